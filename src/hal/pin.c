@@ -1,0 +1,31 @@
+#include "bms/hal.h"
+
+static bool is_inverted(bms_pin_t pin)
+{
+    return (pin & BMS_PIN_INVERTED(0)) == BMS_PIN_INVERTED(0);
+}
+
+bms_status_t bms_hal_set_pin(const bms_hal_t *hal, bms_pin_t pin, bool active)
+{
+    if (pin == 0) {
+        return BMS_OK;
+    }
+    if (hal->pin_write == NULL) {
+        return BMS_ERR_HAL;
+    }
+    return hal->pin_write(hal->context, (uint8_t)pin, active != is_inverted(pin));
+}
+
+bms_status_t bms_hal_get_pin(const bms_hal_t *hal, bms_pin_t pin, bool *active)
+{
+    bool high = false;
+    *active = false;
+    if (pin == 0) {
+        return BMS_ERR_NO_DATA;
+    }
+    if (hal->pin_read == NULL || hal->pin_read(hal->context, (uint8_t)pin, &high) != BMS_OK) {
+        return BMS_ERR_HAL;
+    }
+    *active = high != is_inverted(pin);
+    return BMS_OK;
+}

@@ -1,0 +1,20 @@
+/* How every init names the field that it refuses. */
+#ifndef BMS_REFUSE_H
+#define BMS_REFUSE_H
+
+#include "bms/status.h"
+
+#include "rom.h"
+
+static inline bms_status_t refuse_field(const char **refused, const char *field)
+{
+    if (refused != NULL) {
+        *refused = field;
+    }
+    return BMS_ERR_CONFIG;
+}
+
+/* Use as `return REFUSE(refused, "module.field");`. */
+#define REFUSE(refused, field) refuse_field(refused, ROM_STRING(field))
+
+#endif
