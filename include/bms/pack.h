@@ -116,8 +116,8 @@ bms_status_t bms_pack_init(bms_pack_t *pack, const bms_pack_config_t *config, co
 uint32_t bms_pack_step(bms_pack_t *pack);
 
 /**
- * Asks for standby, drive, charge or sleep; any other mode gives #BMS_ERR_ARGUMENT. A trip withdraws
- * the request, so that nothing closes by itself after a reset. While a latched fault is in force, drive
+ * Asks for standby, drive, charge or sleep; any other mode gives #BMS_ERR_ARGUMENT. A fault that latches
+ * withdraws the request, so that nothing closes by itself after a reset. While it is in force, drive
  * and charge give #BMS_ERR_STATE.
  */
 bms_status_t bms_pack_request(bms_pack_t *pack, bms_mode_t mode);

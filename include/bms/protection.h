@@ -28,6 +28,9 @@ typedef struct {
     int32_t hysteresis; /**< How far back inside a value must be before a trip or warning can clear. */
 } bms_window_t;
 
+#define BMS_ELECTRICAL_DEADLINE_MS 500U   /**< The default for voltage, current and their loss. */
+#define BMS_TEMPERATURE_DEADLINE_MS 1000U /**< The default for temperature and its loss. */
+
 /** How long a fault may last. */
 typedef struct {
     uint16_t ride_through_ms; /**< A single excursion this long does not trip. 0: half the deadline. */
@@ -43,8 +46,8 @@ typedef struct {
     /** Optional. Outside it charging is barred, and trips if it goes on. */
     bms_window_t charge_temperature_cdeg;
     int32_t charging_above_ma;             /**< A current above this counts as charging. */
-    bms_fault_timing_t electrical_timing;  /**< Voltage, current and their loss. Default deadline 500 ms. */
-    bms_fault_timing_t temperature_timing; /**< Temperature and its loss. Default deadline 1 s. */
+    bms_fault_timing_t electrical_timing;  /**< Voltage, current and their loss. */
+    bms_fault_timing_t temperature_timing; /**< Temperature and its loss. */
     /** Limits and lost readings that clear when their cause has gone. All else latches until a reset. */
     bms_fault_set_t self_clearing;
     /** A self-clearing voltage, current or charge-temperature trip bars only the direction that harms. */
@@ -67,6 +70,7 @@ typedef struct {
 /** The state. The first fields are its verdict, to be read and not written. */
 typedef struct {
     bms_fault_set_t tripped;  /**< The faults in force. */
+    bms_fault_set_t latched;  /**< Those of them that only a reset clears. */
     bms_fault_set_t warnings; /**< Past a warning level or a limit, or missing, but perhaps only briefly. */
     bms_fault_t first;        /**< The earliest cause since `tripped` was last empty, if it ever was not. */
     bool safe;                /**< A whole valid scan has been within limits and nothing has tripped. */
@@ -90,6 +94,7 @@ typedef struct {
 
 /**
  * Checks the limits, works out the worst-case reaction times and refuses a deadline that they exceed.
+ * A window whose quantity nothing measures is refused by its bare name, as in `"protection.current_ma"`.
  * Sets the snapshot's maximum ages from `sampling`.
  */
 bms_status_t bms_protection_init(bms_protection_t *protection, const bms_protection_config_t *config,

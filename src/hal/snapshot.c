@@ -1,0 +1,252 @@
+#include "bms/snapshot.h"
+
+#include <string.h>
+
+#include "arith.h"
+#include "refuse.h"
+
+#define DEFAULT_MAX_AGE_MS 1000U
+/* Time stamps have 16 bits. Old readings are marked stale this often, before a wrap could renew them. */
+#define SWEEP_MS 16000U
+#define UV_PER_STEP 100
+#define MAX_CELL_UV 6500000L
+#define MIN_CDEG (-19900L)
+
+static bool is_scalar(bms_quantity_t quantity)
+{
+    return quantity >= BMS_CURRENT_MA;
+}
+
+uint16_t bms_snapshot_count(const bms_snapshot_t *snapshot, bms_quantity_t quantity)
+{
+    if (is_scalar(quantity)) {
+        return quantity < BMS_QUANTITIES ? 1 : 0;
+    }
+    return quantity == BMS_CELL_UV ? snapshot->config->cell_count : snapshot->config->temperature_count;
+}
+
+static bms_reading_t *array_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity)
+{
+    return quantity == BMS_CELL_UV ? snapshot->config->cells : snapshot->config->temperatures;
+}
+
+static const bms_reading_t *readings_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity)
+{
+    return is_scalar(quantity) ? &snapshot->scalars[quantity - BMS_CURRENT_MA] : array_of(snapshot, quantity);
+}
+
+static bms_reading_t *writable(bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t index)
+{
+    if (index >= bms_snapshot_count(snapshot, quantity)) {
+        return NULL;
+    }
+    return is_scalar(quantity) ? &snapshot->scalars[quantity - BMS_CURRENT_MA]
+                               : &array_of(snapshot, quantity)[index];
+}
+
+static uint16_t age_of(const bms_reading_t *reading, uint32_t now_ms)
+{
+    return (uint16_t)(now_ms - reading->time_ms);
+}
+
+static bms_status_t status_of(const bms_reading_t *reading, uint32_t now_ms, uint16_t max_age_ms)
+{
+    if (reading->code < BMS_READING_FIRST_CODE) {
+        return reading->code == 0 ? BMS_ERR_NO_DATA : (bms_status_t)reading->code;
+    }
+    return age_of(reading, now_ms) > max_age_ms ? BMS_ERR_STALE : BMS_OK;
+}
+
+static int32_t value_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t code)
+{
+    const int32_t steps = (int32_t)code - (int32_t)BMS_READING_FIRST_CODE;
+    if (is_scalar(quantity)) {
+        return snapshot->values[quantity - BMS_CURRENT_MA];
+    }
+    return quantity == BMS_CELL_UV ? steps * UV_PER_STEP : steps + (int32_t)MIN_CDEG;
+}
+
+/* Marks as stale what will be too old `elapsed_ms` from now. */
+static void sweep(bms_snapshot_t *snapshot, uint32_t elapsed_ms)
+{
+    for (unsigned quantity = 0; quantity < BMS_QUANTITIES; quantity++) {
+        bms_reading_t *reading;
+        for (uint16_t i = 0; (reading = writable(snapshot, (bms_quantity_t)quantity, i)) != NULL; i++) {
+            if (reading->code >= BMS_READING_FIRST_CODE &&
+                age_of(reading, snapshot->now_ms) + elapsed_ms > snapshot->max_age_ms[quantity]) {
+                reading->code = BMS_ERR_STALE;
+            }
+        }
+    }
+}
+
+bms_status_t bms_snapshot_init(bms_snapshot_t *snapshot, const bms_snapshot_config_t *config, uint32_t now_us,
+                               const char **refused)
+{
+    if (config->cell_count != 0 && config->cells == NULL) {
+        return REFUSE(refused, "snapshot.cells");
+    }
+    if (config->temperature_count != 0 && config->temperatures == NULL) {
+        return REFUSE(refused, "snapshot.temperatures");
+    }
+    memset(snapshot, 0, sizeof *snapshot);
+    snapshot->config = config;
+    snapshot->now_us = now_us;
+    for (unsigned quantity = 0; quantity < BMS_QUANTITIES; quantity++) {
+        bms_reading_t *reading;
+        snapshot->max_age_ms[quantity] = DEFAULT_MAX_AGE_MS;
+        for (uint16_t i = 0; (reading = writable(snapshot, (bms_quantity_t)quantity, i)) != NULL; i++) {
+            *reading = (bms_reading_t){0, 0};
+        }
+    }
+    return BMS_OK;
+}
+
+void bms_snapshot_set_max_age(bms_snapshot_t *snapshot, bms_quantity_t quantity, uint32_t max_age_ms)
+{
+    if (quantity < BMS_QUANTITIES) {
+        snapshot->max_age_ms[quantity] = (uint16_t)min_u32(max_age_ms, BMS_MAX_AGE_MS);
+    }
+}
+
+void bms_snapshot_advance(bms_snapshot_t *snapshot, uint32_t now_us)
+{
+    const uint32_t elapsed_us = now_us - snapshot->now_us;
+    if (elapsed_us < 1000U) {
+        return;
+    }
+    const uint32_t elapsed_ms = elapsed_us / 1000U;
+    if ((uint16_t)(snapshot->now_ms - snapshot->swept_ms) + elapsed_ms >= SWEEP_MS) {
+        sweep(snapshot, elapsed_ms);
+        snapshot->swept_ms = (uint16_t)(snapshot->now_ms + elapsed_ms);
+    }
+    snapshot->now_ms += elapsed_ms;
+    snapshot->now_us += elapsed_ms * 1000U;
+}
+
+/* The code that holds a value, or the status that says why none can. */
+static uint16_t code_of(bms_quantity_t quantity, int32_t value)
+{
+    int32_t steps = 0;
+    if (quantity == BMS_CELL_UV) {
+        if (value < 0 || value > MAX_CELL_UV) {
+            return BMS_ERR_RANGE;
+        }
+        steps = (value + UV_PER_STEP / 2) / UV_PER_STEP;
+    } else if (quantity == BMS_TEMPERATURE_CDEG) {
+        if (value < MIN_CDEG || value > INT16_MAX) {
+            return BMS_ERR_RANGE;
+        }
+        steps = value - (int32_t)MIN_CDEG;
+    }
+    return (uint16_t)((uint16_t)steps + BMS_READING_FIRST_CODE);
+}
+
+void bms_snapshot_set(bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t index, int32_t value,
+                      uint16_t age_ms)
+{
+    bms_reading_t *reading = writable(snapshot, quantity, index);
+    if (reading == NULL) {
+        return;
+    }
+    reading->code = age_ms > BMS_MAX_AGE_MS ? (uint16_t)BMS_ERR_STALE : code_of(quantity, value);
+    reading->time_ms = (uint16_t)(snapshot->now_ms - age_ms);
+    if (is_scalar(quantity)) {
+        snapshot->values[quantity - BMS_CURRENT_MA] = value;
+    }
+    snapshot->updates[quantity]++;
+}
+
+void bms_snapshot_invalidate(bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t index,
+                             bms_status_t cause)
+{
+    bms_reading_t *reading = writable(snapshot, quantity, index);
+    if (reading != NULL) {
+        /* Whatever the caller passes, the code must not come out as a value. */
+        reading->code = (unsigned)cause < BMS_READING_FIRST_CODE ? (uint16_t)cause : 0;
+    }
+}
+
+bms_status_t bms_snapshot_get(const bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t index,
+                              int32_t *value)
+{
+    if (index >= bms_snapshot_count(snapshot, quantity)) {
+        return BMS_ERR_ARGUMENT;
+    }
+    const bms_reading_t *reading = &readings_of(snapshot, quantity)[index];
+    const bms_status_t status = status_of(reading, snapshot->now_ms, snapshot->max_age_ms[quantity]);
+    if (status == BMS_OK) {
+        *value = value_of(snapshot, quantity, reading->code);
+    }
+    return status;
+}
+
+uint16_t bms_snapshot_age_ms(const bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t index)
+{
+    int32_t value;
+    if (bms_snapshot_get(snapshot, quantity, index, &value) != BMS_OK) {
+        return UINT16_MAX;
+    }
+    return age_of(&readings_of(snapshot, quantity)[index], snapshot->now_ms);
+}
+
+uint8_t bms_snapshot_updates(const bms_snapshot_t *snapshot, bms_quantity_t quantity)
+{
+    return quantity < BMS_QUANTITIES ? snapshot->updates[quantity] : 0;
+}
+
+bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity_t quantity,
+                                    bms_summary_t *summary)
+{
+    const uint16_t count = bms_snapshot_count(snapshot, quantity);
+    bms_summary_t found = {.status = count == 0 ? BMS_ERR_NO_DATA : BMS_OK};
+    uint16_t lowest = UINT16_MAX;
+    uint16_t highest = 0;
+    uint32_t sum = 0;
+
+    for (uint16_t i = 0; i < count; i++) {
+        const bms_reading_t *reading = &readings_of(snapshot, quantity)[i];
+        const bms_status_t status = status_of(reading, snapshot->now_ms, snapshot->max_age_ms[quantity]);
+        if (status != BMS_OK) {
+            if (status > found.status) {
+                found.status = status;
+                found.invalid_index = i;
+            }
+            continue;
+        }
+        if (reading->code < lowest) {
+            lowest = reading->code;
+            found.min_index = i;
+        }
+        if (reading->code > highest) {
+            highest = reading->code;
+            found.max_index = i;
+        }
+        sum += reading->code;
+        found.valid_count++;
+    }
+    if (found.valid_count != 0) {
+        found.min = value_of(snapshot, quantity, lowest);
+        found.max = value_of(snapshot, quantity, highest);
+        found.mean = value_of(snapshot, quantity, (uint16_t)(sum / found.valid_count));
+        if (quantity == BMS_CELL_UV) {
+            found.mean += (int32_t)(sum % found.valid_count * UV_PER_STEP / found.valid_count);
+        }
+    }
+    *summary = found;
+    return found.status;
+}
+
+bms_status_t bms_snapshot_pack_mv(const bms_snapshot_t *snapshot, int32_t *pack_mv)
+{
+    bms_summary_t cells;
+    if (snapshot->config->cell_count == 0) {
+        return bms_snapshot_get(snapshot, BMS_PACK_MV, 0, pack_mv);
+    }
+    if (bms_snapshot_summarise(snapshot, BMS_CELL_UV, &cells) == BMS_OK) {
+        /* In two parts, as the sum in microvolts could overflow. */
+        const int32_t count = cells.valid_count;
+        *pack_mv = cells.mean / 1000 * count + (cells.mean % 1000 * count + 500) / 1000;
+    }
+    return cells.status;
+}

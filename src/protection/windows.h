@@ -1,0 +1,37 @@
+/* The windows of a protection config, by number. Window w holds fault kinds 2w (above) and 2w + 1 (below). */
+#ifndef BMS_WINDOWS_H
+#define BMS_WINDOWS_H
+
+#include "bms/protection.h"
+
+enum { WINDOW_CELL, WINDOW_TEMPERATURE, WINDOW_CURRENT, WINDOW_PACK, WINDOW_CHARGE_TEMPERATURE, WINDOWS };
+
+static inline const bms_window_t *window_at(const bms_protection_config_t *config, unsigned window)
+{
+    switch (window) {
+    case WINDOW_CELL:
+        return &config->cell_uv;
+    case WINDOW_TEMPERATURE:
+        return &config->temperature_cdeg;
+    case WINDOW_CURRENT:
+        return &config->current_ma;
+    case WINDOW_PACK:
+        return &config->pack_mv;
+    default:
+        return &config->charge_temperature_cdeg;
+    }
+}
+
+/* The readings that a window is judged on. The pack voltage is the sum of the cells, if there are any. */
+static inline bms_quantity_t window_quantity(const bms_snapshot_t *snapshot, unsigned window)
+{
+    if (window == WINDOW_CHARGE_TEMPERATURE) {
+        return BMS_TEMPERATURE_CDEG;
+    }
+    if (window == WINDOW_PACK && snapshot->config->cell_count != 0) {
+        return BMS_CELL_UV;
+    }
+    return (bms_quantity_t)window;
+}
+
+#endif
