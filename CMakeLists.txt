@@ -22,7 +22,7 @@ endif()
 
 set(folders sim ports)
 if(BMS_DESKTOP)
-  target_compile_options(bms PRIVATE -Wdouble-promotion -Wvla)
+  target_compile_options(bms PRIVATE -Wdouble-promotion -Wvla $<$<BOOL:${BMS_COVERAGE}>:--coverage>)
   list(APPEND folders tools/bmstool examples bench tests)
 endif()
 foreach(folder IN LISTS folders)

@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# Runs the desktop tests under ASan and UBSan, and fails if they cover less than 95 % of the lines of src/.
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/common.sh"
+
+need tool tests coverage
+configure build-sanitize -DBMS_SANITIZE=ON -DBMS_COVERAGE=ON
+build build-sanitize
+find build-sanitize -name '*.gcda' -delete
+# These tests build and run programs of their own, which the sanitizers would not see.
+run_tests build-sanitize -LE 'port|adoption|bench|score'
+gcovr --root . --filter src/ --fail-under-line 95 build-sanitize
