@@ -1,0 +1,69 @@
+#include "cli/help.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { WIDTH = 100, HELP_COLUMN = 28 };
+
+const option_t common_options[] = {
+    {.name = "--json", .help = "Print the result as one JSON object"},
+    {.name = "--help", .alias = "-h", .help = "Print this help"},
+    {0},
+};
+
+/* The cursor is at column `indent` already. */
+static void print_wrapped(const char *text, int indent)
+{
+    int column = indent;
+    while (*text != '\0') {
+        int spaces = (int)strspn(text, " ");
+        int length = (int)strcspn(text + spaces, " \n");
+        if (column > indent && column + spaces + length > WIDTH) {
+            column = printf("\n%*s", indent, "") - 1;
+            text += spaces;
+            spaces = 0;
+        }
+        column += printf("%.*s", spaces + length, text);
+        text += spaces + length;
+        if (*text == '\n' && *++text != '\0') {
+            column = printf("\n%*s", indent, "") - 1;
+        }
+    }
+    putchar('\n');
+}
+
+static void print_options(const option_t *option)
+{
+    for (; option != NULL && option->name != NULL; option++) {
+        int column = printf("  ");
+        if (option->alias != NULL) {
+            column += printf("%s, ", option->alias);
+        }
+        column += printf("%s %s", option->name, option->value != NULL ? option->value : "");
+        if (column >= HELP_COLUMN - 1) {
+            putchar('\n');
+            column = 0;
+        }
+        printf("%*s", HELP_COLUMN - column, "");
+        print_wrapped(option->help, HELP_COLUMN);
+    }
+}
+
+void help_print(const command_t *command)
+{
+    printf("Usage: bmstool %s %s\n\n", command->name, command->usage);
+    print_wrapped(command->description != NULL ? command->description : command->summary, 0);
+    puts("\nOptions:");
+    print_options(command->options);
+    print_options(common_options);
+    if (command->reader_options != NULL) {
+        puts("\nFor a file that is not understood by itself:");
+        print_options(command->reader_options);
+    }
+    puts("\nExample:");
+    for (const char *line = command->example; *line != '\0'; line += strspn(line, "\n")) {
+        size_t length = strcspn(line, "\n");
+        printf("  %.*s\n", (int)length, line);
+        line += length;
+    }
+}

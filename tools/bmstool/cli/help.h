@@ -1,0 +1,12 @@
+/* The text of `bmstool COMMAND --help`. */
+#ifndef BMSTOOL_HELP_H
+#define BMSTOOL_HELP_H
+
+#include "cli/command.h"
+
+/* The options that every command has. */
+extern const option_t common_options[];
+
+void help_print(const command_t *command);
+
+#endif
