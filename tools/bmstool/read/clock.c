@@ -1,0 +1,234 @@
+#include "read/clock.h"
+
+#include <ctype.h>
+#include <math.h>
+#include <string.h>
+
+enum { MINUTE_S = 60, HOUR_S = 3600, DAY_S = 86400 };
+
+/* Reads up to nine digits and returns how many there were. */
+static int read_whole(const char **text, int *value)
+{
+    int count = 0;
+    for (*value = 0; isdigit((unsigned char)**text) && count < 9; count++, (*text)++) {
+        *value = *value * 10 + (**text - '0');
+    }
+    return count;
+}
+
+static double read_fraction(const char **text)
+{
+    double digits = 0;
+    double scale = 1;
+    if ((**text == '.' || **text == ',') && isdigit((unsigned char)(*text)[1])) {
+        for ((*text)++; isdigit((unsigned char)**text); (*text)++) {
+            digits = scale < 1e15 ? digits * 10 + (**text - '0') : digits;
+            scale = scale < 1e15 ? scale * 10 : scale;
+        }
+    }
+    return digits / scale;
+}
+
+static bool skip_word(const char **text, const char *word)
+{
+    const char *at = *text + strspn(*text, " ");
+    size_t length = strlen(word);
+    if (strncasecmp(at, word, length) != 0 || isalpha((unsigned char)at[length])) {
+        return false;
+    }
+    *text = at + length;
+    return true;
+}
+
+static double date_seconds(int year, int month, int day)
+{
+    static const int lengths[] = {31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31};
+    year += year < 70 ? 2000 : year < 100 ? 1900 : 0;
+    bool is_leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
+    if (year > 9999 || month < 1 || month > 12 || day < 1 || day > lengths[month - 1] + (month == 2 && is_leap)) {
+        return NAN;
+    }
+    int leap_days = (year - 1) / 4 - (year - 1) / 100 + (year - 1) / 400 - 477; /* 477 lie before 1970 */
+    int days = (year - 1970) * 365 + leap_days + (month > 2 && is_leap) + day - 1;
+    for (int i = 0; i < month - 1; i++) {
+        days += lengths[i];
+    }
+    return (double)days * DAY_S;
+}
+
+static int read_month_name(const char **text)
+{
+    static const char names[] = "janfebmaraprmayjunjulaugsepoctnovdec";
+    for (size_t month = 0; month < 12; month++) {
+        if (strncasecmp(*text, names + 3 * month, 3) == 0) {
+            while (isalpha((unsigned char)**text)) {
+                (*text)++;
+            }
+            return (int)month + 1;
+        }
+    }
+    return 0;
+}
+
+static bool read_date(const char **text, moment_t *moment)
+{
+    const char *at = *text;
+    int parts[3];
+    int digits[3];
+    int named = -1;
+    char mark = '\0';
+    for (int i = 0; i < 3; i++) {
+        digits[i] = read_whole(&at, &parts[i]);
+        if (digits[i] == 0) {
+            parts[i] = named < 0 && i < 2 ? read_month_name(&at) : 0;
+            named = i;
+        }
+        size_t gap = i < 2 ? strspn(at, named >= 0 || isalpha((unsigned char)at[*at != '\0']) ? "-/., " : "-/.") : 0;
+        if ((digits[i] == 0 && parts[i] == 0) || (i < 2 && gap == 0) || digits[i] > 4) {
+            return false;
+        }
+        mark = (char)(i == 0 ? *at : mark);
+        at += gap;
+    }
+    double day_first = date_seconds(parts[2], parts[1], parts[0]);
+    double month_first = date_seconds(parts[2], parts[0], parts[1]);
+    if (digits[0] == 4) {
+        day_first = month_first = date_seconds(parts[0], parts[1], parts[2]);
+    } else if (digits[2] != 2 && digits[2] != 4) {
+        return false;
+    } else if (named == 0) {
+        day_first = month_first;
+    } else if (named == 1 || mark == '.') {
+        month_first = day_first;
+    }
+    moment->date_s[DAY_FIRST] = day_first;
+    moment->date_s[MONTH_FIRST] = month_first;
+    *text = at;
+    return !isnan(day_first) || !isnan(month_first);
+}
+
+/* Reads two to four fields. Of four, the last is milliseconds if it has three digits, or else the first is days. */
+static bool read_clock(const char **text, const char *marks, moment_t *moment)
+{
+    int fields[4] = {0};
+    int count = 0;
+    int digits = read_whole(text, &fields[count++]);
+    while (digits > 0 && count < 4 && **text != '\0' && strchr(count < 3 ? marks : ":", **text) != NULL) {
+        (*text)++;
+        *text += **text == ' ';
+        digits = read_whole(text, &fields[count++]);
+    }
+    if (digits == 0 || count < 2) {
+        return false;
+    }
+    bool has_milliseconds = count == 4 && digits == 3;
+    double fraction = has_milliseconds ? fields[--count] / 1000.0 : 0;
+    moment->is_pair = count == 2 && **text != '.' && **text != ',';
+    fraction += read_fraction(text);
+    static const double weights[] = {1, MINUTE_S, HOUR_S, DAY_S};
+    moment->clock_s = 0;
+    for (int i = 0; i < count; i++) {
+        moment->clock_s += fields[count - 1 - i] * weights[i];
+    }
+    moment->clock_s += fraction;
+    moment->has_clock = true;
+    return fields[count - 1] <= 60 && (count == 2 || fields[count - 2] < 60);
+}
+
+/* What may follow a time of day: AM or PM, and a zone. Without seconds it is hours and minutes. */
+static void read_clock_suffix(const char **text, moment_t *moment)
+{
+    bool is_morning = skip_word(text, "am");
+    bool is_afternoon = skip_word(text, "pm");
+    if (moment->is_pair && (moment->has_date || is_morning || is_afternoon)) {
+        moment->clock_s *= MINUTE_S;
+        moment->is_pair = false;
+    }
+    if (is_morning || is_afternoon) {
+        moment->clock_s = fmod(moment->clock_s, 12 * HOUR_S) + (is_afternoon ? 12 * HOUR_S : 0);
+    }
+    (void)(skip_word(text, "z") || skip_word(text, "utc") || skip_word(text, "gmt"));
+    const char *at = *text + strspn(*text, " ");
+    if (moment->has_date && (*at == '+' || *at == '-')) {
+        double sign = *at++ == '+' ? 1 : -1;
+        int hours = 0;
+        int minutes = 0;
+        if (read_whole(&at, &hours) > 2) {
+            minutes = hours % 100;
+            hours /= 100;
+        } else if (*at == ':') {
+            at++;
+            read_whole(&at, &minutes);
+        }
+        moment->clock_s -= sign * ((double)hours * HOUR_S + (double)minutes * MINUTE_S);
+        *text = at;
+    }
+}
+
+/* "2d ", "2 days, ", or "2." and "2-" before hours and minutes. */
+static double read_days(const char **text)
+{
+    const char *at = *text;
+    int days = 0;
+    if (read_whole(&at, &days) == 0) {
+        return 0;
+    }
+    if (skip_word(&at, "d") || skip_word(&at, "day") || skip_word(&at, "days")) {
+        *text = at + strspn(at, ", ");
+    } else if (*at != '\0' && strchr(".- ", *at) != NULL && at[1 + strspn(at + 1, "0123456789")] == ':') {
+        *text = at + 1;
+    } else {
+        return 0;
+    }
+    return (double)days * DAY_S;
+}
+
+/* "1h 2m 3.5s". Fewer than two parts are a number with a unit. */
+static bool read_spelled(const char *text, moment_t *moment)
+{
+    static const struct {
+        const char *word;
+        double seconds;
+    } parts[] = {{"d", DAY_S}, {"h", HOUR_S}, {"min", MINUTE_S}, {"m", MINUTE_S}, {"s", 1}};
+    int count = 0;
+    *moment = (moment_t){.has_clock = true};
+    for (size_t i = 0; i < sizeof parts / sizeof parts[0]; i++) {
+        const char *at = text + strspn(text, " :");
+        int whole = 0;
+        bool has_digits = read_whole(&at, &whole) > 0;
+        double value = whole + read_fraction(&at);
+        if (has_digits && skip_word(&at, parts[i].word)) {
+            moment->clock_s += value * parts[i].seconds;
+            text = at;
+            count++;
+        }
+    }
+    return count >= 2 && *text == '\0';
+}
+
+bool moment_parse(const char *text, moment_t *moment)
+{
+    const char *at = text;
+    *moment = (moment_t){0};
+    if (read_date(&at, moment)) {
+        moment->has_date = true;
+        if (*at == '\0') {
+            return true;
+        }
+        size_t gap = strspn(at, " T_,-");
+        at += gap;
+        if (gap == 0 || !read_clock(&at, ":-.", moment)) {
+            return false;
+        }
+    } else {
+        at = text;
+        *moment = (moment_t){0};
+        double days_s = read_days(&at);
+        if (!read_clock(&at, ":", moment)) {
+            return read_spelled(text, moment);
+        }
+        moment->clock_s += days_s;
+    }
+    read_clock_suffix(&at, moment);
+    return *at == '\0';
+}
