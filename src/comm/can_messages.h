@@ -1,0 +1,33 @@
+/* The layout of the pack's messages, which scripts/make_dbc.py describes to other tools. */
+#ifndef BMS_CAN_MESSAGES_H
+#define BMS_CAN_MESSAGES_H
+
+#include "can_frame.h"
+
+#define CAN_READINGS_PER_FRAME 3U
+#define CAN_MAX_READINGS (256U * CAN_READINGS_PER_FRAME)
+
+/* What a coordinator needs of a status message. */
+typedef struct {
+    int32_t current_ma;
+    bool has_current;
+    bool closed;
+    bool tripped;
+    bool may_charge;
+} can_status_t;
+
+/* One frame of cells or temperatures, in the snapshot's units. */
+typedef struct {
+    uint16_t first;
+    int32_t values[CAN_READINGS_PER_FRAME];
+    bool valid[CAN_READINGS_PER_FRAME];
+} can_readings_t;
+
+/* Writes a message from status to temperatures. `group` says which three cells or sensors. */
+void bms_can_encode(can_writer_t *writer, const bms_pack_t *pack, unsigned message, uint8_t group,
+                    bool commanded);
+
+can_status_t bms_can_decode_status(const bms_can_frame_t *frame);
+can_readings_t bms_can_decode_readings(const bms_can_frame_t *frame, bms_quantity_t quantity);
+
+#endif

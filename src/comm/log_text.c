@@ -1,0 +1,267 @@
+#include "log_text.h"
+
+#include "../hal/rom.h"
+
+#define CHECKSUM_START 0xFFFFU
+/* Within these the charge of a row fits 32 bits. */
+#define MAX_MEAN_MA 10000000L
+#define MAX_MEAN_MS 140000L
+
+/* The groups of columns, in the order of their names. */
+enum { TIME, CURRENT, VOLTAGE, LINK, SOC, DISPLAY_SOC, CELLS, TEMPERATURES, CHECK };
+
+static uint16_t add_to_checksum(uint16_t checksum, const char *text, size_t size)
+{
+    for (; size != 0; size--) {
+        checksum ^= (uint16_t)((unsigned)(uint8_t)*text++ << 8);
+        for (uint8_t bit = 0; bit < 8; bit++) {
+            checksum = (uint16_t)((unsigned)checksum << 1 ^ ((checksum & 0x8000U) != 0 ? 0x1021U : 0U));
+        }
+    }
+    return checksum;
+}
+
+uint16_t bms_serial_log_checksum(const char *text, size_t size)
+{
+    return add_to_checksum(CHECKSUM_START, text, size);
+}
+
+static void put_char(bms_serial_log_t *log, char character)
+{
+    if (log->size < sizeof log->text) {
+        log->text[log->size++] = character;
+    }
+}
+
+static void put_text(bms_serial_log_t *log, const char *rom_text)
+{
+    for (; rom_u8(rom_text) != 0; rom_text++) {
+        put_char(log, (char)rom_u8(rom_text));
+    }
+}
+
+/* `value` with a point before its last `decimals` digits. */
+static void put_number(bms_serial_log_t *log, int32_t value, uint8_t decimals)
+{
+    char digits[10];
+    uint8_t count = 0;
+    uint32_t rest = (uint32_t)value;
+    if (value < 0) {
+        put_char(log, '-');
+        rest = 0U - rest;
+    }
+    do {
+        digits[count++] = (char)('0' + rest % 10U);
+        rest /= 10U;
+    } while (rest != 0 || count <= decimals);
+    while (count != 0) {
+        if (count == decimals) {
+            put_char(log, '.');
+        }
+        put_char(log, digits[--count]);
+    }
+}
+
+static void put_time(bms_serial_log_t *log, uint32_t now_ms)
+{
+    const uint32_t elapsed_ms = now_ms - log->second_ms;
+    const uint16_t fraction_ms = (uint16_t)(elapsed_ms % 1000U);
+    log->time_s += elapsed_ms / 1000U;
+    log->second_ms = now_ms - fraction_ms;
+    /* All but the last digit of the seconds, then that digit with the fraction. */
+    if (log->time_s >= 10U) {
+        put_number(log, (int32_t)(log->time_s / 10U), 0);
+    }
+    put_number(log, (uint16_t)(log->time_s % 10U) * 1000 + (int32_t)fraction_ms, 3);
+}
+
+static void put_ending(bms_serial_log_t *log)
+{
+    if (log->line == LOG_HEADER) {
+        put_text(log, ROM_STRING("check"));
+    } else {
+        uint16_t checksum = log->checksum;
+        put_char(log, '*');
+        for (uint8_t i = 0; i < 4; i++, checksum = (uint16_t)(checksum << 4)) {
+            const uint8_t digit = (uint8_t)(checksum >> 12);
+            put_char(log, (char)(digit + (digit < 10 ? '0' : 'A' - 10)));
+        }
+    }
+    put_text(log, ROM_STRING("\r\n"));
+    log->line = LOG_NO_LINE;
+}
+
+void bms_log_count_charge(bms_serial_log_t *log, const bms_snapshot_t *snapshot)
+{
+    const uint16_t elapsed_ms = (uint16_t)((uint16_t)snapshot->now_ms - log->stepped_ms);
+    int32_t current_ma;
+    log->stepped_ms = (uint16_t)snapshot->now_ms;
+    if (elapsed_ms != 0 && log->charge_ms < MAX_MEAN_MS &&
+        bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma) == BMS_OK) {
+        if (current_ma > MAX_MEAN_MA || current_ma < -MAX_MEAN_MA) {
+            log->charge_ms = MAX_MEAN_MS;
+            return;
+        }
+        log->charge_a_ms += current_ma / 1000 * (int32_t)elapsed_ms;
+        log->charge_ma_ms += current_ma % 1000 * (int32_t)elapsed_ms;
+        log->charge_ms += (int32_t)elapsed_ms;
+    }
+}
+
+static bool take_mean_current(bms_serial_log_t *log, const bms_snapshot_t *snapshot, int32_t *current_ma)
+{
+    const int32_t time_ms = log->charge_ms;
+    const bool valid = bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, current_ma) == BMS_OK;
+    if (time_ms != 0) {
+        *current_ma = log->charge_a_ms / time_ms * 1000 +
+                      (log->charge_a_ms % time_ms * 1000 + log->charge_ma_ms) / time_ms;
+    }
+    log->charge_a_ms = 0;
+    log->charge_ma_ms = 0;
+    log->charge_ms = 0;
+    return valid && time_ms < MAX_MEAN_MS;
+}
+
+static uint16_t columns_in(const bms_pack_t *pack, uint8_t group)
+{
+    switch (group) {
+    case CURRENT:
+        return pack->sampling.refresh_ms[BMS_CURRENT_MA] != 0;
+    case LINK:
+        return pack->sampling.refresh_ms[BMS_LINK_MV] != 0;
+    case SOC:
+    case DISPLAY_SOC:
+        return pack->estimate != NULL;
+    case CELLS:
+        return pack->snapshot.config->cell_count;
+    case TEMPERATURES:
+        return pack->snapshot.config->temperature_count;
+    default:
+        return 1;
+    }
+}
+
+static void put_name(bms_serial_log_t *log)
+{
+    put_text(log,
+             bms_rom_name(
+                 ROM_STRING("time_s\0current_A\0voltage_V\0link_V\0soc\0display_soc\0cell\0temperature\0"),
+                 log->field));
+    if (log->field >= CELLS) {
+        put_number(log, (int32_t)log->index + 1, 0);
+        put_char(log, '_');
+        put_char(log, log->field == CELLS ? 'V' : 'C');
+    }
+}
+
+static void put_value(bms_serial_log_t *log, const bms_pack_t *pack)
+{
+    const bms_snapshot_t *snapshot = &pack->snapshot;
+    const uint8_t group = log->field;
+    int32_t value = 0;
+    uint8_t decimals = 3;
+    bool valid = false;
+
+    if (group == TIME) {
+        put_time(log, snapshot->now_ms);
+    } else if (group == CURRENT) {
+        valid = take_mean_current(log, snapshot, &value);
+    } else if (group == VOLTAGE) {
+        valid = bms_snapshot_pack_mv(snapshot, &value) == BMS_OK;
+    } else if (group == LINK) {
+        valid = bms_snapshot_get(snapshot, BMS_LINK_MV, 0, &value) == BMS_OK;
+    } else if (group == CELLS) {
+        valid = bms_snapshot_get(snapshot, BMS_CELL_UV, log->index, &value) == BMS_OK;
+        value /= 100;
+        decimals = 4;
+    } else if (group == TEMPERATURES) {
+        valid = bms_snapshot_get(snapshot, BMS_TEMPERATURE_CDEG, log->index, &value) == BMS_OK;
+        decimals = 2;
+    } else if (pack->estimate->status == BMS_OK) {
+        valid = true;
+        value = group == SOC ? pack->estimate->soc_cpct : pack->estimate->display_soc_cpct;
+        decimals = 4;
+    }
+    if (valid) {
+        put_number(log, value, decimals);
+    }
+}
+
+static void put_column(bms_serial_log_t *log, const bms_pack_t *pack)
+{
+    while (log->index >= columns_in(pack, log->field)) {
+        log->index = 0;
+        log->field++;
+    }
+    if (log->field == CHECK) {
+        put_ending(log);
+        return;
+    }
+    if (log->line == LOG_HEADER) {
+        put_name(log);
+    } else {
+        put_value(log, pack);
+    }
+    put_char(log, ',');
+    log->index++;
+}
+
+/* Protection keeps the details of the first cause only. */
+static void put_detail(bms_serial_log_t *log, const bms_fault_t *first, uint8_t detail)
+{
+    const bool limit = first->kind < BMS_LIMITS;
+    if (log->line != LOG_FAULT || first->kind != log->subject) {
+        return;
+    }
+    if (detail == 0) {
+        put_text(log, ROM_STRING("index "));
+        put_number(log, (int32_t)first->index + 1, 0);
+    } else if (limit) {
+        put_text(log, ROM_STRING("value "));
+        put_number(log, first->value, 0);
+    } else if (first->cause != BMS_OK) {
+        put_text(log, ROM_STRING("cause "));
+        put_text(log, bms_status_name((bms_status_t)first->cause));
+    }
+}
+
+static void put_word(bms_serial_log_t *log, const bms_pack_t *pack)
+{
+    const uint8_t word = log->field++;
+    if (word == 0) {
+        put_text(log, ROM_STRING("# "));
+        put_time(log, pack->snapshot.now_ms);
+        put_text(log, bms_rom_name(ROM_STRING(" fault\0 cleared\0 mode\0"), log->line));
+    } else if (word == 1) {
+        put_text(log, log->line == LOG_MODE ? bms_mode_name((bms_mode_t)log->subject)
+                                            : bms_fault_name((bms_fault_kind_t)log->subject));
+    } else if (word < 4) {
+        put_detail(log, &pack->protection.first, (uint8_t)(word - 2U));
+    } else {
+        put_ending(log);
+        return;
+    }
+    if (log->size != 0) {
+        put_char(log, ' ');
+    }
+}
+
+void bms_log_begin(bms_serial_log_t *log, uint8_t line)
+{
+    log->line = line;
+    log->field = 0;
+    log->index = 0;
+    log->checksum = CHECKSUM_START;
+}
+
+void bms_log_next_field(bms_serial_log_t *log, const bms_pack_t *pack)
+{
+    log->sent = 0;
+    log->size = 0;
+    if (log->line < LOG_HEADER) {
+        put_word(log, pack);
+    } else {
+        put_column(log, pack);
+    }
+    log->checksum = add_to_checksum(log->checksum, log->text, log->size);
+}

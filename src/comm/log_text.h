@@ -1,0 +1,19 @@
+/* The text of the serial log, made one field at a time. */
+#ifndef BMS_LOG_TEXT_H
+#define BMS_LOG_TEXT_H
+
+#include "bms/serial_log.h"
+
+/* The values of bms_serial_log_t::line. Events are in the order of their names. */
+enum { LOG_FAULT, LOG_CLEARED, LOG_MODE, LOG_HEADER, LOG_ROW, LOG_NO_LINE };
+
+/* Starts a line. An event is about the log's `subject`. */
+void bms_log_begin(bms_serial_log_t *log, uint8_t line);
+
+/* Replaces `text` with the line's next field, which may be empty. After the last, `line` is LOG_NO_LINE. */
+void bms_log_next_field(bms_serial_log_t *log, const bms_pack_t *pack);
+
+/* Adds the time since the last call to the mean current of the next row. */
+void bms_log_count_charge(bms_serial_log_t *log, const bms_snapshot_t *snapshot);
+
+#endif
