@@ -1,0 +1,108 @@
+/* What logs and tables have in common: a header somewhere in a text file or a workbook, and rows of cells
+ * below it. Every line under the header that is not handed on as a row is counted, with the reason. */
+#ifndef BMSTOOL_GRID_H
+#define BMSTOOL_GRID_H
+
+#include "cli/command.h"
+#include "read/cells.h"
+#include "read/lines.h"
+#include "read/units.h"
+
+/* The part of a command's reader options that the grid obeys. */
+// clang-format off
+#define GRID_OPTIONS \
+    {.name = "--sheet", .value = "NAME", .repeats = true, \
+     .help = "The workbook's sheet, by name or number; several are read one after another"}, \
+    {.name = "--header-line", .value = "N", .help = "The line with the column names, or 0 if there is none"}, \
+    {.name = "--delimiter", .value = "NAME", .help = "tab, semicolon, bar, comma or space"}, \
+    {.name = "--decimal", .value = "MARK", .help = "point, comma, or either if nothing groups thousands"}, \
+    {.name = "--encoding", .value = "NAME", .help = "A code page other than Windows-1252, such as gbk"}
+// clang-format on
+
+typedef enum {
+    /* Expected in a sound file. */
+    LEFT_COMMENT,
+    LEFT_HEADER,
+    LEFT_SUMMARY,
+    /* Worth a warning. */
+    LEFT_ABOVE_HEADER,
+    LEFT_TEXT,
+    LEFT_TOO_FEW,
+    LEFT_TOO_MANY,
+    LEFT_CUT_SHORT,
+    LEFT_CHECKSUM,
+    LEFT_NO_TIME,
+    LEFT_NO_READING,
+    LEFT_TIME_BACK,
+    LEFT_REASONS
+} left_reason_t;
+
+#define LISTED_LINES 10
+
+typedef struct {
+    size_t count;
+    size_t lines[LISTED_LINES]; /* the first ones */
+} tally_t;
+
+/* How well these headings fit what is sought; 0 if not at all. */
+typedef int (*header_score_t)(const heading_t *headings, size_t count, const arguments_t *arguments);
+
+typedef struct {
+    const arguments_t *arguments;
+    header_score_t score; /* NULL: the header is the text above the first numbers */
+    lines_t lines;
+    char *sheet; /* NULL for a text file */
+
+    char delimiter;
+    char decimal;       /* '.', ',' or EITHER_MARK */
+    size_t header_line; /* 0 if there is none */
+    size_t first_line;  /* that may hold a row */
+    int header_score;
+    heading_t *headings;
+    size_t column_count;
+    size_t min_cells;   /* of a whole row */
+    size_t indent;      /* empty cells before each record, where rows with fewer are summaries */
+    bool has_checksums; /* the library's serial log */
+
+    cells_t *row;
+    tally_t left_out[LEFT_REASONS];
+} grid_t;
+
+/* `arguments` may be NULL. False after a message, and then there is nothing to close. */
+bool grid_open(grid_t *grid, const char *path, const arguments_t *arguments, header_score_t score);
+void grid_close(grid_t *grid);
+
+/* Moves to the next row of the right shape. False at the end, or after a message with `lines.failed` set. */
+bool grid_next(grid_t *grid);
+
+/* Starts again, and forgets the rows left out. */
+void grid_rewind(grid_t *grid);
+
+void tally_add(tally_t *tally, size_t line);
+
+/* Writes "line 4" or "lines 4, 9, ..." and returns `buffer`. */
+const char *tally_lines(char *buffer, size_t size, const tally_t *tally);
+
+void grid_leave_out(grid_t *grid, left_reason_t reason);
+const char *left_reason_text(left_reason_t reason);
+void grid_warn_left_out(const grid_t *grid);
+
+const char *delimiter_name(char delimiter);
+
+/* The number in a cell of the present row, in the base unit of `unit`'s kind, or as written if `unit` is NULL.
+ * A unit typed beside the number counts instead. NaN if there is no number. */
+double grid_number(const grid_t *grid, size_t column, const unit_t *unit);
+
+/* The text after "ROLE=" in use number `index`, from 0, of --column or --unit for that role; or NULL. */
+const char *role_option(const arguments_t *arguments, const char *option, const char *role, size_t index);
+
+/* The unit that --unit gives a role, or NULL. One of another kind is a usage error. */
+const unit_t *role_unit(const arguments_t *arguments, const char *role, unit_kind_t kind);
+
+/* Whether --column's NAME means this heading: its name in any case, with or without the unit, or a pattern. */
+bool heading_is(const heading_t *heading, const char *name);
+
+/* The number, from 1, if --column's NAME is one; or 0. */
+size_t column_number(const char *name);
+
+#endif

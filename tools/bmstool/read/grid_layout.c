@@ -1,0 +1,239 @@
+/* Finds the delimiter and the header in the first lines of a file. */
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/memory.h"
+#include "read/encoding.h"
+#include "read/grid_private.h"
+
+enum { SAMPLE_BYTES = 4 << 20, ROWS_FOLLOW_WITHIN = 12 };
+
+/* The less often a character stands inside a cell, the earlier it is believed. */
+static const char DELIMITERS[] = "\t;|, ";
+static const char *const DELIMITER_NAMES[] = {"tab", "semicolon", "bar", "comma", "space", NULL};
+
+const char *delimiter_name(char delimiter)
+{
+    return DELIMITER_NAMES[strchr(DELIMITERS, delimiter) - DELIMITERS];
+}
+
+sample_t *sample_take(lines_t *lines)
+{
+    sample_t *sample = allocate(1, sizeof *sample);
+    sample->scratch = reallocate(NULL, 3 * MAX_LINE_BYTES + 1, 1);
+    lines_rewind(lines);
+    for (size_t bytes = 0; sample->count < SAMPLE_LINES && bytes < SAMPLE_BYTES && lines_next(lines);) {
+        const char *text = without_terminal_stamp(lines->text);
+        if (text[strspn(text, " \t,;|\"")] != '\0') {
+            sample->numbers[sample->count] = lines->number;
+            sample->text[sample->count++] = copy_text(text);
+            bytes += strlen(text);
+        }
+    }
+    if (lines->failed) {
+        sample_free(sample);
+        return NULL;
+    }
+    return sample;
+}
+
+void sample_free(sample_t *sample)
+{
+    for (size_t i = 0; i < sample->count; i++) {
+        free(sample->text[i]);
+    }
+    free(sample->scratch);
+    free(sample);
+}
+
+const cells_t *sample_split(sample_t *sample, size_t index, char delimiter)
+{
+    const char *text = index < sample->count ? sample->text[index] : "";
+    cells_split(&sample->cells, memcpy(sample->scratch, text, strlen(text) + 1), delimiter);
+    return &sample->cells;
+}
+
+size_t count_values(const cells_t *cells)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < cells->filled; i++) {
+        count += cell_is_value(cells->text[i]);
+    }
+    return count;
+}
+
+static size_t count_filled(const cells_t *cells)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < cells->filled; i++) {
+        count += *cells->text[i] != '\0';
+    }
+    return count;
+}
+
+static bool is_row(sample_t *sample, size_t index, char delimiter)
+{
+    return count_values(sample_split(sample, index, delimiter)) >= 2 && *sample->text[index] != '#';
+}
+
+/* Most cells are units and none is a number. Gamry's has "bits" among them. */
+static bool is_units_row(sample_t *sample, size_t index, char delimiter)
+{
+    const cells_t *cells = sample_split(sample, index, delimiter);
+    size_t units = 0;
+    for (size_t i = 0; i < cells->filled; i++) {
+        units += *cells->text[i] != '\0' && is_unit_cell(without_comment_mark(cells->text[i]));
+    }
+    return 3 * units >= 2 * count_filled(cells) && units > 0 && count_values(cells) == 0;
+}
+
+const char *without_comment_mark(const char *name)
+{
+    return strcmp(name, "%") == 0 ? name : name + strspn(name, "#~%;!/' ");
+}
+
+size_t layout_headings(sample_t *sample, const layout_t *layout, heading_t **headings)
+{
+    const cells_t *cells = sample_split(sample, layout->header, layout->delimiter);
+    size_t count = cells->filled;
+    *headings = allocate(count, sizeof **headings);
+    for (size_t i = 0; i < count; i++) {
+        heading_parse(&(*headings)[i], i == 0 ? without_comment_mark(cells->text[0]) : cells->text[i], NULL);
+    }
+    cells = layout->has_units ? sample_split(sample, layout->header + 1, layout->delimiter) : NULL;
+    for (size_t i = 0; i < count && cells != NULL; i++) {
+        heading_t above = (*headings)[i];
+        heading_parse(&(*headings)[i], above.name,
+                      i == 0 ? without_comment_mark(cell_at(cells, 0)) : cell_at(cells, i));
+    }
+    return count;
+}
+
+static layout_t layout_at(sample_t *sample, size_t header, char delimiter)
+{
+    bool has_units = is_units_row(sample, header + 1, delimiter);
+    return (layout_t){.delimiter = delimiter,
+                      .has_header = true,
+                      .has_units = has_units,
+                      .header = header,
+                      .first_row = header + 1 + has_units};
+}
+
+static bool rows_follow(sample_t *sample, const layout_t *layout)
+{
+    for (size_t i = 0; i < ROWS_FOLLOW_WITHIN; i++) {
+        if (is_row(sample, layout->first_row + i, layout->delimiter)) {
+            return true;
+        }
+    }
+    return layout->first_row + 1 >= sample->count;
+}
+
+/* A quick test, which spares the rows from being scored. */
+static bool may_be_names(const cells_t *cells)
+{
+    size_t numbers = 0;
+    for (size_t i = 0; i < cells->filled; i++) {
+        numbers += isdigit((unsigned char)cells->text[i][*cells->text[i] == '-']) != 0;
+    }
+    return cells->filled >= 2 && cells->count <= MAX_COLUMNS && (numbers < 2 || 4 * numbers < cells->filled);
+}
+
+/* Keeps in `best` the line whose names score highest. */
+static void find_by_names(const grid_t *grid, sample_t *sample, char delimiter, layout_t *best)
+{
+    size_t budget = 40000; /* headings; a long text that is no table must not take long */
+    for (size_t i = 0; i < sample->count && budget > 0; i++) {
+        const char *text = sample->text[i];
+        bool has_stronger = delimiter == ' ' && strpbrk(text, ";,") != NULL;
+        if (has_stronger || strpbrk(text, delimiter == ' ' ? " \t" : (char[]){delimiter, '\0'}) == NULL ||
+            !may_be_names(sample_split(sample, i, delimiter))) {
+            continue;
+        }
+        layout_t layout = layout_at(sample, i, delimiter);
+        heading_t *headings = NULL;
+        size_t count = layout_headings(sample, &layout, &headings);
+        layout.score = grid->score(headings, count, grid->arguments);
+        free(headings);
+        budget -= count < budget ? count : budget;
+        if (layout.score > best->score && rows_follow(sample, &layout)) {
+            *best = layout;
+        }
+    }
+}
+
+/* The first of `delimiters` that yields about as many values as any. */
+static char find_delimiter(sample_t *sample, const char *delimiters)
+{
+    size_t values[sizeof DELIMITERS] = {0};
+    size_t most = 0;
+    for (size_t d = 0; delimiters[d] != '\0'; d++) {
+        for (size_t i = sample->count > 200 ? sample->count - 200 : 0; i < sample->count; i++) {
+            size_t count = count_values(sample_split(sample, i, delimiters[d]));
+            values[d] += count >= 2 ? count : 0;
+        }
+        most = values[d] > most ? values[d] : most;
+    }
+    for (size_t d = 0; most > 0 && delimiters[d] != '\0'; d++) {
+        if (5 * values[d] >= 2 * most) {
+            return delimiters[d];
+        }
+    }
+    return '\0';
+}
+
+static bool is_rule(const char *text)
+{
+    return text[strspn(text, "-=_+|: \t")] == '\0';
+}
+
+/* The header is the nearest line of words above the first two rows that follow each other. */
+static layout_t find_by_shape(sample_t *sample, char delimiter)
+{
+    size_t first = 0;
+    while (first + 1 < sample->count && !(is_row(sample, first, delimiter) && is_row(sample, first + 1, delimiter))) {
+        first++;
+    }
+    for (size_t i = first; i-- > 0;) {
+        const cells_t *cells = sample_split(sample, i, delimiter);
+        if (count_filled(cells) < 2 || count_values(cells) > 0 || is_rule(sample->text[i])) {
+            first = count_values(cells) > 0 && is_row(sample, i, delimiter) ? i : first;
+            continue;
+        }
+        size_t width = cells->filled;
+        bool is_below_names = i > 0 && is_units_row(sample, i, delimiter) &&
+                              count_filled(sample_split(sample, i - 1, delimiter)) >= width;
+        return layout_at(sample, i - is_below_names, delimiter);
+    }
+    return (layout_t){.delimiter = delimiter, .first_row = first};
+}
+
+static layout_t find_at_line(const grid_t *grid, sample_t *sample, char delimiter)
+{
+    size_t line = (size_t)option_integer(grid->arguments, "--header-line", 0, 1000000, 0);
+    size_t index = 0;
+    while (index + 1 < sample->count && sample->numbers[index] < line) {
+        index++;
+    }
+    return line == 0 ? (layout_t){.delimiter = delimiter} : layout_at(sample, index, delimiter);
+}
+
+layout_t layout_find(const grid_t *grid, sample_t *sample)
+{
+    int chosen = option_choice(grid->arguments, "--delimiter", DELIMITER_NAMES, -1);
+    const char only[] = {DELIMITERS[chosen < 0 || grid->sheet != NULL ? 0 : chosen], '\0'};
+    const char *delimiters = chosen >= 0 || grid->sheet != NULL ? only : DELIMITERS;
+    bool is_line_given = option_text(grid->arguments, "--header-line") != NULL;
+    layout_t layout = {0};
+    for (const char *d = delimiters; *d != '\0' && grid->score != NULL && !is_line_given; d++) {
+        if (*d != ' ' || layout.score == 0) {
+            find_by_names(grid, sample, *d, &layout);
+        }
+    }
+    char delimiter = (char)(layout.score > 0 ? '\0' : find_delimiter(sample, delimiters));
+    if (delimiter == '\0') {
+        return layout;
+    }
+    return is_line_given ? find_at_line(grid, sample, delimiter) : find_by_shape(sample, delimiter);
+}

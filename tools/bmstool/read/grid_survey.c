@@ -1,0 +1,194 @@
+/* Learns from the first rows how wide a row is and how its numbers are written. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/memory.h"
+#include "read/grid_private.h"
+
+enum { POINT, COMMA, MARKS };
+
+/* What the cells show of one mark. */
+typedef struct {
+    size_t decimal;  /* as in 0,5 and 12,34 */
+    size_t grouping; /* as in 1,234.5 and 1,234,567 */
+    size_t unclear;  /* as in 1,234 */
+    size_t line;
+    char example[24]; /* of the first unclear one */
+} votes_t;
+
+typedef struct {
+    votes_t votes[MARKS];
+    size_t widths[MAX_COLUMNS + 2]; /* how many rows have each number of cells */
+    size_t common_width;
+    size_t rows, indented_rows, checked_rows;
+    size_t widest; /* without empty cells at the end, of the rows of the common width */
+} survey_t;
+
+static void vote(survey_t *survey, const char *text, size_t line)
+{
+    double value = 0;
+    const char *rest = cell_scan(text, EITHER_MARK, &value);
+    const char *mark = strpbrk(text, ".,");
+    if (rest == NULL || mark == NULL || mark >= rest || strpbrk(rest, "0123456789") != NULL) {
+        return;
+    }
+    votes_t *votes = &survey->votes[*mark == ',' ? COMMA : POINT];
+    const char *digits = text + strspn(text, "+-('");
+    const char *next = strpbrk(mark + 1, ".,");
+    if (next != NULL && next < rest) {
+        votes->grouping++;
+    } else if (*digits == '0' || mark == digits || mark - digits > 3 || strspn(mark + 1, "0123456789") != 3 ||
+               mark + 4 != rest) {
+        votes->decimal++;
+    } else if (votes->unclear++ == 0) {
+        votes->line = line;
+        snprintf(votes->example, sizeof votes->example, "%s", text);
+    }
+}
+
+static size_t leading_empty(const cells_t *cells)
+{
+    size_t count = 0;
+    while (count < cells->filled && *cells->text[count] == '\0') {
+        count++;
+    }
+    return count;
+}
+
+static void survey_rows(survey_t *survey, sample_t *sample, const layout_t *layout, size_t indent)
+{
+    for (size_t i = layout->first_row; i < sample->count; i++) {
+        const cells_t *cells = sample_split(sample, i, layout->delimiter);
+        if (count_values(cells) < 2 || *sample->text[i] == '#') {
+            continue;
+        }
+        bool is_indented = indent > 0 && leading_empty(cells) >= indent;
+        if (is_indented && survey->indented_rows++ == 0) {
+            memset(survey->widths, 0, sizeof survey->widths); /* those were summaries */
+        } else if (!is_indented && survey->indented_rows > 0) {
+            continue;
+        }
+        survey->rows++;
+        survey->checked_rows += has_good_checksum(sample->text[i]);
+        if (++survey->widths[cells->count] > survey->widths[survey->common_width]) {
+            survey->widest = cells->count == survey->common_width ? survey->widest : 0;
+            survey->common_width = cells->count;
+        }
+        if (cells->count == survey->common_width && cells->filled > survey->widest) {
+            survey->widest = cells->filled;
+        }
+        for (size_t column = 0; column < cells->filled; column++) {
+            vote(survey, cells->text[column], sample->numbers[i]);
+        }
+    }
+}
+
+static bool choose_decimal(grid_t *grid, const survey_t *survey)
+{
+    static const char *const names[] = {"point", "comma", "either", NULL};
+    int chosen = option_choice(grid->arguments, "--decimal", names, -1);
+    const votes_t *point = &survey->votes[POINT];
+    const votes_t *comma = &survey->votes[COMMA];
+    /* A workbook's own numbers always have a point; only its text may have a comma. */
+    bool has_points = point->decimal > 0 || grid->sheet != NULL;
+    const votes_t *unclear = NULL;
+    grid->decimal = EITHER_MARK;
+    if (chosen >= 0) {
+        grid->decimal = (char)(chosen == POINT ? '.' : chosen == COMMA && grid->sheet == NULL ? ',' : EITHER_MARK);
+    } else if (comma->decimal == 0 && (comma->grouping > 0 || (grid->delimiter == ',' && has_points))) {
+        grid->decimal = '.';
+    } else if (!has_points && point->grouping > 0) {
+        grid->decimal = ',';
+    } else if (comma->decimal == 0 && comma->unclear > 0 && (grid->delimiter != ';' || has_points)) {
+        unclear = comma;
+    } else if (!has_points && point->unclear > 0 && comma->decimal + comma->unclear > 0) {
+        unclear = point;
+    }
+    return unclear == NULL ||
+           fail(grid->lines.path, unclear->line,
+                "the mark in '%s' may be decimal or may group thousands; give --decimal point, comma or either",
+                unclear->example);
+}
+
+/* A comment mark that stands alone, as in "# time volts", is not a column. */
+static void drop_lone_mark(grid_t *grid, sample_t *sample, const layout_t *layout, size_t width)
+{
+    const char *first = cell_at(sample_split(sample, layout->header, layout->delimiter), 0);
+    if (*first != '\0' && first[strspn(first, "#~%;!/")] == '\0' && grid->column_count == width + 1) {
+        memmove(grid->headings, grid->headings + 1, --grid->column_count * sizeof *grid->headings);
+    }
+}
+
+static bool set_columns(grid_t *grid, sample_t *sample, const layout_t *layout, const survey_t *survey)
+{
+    size_t width = survey->widest;
+    if (grid->column_count > MAX_COLUMNS || survey->widths[MAX_COLUMNS + 1] > 0) {
+        return fail(grid->lines.path, grid->header_line, "there are more columns than the limit of %d", MAX_COLUMNS);
+    }
+    if (layout->has_header) {
+        drop_lone_mark(grid, sample, layout, width);
+    }
+    /* Between blanks an empty cell or a name of two words shifts the columns unnoticed. */
+    bool is_shifted = grid->delimiter == ' ' && width != grid->column_count && grid->score != NULL;
+    bool is_split = grid->delimiter == ',' && width > grid->column_count &&
+                    survey->votes[POINT].decimal + survey->votes[POINT].unclear == 0;
+    if (layout->has_header && survey->rows > 0 && (is_shifted || is_split)) {
+        return fail(grid->lines.path, grid->header_line, "the header has %zu names but the rows have %zu cells; %s",
+                    grid->column_count, width,
+                    is_split ? "if the numbers have decimal commas, export with semicolons between them"
+                             : "give --header-line 0, and --column with the columns' numbers");
+    }
+    if (grid->delimiter == ' ' && width != grid->column_count) {
+        grid->column_count = 0;
+    }
+    grid->min_cells = survey->common_width < grid->column_count || grid->column_count == 0 ? width : grid->column_count;
+    grid->min_cells = grid->sheet != NULL ? 0 : grid->min_cells;
+    if (width > grid->column_count) {
+        grid->headings = reallocate(grid->headings, width, sizeof *grid->headings);
+    }
+    for (; grid->column_count < width; grid->column_count++) {
+        heading_t *heading = memset(&grid->headings[grid->column_count], 0, sizeof *heading);
+        snprintf(heading->name, sizeof heading->name, "column %zu", grid->column_count + 1);
+    }
+    return true;
+}
+
+static bool apply(grid_t *grid, sample_t *sample, const layout_t *layout)
+{
+    size_t indent = 0;
+    grid->delimiter = layout->delimiter;
+    grid->header_score = layout->score;
+    grid->first_line = layout->first_row < sample->count ? sample->numbers[layout->first_row] : (size_t)-1;
+    if (layout->has_header) {
+        grid->header_line = sample->numbers[layout->header];
+        indent = leading_empty(sample_split(sample, layout->header, layout->delimiter));
+        grid->column_count = layout_headings(sample, layout, &grid->headings);
+    }
+    survey_t *survey = allocate(1, sizeof *survey);
+    survey_rows(survey, sample, layout, indent);
+    grid->indent = survey->indented_rows > 0 ? indent : 0;
+    grid->has_checksums = survey->checked_rows > 0 && 4 * survey->checked_rows >= survey->rows;
+    bool is_applied = set_columns(grid, sample, layout, survey) && choose_decimal(grid, survey);
+    free(survey);
+    return is_applied;
+}
+
+bool grid_survey(grid_t *grid)
+{
+    sample_t *sample = sample_take(&grid->lines);
+    if (sample == NULL) {
+        return false;
+    }
+    layout_t layout = layout_find(grid, sample);
+    bool is_surveyed = false;
+    if (sample->count == 0) {
+        print_error_at(grid->lines.path, 0, "the file is empty");
+    } else if (layout.delimiter == '\0') {
+        print_error_at(grid->lines.path, 0, "no data rows: no line holds two or more numbers%s",
+                       sample->count == SAMPLE_LINES ? " among the first 5000" : "");
+    } else {
+        is_surveyed = apply(grid, sample, &layout);
+    }
+    sample_free(sample);
+    return is_surveyed;
+}
