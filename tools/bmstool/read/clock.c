@@ -45,7 +45,8 @@ static double date_seconds(int year, int month, int day)
     static const int lengths[] = {31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31};
     year += year < 70 ? 2000 : year < 100 ? 1900 : 0;
     bool is_leap = year % 4 == 0 && (year % 100 != 0 || year % 400 == 0);
-    if (year > 9999 || month < 1 || month > 12 || day < 1 || day > lengths[month - 1] + (month == 2 && is_leap)) {
+    if (year > 9999 || month < 1 || month > 12 || day < 1 ||
+        day > lengths[month - 1] + (month == 2 && is_leap)) {
         return NAN;
     }
     int leap_days = (year - 1) / 4 - (year - 1) / 100 + (year - 1) / 400 - 477; /* 477 lie before 1970 */
@@ -83,7 +84,8 @@ static bool read_date(const char **text, moment_t *moment)
             parts[i] = named < 0 && i < 2 ? read_month_name(&at) : 0;
             named = i;
         }
-        size_t gap = i < 2 ? strspn(at, named >= 0 || isalpha((unsigned char)at[*at != '\0']) ? "-/., " : "-/.") : 0;
+        size_t gap =
+            i < 2 ? strspn(at, named >= 0 || isalpha((unsigned char)at[*at != '\0']) ? "-/., " : "-/.") : 0;
         if ((digits[i] == 0 && parts[i] == 0) || (i < 2 && gap == 0) || digits[i] > 4) {
             return false;
         }
@@ -107,7 +109,8 @@ static bool read_date(const char **text, moment_t *moment)
     return !isnan(day_first) || !isnan(month_first);
 }
 
-/* Reads two to four fields. Of four, the last is milliseconds if it has three digits, or else the first is days. */
+/* Reads two to four fields. Of four, the last is milliseconds if it has three digits, or else the first is
+ * days. */
 static bool read_clock(const char **text, const char *marks, moment_t *moment)
 {
     int fields[4] = {0};

@@ -32,7 +32,8 @@ FILE *scratch_open(void)
 /* Closes `source` and returns the rewound `copy`, or NULL if either failed. */
 static FILE *finish_copy(FILE *source, FILE *copy, const char *path)
 {
-    if (copy != NULL && (ferror(source) || fflush(copy) != 0 || ferror(copy) || fseek(copy, 0, SEEK_SET) != 0)) {
+    if (copy != NULL &&
+        (ferror(source) || fflush(copy) != 0 || ferror(copy) || fseek(copy, 0, SEEK_SET) != 0)) {
         print_error_at(path, 0, "cannot copy it to a temporary file: %s", strerror(errno));
         fclose(copy);
         copy = NULL;
@@ -142,7 +143,8 @@ static void convert(FILE *file, FILE *copy, iconv_t converter, size_t code_unit)
     char out[4 * BLOCK];
     size_t left = 0;
     size_t run = 0;
-    for (size_t length = fread(in, 1, BLOCK, file); length > 0; length = fread(in + left, 1, BLOCK - left, file)) {
+    for (size_t length = fread(in, 1, BLOCK, file); length > 0;
+         length = fread(in + left, 1, BLOCK - left, file)) {
         char *from = in;
         char *to = out;
         size_t room = sizeof out;

@@ -15,12 +15,12 @@ FILE *scratch_open(void);
 
 bool input_is_zip(FILE *file);
 
-/* Takes over `file` and returns it, or a UTF-8 copy if it is UTF-16 or UTF-32 or `encoding` names a code page.
- * Well-known binary formats are refused. NULL after a message. */
+/* Takes over `file` and returns it, or a UTF-8 copy if it is UTF-16 or UTF-32 or `encoding` names a code
+ * page. Well-known binary formats are refused. NULL after a message. */
 FILE *input_as_text(FILE *file, const char *path, const char *encoding);
 
-/* Copies a line to `out`, which must hold 3 bytes for each and one more. Bytes that are not UTF-8 are taken as
- * Windows-1252, and then the result is true. Terminal colours go, control characters become spaces, and
+/* Copies a line to `out`, which must hold 3 bytes for each and one more. Bytes that are not UTF-8 are taken
+ * as Windows-1252, and then the result is true. Terminal colours go, control characters become spaces, and
  * full-width letters, digits and brackets and the typographic minus become ASCII. */
 bool clean_line(char *out, const char *line, size_t length);
 

@@ -80,9 +80,9 @@ static void leave_out_text(grid_t *grid, bool is_comment)
         int score = grid->score(headings, row->filled, grid->arguments);
         free(headings);
         if (4 * score >= 3 * grid->header_score) {
-            grid->lines.failed = !fail(grid->lines.path, grid->lines.number,
-                                       "this header differs from the one on line %zu; split the file here",
-                                       grid->header_line);
+            grid->lines.failed =
+                !fail(grid->lines.path, grid->lines.number,
+                      "this header differs from the one on line %zu; split the file here", grid->header_line);
         }
     }
     grid_leave_out(grid, is_comment ? LEFT_COMMENT : LEFT_TEXT);
@@ -146,11 +146,14 @@ static bool take_line(grid_t *grid)
     }
     if (grid->row->filled > MAX_COLUMNS) {
         grid->lines.failed = true;
-        return fail(grid->lines.path, grid->lines.number, "there are more columns than the limit of %d", MAX_COLUMNS);
+        return fail(grid->lines.path, grid->lines.number, "there are more columns than the limit of %d",
+                    MAX_COLUMNS);
     }
     /* A capture may begin between two headers, and a checksum vouches for those rows too. */
-    if (grid->lines.number < grid->first_line && !(grid->has_checksums && is_checked && has_value(grid->row))) {
-        if (grid->row->filled == grid->column_count && !is_remark && count_values(grid->row) > grid->column_count / 2) {
+    if (grid->lines.number < grid->first_line &&
+        !(grid->has_checksums && is_checked && has_value(grid->row))) {
+        if (grid->row->filled == grid->column_count && !is_remark &&
+            count_values(grid->row) > grid->column_count / 2) {
             grid_leave_out(grid, LEFT_ABOVE_HEADER);
         }
         return false;
@@ -219,7 +222,8 @@ void grid_warn_left_out(const grid_t *grid)
         char lines[160];
         if (tally->count > 0) {
             warn_at(grid->lines.path, tally->lines[0], "left out %zu row%s: %s (%s)", tally->count,
-                    tally->count == 1 ? "" : "s", left_reason_text(reason), tally_lines(lines, sizeof lines, tally));
+                    tally->count == 1 ? "" : "s", left_reason_text(reason),
+                    tally_lines(lines, sizeof lines, tally));
         }
     }
 }

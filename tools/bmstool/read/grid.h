@@ -89,8 +89,8 @@ void grid_warn_left_out(const grid_t *grid);
 
 const char *delimiter_name(char delimiter);
 
-/* The number in a cell of the present row, in the base unit of `unit`'s kind, or as written if `unit` is NULL.
- * A unit typed beside the number counts instead. NaN if there is no number. */
+/* The number in a cell of the present row, in the base unit of `unit`'s kind, or as written if `unit` is
+ * NULL. A unit typed beside the number counts instead. NaN if there is no number. */
 double grid_number(const grid_t *grid, size_t column, const unit_t *unit);
 
 /* The text after "ROLE=" in use number `index`, from 0, of --column or --unit for that role; or NULL. */
@@ -99,7 +99,8 @@ const char *role_option(const arguments_t *arguments, const char *option, const 
 /* The unit that --unit gives a role, or NULL. One of another kind is a usage error. */
 const unit_t *role_unit(const arguments_t *arguments, const char *role, unit_kind_t kind);
 
-/* Whether --column's NAME means this heading: its name in any case, with or without the unit, or a pattern. */
+/* Whether --column's NAME means this heading: its name in any case, with or without the unit, or a pattern.
+ */
 bool heading_is(const heading_t *heading, const char *name);
 
 /* The number, from 1, if --column's NAME is one; or 0. */

@@ -192,7 +192,8 @@ static bool is_rule(const char *text)
 static layout_t find_by_shape(sample_t *sample, char delimiter)
 {
     size_t first = 0;
-    while (first + 1 < sample->count && !(is_row(sample, first, delimiter) && is_row(sample, first + 1, delimiter))) {
+    while (first + 1 < sample->count &&
+           !(is_row(sample, first, delimiter) && is_row(sample, first + 1, delimiter))) {
         first++;
     }
     for (size_t i = first; i-- > 0;) {

@@ -30,9 +30,11 @@ static bool open_named_sheets(grid_t *grid, workbook_t *workbook, const char *pa
         for (; workbook_sheet_name(workbook, index) != NULL &&
                !text_same_name(workbook_sheet_name(workbook, index), argument->text);
              index++) {
-            text_append(names, sizeof names, "%s'%s'", index > 0 ? ", " : "", workbook_sheet_name(workbook, index));
+            text_append(names, sizeof names, "%s'%s'", index > 0 ? ", " : "",
+                        workbook_sheet_name(workbook, index));
         }
-        if (workbook_sheet_name(workbook, index) == NULL && argument->text[strspn(argument->text, "0123456789")] == '\0') {
+        if (workbook_sheet_name(workbook, index) == NULL &&
+            argument->text[strspn(argument->text, "0123456789")] == '\0') {
             index = strtoul(argument->text, NULL, 10) - 1;
         }
         const char *name = workbook_sheet_name(workbook, index);
@@ -51,7 +53,8 @@ static bool open_named_sheets(grid_t *grid, workbook_t *workbook, const char *pa
     return is_written;
 }
 
-static bool examine(const grid_t *grid, workbook_t *workbook, size_t index, const char *path, candidate_t *sheet)
+static bool examine(const grid_t *grid, workbook_t *workbook, size_t index, const char *path,
+                    candidate_t *sheet)
 {
     *sheet = (candidate_t){.name = workbook_sheet_name(workbook, index)};
     FILE *text = scratch_open();
@@ -94,7 +97,8 @@ static bool open_best_sheet(grid_t *grid, workbook_t *workbook, const char *path
         is_read = examine(grid, workbook, i, path, &sheet);
         if (are_rivals(&best, &sheet)) {
             rival = sheet.name;
-        } else if (sheet.rank > best.rank || (sheet.rank == best.rank && sheet.lines.size > best.lines.size)) {
+        } else if (sheet.rank > best.rank ||
+                   (sheet.rank == best.rank && sheet.lines.size > best.lines.size)) {
             candidate_t loser = best;
             best = sheet;
             sheet = loser;
@@ -108,8 +112,10 @@ static bool open_best_sheet(grid_t *grid, workbook_t *workbook, const char *path
         return fail(path, 0, "no data rows: no sheet holds a table of numbers");
     }
     if (is_read && rival != NULL) {
-        return fail(path, 0, "sheets '%s' and '%s' both hold data; choose with --sheet, or give it for each to join them",
-                    best.name, rival);
+        return fail(
+            path, 0,
+            "sheets '%s' and '%s' both hold data; choose with --sheet, or give it for each to join them",
+            best.name, rival);
     }
     if (is_read) {
         free(grid->sheet);

@@ -94,7 +94,9 @@ static bool choose_decimal(grid_t *grid, const survey_t *survey)
     const votes_t *unclear = NULL;
     grid->decimal = EITHER_MARK;
     if (chosen >= 0) {
-        grid->decimal = (char)(chosen == POINT ? '.' : chosen == COMMA && grid->sheet == NULL ? ',' : EITHER_MARK);
+        grid->decimal = (char)(chosen == POINT                          ? '.'
+                               : chosen == COMMA && grid->sheet == NULL ? ','
+                                                                        : EITHER_MARK);
     } else if (comma->decimal == 0 && (comma->grouping > 0 || (grid->delimiter == ',' && has_points))) {
         grid->decimal = '.';
     } else if (!has_points && point->grouping > 0) {
@@ -104,10 +106,10 @@ static bool choose_decimal(grid_t *grid, const survey_t *survey)
     } else if (!has_points && point->unclear > 0 && comma->decimal + comma->unclear > 0) {
         unclear = point;
     }
-    return unclear == NULL ||
-           fail(grid->lines.path, unclear->line,
-                "the mark in '%s' may be decimal or may group thousands; give --decimal point, comma or either",
-                unclear->example);
+    return unclear == NULL || fail(grid->lines.path, unclear->line,
+                                   "the mark in '%s' may be decimal or may group thousands; give --decimal "
+                                   "point, comma or either",
+                                   unclear->example);
 }
 
 /* A comment mark that stands alone, as in "# time volts", is not a column. */
@@ -123,7 +125,8 @@ static bool set_columns(grid_t *grid, sample_t *sample, const layout_t *layout, 
 {
     size_t width = survey->widest;
     if (grid->column_count > MAX_COLUMNS || survey->widths[MAX_COLUMNS + 1] > 0) {
-        return fail(grid->lines.path, grid->header_line, "there are more columns than the limit of %d", MAX_COLUMNS);
+        return fail(grid->lines.path, grid->header_line, "there are more columns than the limit of %d",
+                    MAX_COLUMNS);
     }
     if (layout->has_header) {
         drop_lone_mark(grid, sample, layout, width);
@@ -133,15 +136,16 @@ static bool set_columns(grid_t *grid, sample_t *sample, const layout_t *layout, 
     bool is_split = grid->delimiter == ',' && width > grid->column_count &&
                     survey->votes[POINT].decimal + survey->votes[POINT].unclear == 0;
     if (layout->has_header && survey->rows > 0 && (is_shifted || is_split)) {
-        return fail(grid->lines.path, grid->header_line, "the header has %zu names but the rows have %zu cells; %s",
-                    grid->column_count, width,
+        return fail(grid->lines.path, grid->header_line,
+                    "the header has %zu names but the rows have %zu cells; %s", grid->column_count, width,
                     is_split ? "if the numbers have decimal commas, export with semicolons between them"
                              : "give --header-line 0, and --column with the columns' numbers");
     }
     if (grid->delimiter == ' ' && width != grid->column_count) {
         grid->column_count = 0;
     }
-    grid->min_cells = survey->common_width < grid->column_count || grid->column_count == 0 ? width : grid->column_count;
+    grid->min_cells =
+        survey->common_width < grid->column_count || grid->column_count == 0 ? width : grid->column_count;
     grid->min_cells = grid->sheet != NULL ? 0 : grid->min_cells;
     if (width > grid->column_count) {
         grid->headings = reallocate(grid->headings, width, sizeof *grid->headings);

@@ -117,7 +117,8 @@ bool lines_next(lines_t *lines)
     size_t length = (size_t)(line_end - line);
     if (length > MAX_LINE_BYTES) {
         lines->failed = true;
-        return fail(lines->path, lines->number, "the line is longer than the limit of %d bytes", MAX_LINE_BYTES);
+        return fail(lines->path, lines->number, "the line is longer than the limit of %d bytes",
+                    MAX_LINE_BYTES);
     }
     lines->is_ended = line_end < end;
     lines->start += length + (lines->is_ended ? line_end_length(line_end) : 0);

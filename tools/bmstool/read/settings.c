@@ -107,8 +107,8 @@ static int take_key(void *context, const char *raw_section, const char *raw_key,
     const char *key = text_trim(names[1]);
     const setting_t *earlier = settings_find(settings, section, key);
     if (earlier != NULL) {
-        settings->failed = !fail(settings->name, parser->lines.number, "%s.%s is given twice, first on line %zu",
-                                 section, key, earlier->line);
+        settings->failed = !fail(settings->name, parser->lines.number,
+                                 "%s.%s is given twice, first on line %zu", section, key, earlier->line);
     } else if (settings->count == MAX_SETTINGS) {
         settings->failed = !fail(settings->name, parser->lines.number, "more than %d keys", MAX_SETTINGS);
     } else {

@@ -140,8 +140,8 @@ int settings_choice(settings_t *settings, const char *section, const char *key, 
     int index = text != NULL ? text_choice(text, choices) : fallback;
     if (text != NULL && index < 0) {
         char list[512];
-        settings_fail(settings, section, key, "expected %s, not '%.60s'", text_choices(list, sizeof list, choices),
-                      text);
+        settings_fail(settings, section, key, "expected %s, not '%.60s'",
+                      text_choices(list, sizeof list, choices), text);
         return fallback;
     }
     return index;
@@ -175,7 +175,8 @@ size_t settings_list(settings_t *settings, const char *section, const char *key,
     /* Commas are decimal if there is no point and something else separates the numbers; or in a lone 0,5. */
     const char *text = entry->value;
     bool is_lone_fraction = strncmp(text, "0,", 2) == 0 && (text[2] == '0' || strlen(text) > 5);
-    bool may_be_decimal = strchr(text, '.') == NULL && (strpbrk(text, LIST_SEPARATORS) != NULL || is_lone_fraction);
+    bool may_be_decimal =
+        strchr(text, '.') == NULL && (strpbrk(text, LIST_SEPARATORS) != NULL || is_lone_fraction);
     char bad[64] = "";
     size_t count = may_be_decimal ? split_list(entry, LIST_SEPARATORS, bad) : 0;
     if (count == 0) {

@@ -12,7 +12,10 @@
 enum { MAX_TABLE_CELLS = 1 << 24, NO_MATCH = 1000 };
 
 const option_t table_options[] = {
-    {.name = "--column", .value = "ROLE=NAME", .repeats = true, .help = "The column for a role, by name or number"},
+    {.name = "--column",
+     .value = "ROLE=NAME",
+     .repeats = true,
+     .help = "The column for a role, by name or number"},
     {.name = "--unit", .value = "ROLE=UNIT", .repeats = true, .help = "The unit of a role's column"},
     GRID_OPTIONS,
     {0},
@@ -38,14 +41,15 @@ static bool read_rows(table_t *table, grid_t *grid)
 {
     while (grid_next(grid)) {
         if (table->row_count * table->column_count > MAX_TABLE_CELLS) {
-            return fail(table->path, grid->lines.number, "a table may have at most %d cells", MAX_TABLE_CELLS);
+            return fail(table->path, grid->lines.number, "a table may have at most %d cells",
+                        MAX_TABLE_CELLS);
         }
         size_t numbers = 0;
         for (size_t i = 0; i < table->column_count; i++) {
             table_column_t *column = &table->columns[i];
             column->values = grow(column->values, table->row_count, sizeof *column->values);
             column->values[table->row_count] = read_cell(grid, i, column);
-            numbers += !isnan(column->values[table->row_count]);
+            numbers += isnan(column->values[table->row_count]) ? 0 : 1;
         }
         if (numbers == 0) {
             grid_leave_out(grid, LEFT_TEXT);
@@ -54,7 +58,8 @@ static bool read_rows(table_t *table, grid_t *grid)
         table->lines = grow(table->lines, table->row_count, sizeof *table->lines);
         table->lines[table->row_count++] = grid->lines.number;
     }
-    return !grid->lines.failed && (table->row_count > 0 || fail(table->path, grid->header_line, "no data rows"));
+    return !grid->lines.failed &&
+           (table->row_count > 0 || fail(table->path, grid->header_line, "no data rows"));
 }
 
 static void free_column(table_column_t *column)
@@ -89,12 +94,14 @@ bool table_load(table_t *table, const char *path, const arguments_t *arguments)
         return false;
     }
     table->arguments = grid.arguments;
-    table->has_header = grid.header_line > 0 && grid.column_count > 0 && strcmp(grid.headings[0].name, "column 1") != 0;
+    table->has_header =
+        grid.header_line > 0 && grid.column_count > 0 && strcmp(grid.headings[0].name, "column 1") != 0;
     table->column_count = grid.column_count;
     table->columns = allocate(grid.column_count, sizeof *table->columns);
     for (size_t i = 0; i < grid.column_count; i++) {
-        table->columns[i] = (table_column_t){
-            .name = copy_text(grid.headings[i].name), .unit = copy_text(grid.headings[i].unit), .number = i + 1};
+        table->columns[i] = (table_column_t){.name = copy_text(grid.headings[i].name),
+                                             .unit = copy_text(grid.headings[i].unit),
+                                             .number = i + 1};
     }
     bool is_read = read_rows(table, &grid);
     if (is_read) {
@@ -192,8 +199,8 @@ static bool convert(const table_t *table, table_column_t *column, const table_qu
     }
     if (from == NULL) {
         char list[128];
-        return fail(table->path, 0, "the unit of column '%s' is %s; give --unit %s=UNIT with %s", column->name,
-                    *column->unit != '\0' ? "not understood" : "not stated", query->role,
+        return fail(table->path, 0, "the unit of column '%s' is %s; give --unit %s=UNIT with %s",
+                    column->name, *column->unit != '\0' ? "not understood" : "not stated", query->role,
                     unit_symbols(list, sizeof list, to->kind));
     }
     for (size_t row = 0; row < table->row_count; row++) {
@@ -208,8 +215,9 @@ static bool fail_absent(const table_t *table, const table_query_t *query)
     for (size_t i = 0; i < table->column_count; i++) {
         text_append(names, sizeof names, "%s'%s'", i > 0 ? ", " : "", table->columns[i].name);
     }
-    return fail(table->path, 0, "no column for %s among those with numbers, %s; name it with --column %s=NAME",
-                query->role, names, query->role);
+    return fail(table->path, 0,
+                "no column for %s among those with numbers, %s; name it with --column %s=NAME", query->role,
+                names, query->role);
 }
 
 bool table_find(table_t *table, const table_query_t *query, const table_column_t **column)
@@ -233,8 +241,8 @@ bool table_find(table_t *table, const table_query_t *query, const table_column_t
                fail_absent(table, query);
     }
     if (rival != NULL) {
-        return fail(table->path, 0, "both '%s' and '%s' may be the %s; choose with --column %s=NAME", best->name,
-                    rival->name, query->role, query->role);
+        return fail(table->path, 0, "both '%s' and '%s' may be the %s; choose with --column %s=NAME",
+                    best->name, rival->name, query->role, query->role);
     }
     for (size_t row = 0; row < table->row_count; row++) {
         if (isnan(best->values[row])) {

@@ -11,10 +11,10 @@
 extern const option_t table_options[];
 
 typedef struct {
-    char *name;     /* as in the header, or "column N" if there is none */
-    char *unit;     /* from the name or a units row, as written; "" if none */
-    double *values; /* as written; NaN where a cell holds no number */
-    size_t number;  /* in the file, from 1 */
+    char *name;       /* as in the header, or "column N" if there is none */
+    char *unit;       /* from the name or a units row, as written; "" if none */
+    double *values;   /* as written; NaN where a cell holds no number */
+    size_t number;    /* in the file, from 1 */
     const char *role; /* under which table_find() has handed it out */
 } table_column_t;
 

@@ -9,8 +9,9 @@
 
 /* Spellings are squeezed, so "mA.h" is "mah" and "°C", however damaged its degree sign, is "c". */
 static const unit_t units[] = {
-    {"s", KIND_TIME, 1, 0, " s sec secs second seconds sek hms hmmss hhmmss hmins hminsms hhmmssms mmss "
-                           "hmsms dhms dhhmmss hhmmssfff hmmssms "},
+    {"s", KIND_TIME, 1, 0,
+     " s sec secs second seconds sek hms hmmss hhmmss hmins hminsms hhmmssms mmss "
+     "hmsms dhms dhhmmss hhmmssfff hmmssms "},
     {"ms", KIND_TIME, 1e-3, 0, " ms msec millis millisecond milliseconds "},
     {"us", KIND_TIME, 1e-6, 0, " us usec micros microsecond microseconds "},
     {"ns", KIND_TIME, 1e-9, 0, " ns nanoseconds "},
@@ -31,7 +32,8 @@ static const unit_t units[] = {
     {"mAh", KIND_CHARGE, 1e-3, 0, " mah mahr mamphr "},
     {"uAh", KIND_CHARGE, 1e-6, 0, " uah "},
     {"As", KIND_CHARGE, 1 / 3600.0, 0, " as coulomb coulombs "},
-    {"C", KIND_TEMPERATURE, 1, 0, " c degc oc celsius degreec degreesc degreecelsius degreescelsius gradc deg "},
+    {"C", KIND_TEMPERATURE, 1, 0,
+     " c degc oc celsius degreec degreesc degreecelsius degreescelsius gradc deg "},
     {"dC", KIND_TEMPERATURE, 0.1, 0, " ddeg dc "},
     {"cdeg", KIND_TEMPERATURE, 0.01, 0, " cdeg "},
     {"K", KIND_TEMPERATURE, 1, -273.15, " k kelvin degk "},
@@ -65,8 +67,8 @@ void squeeze(char key[HEADING_BYTES], const char *text, size_t length)
 static void spell(char *out, size_t size, const char *text)
 {
     static const char *const signs[][2] = {
-        {"\u00B5", "u"}, {"\u03BC", "u"}, {"\u03A9", "ohm"}, {"\u2126", "ohm"},     {"\u2103", "c"},
-        {"\u2109", "f"}, {"%", "percent"}, {"/", "/"},       {"\u00A1\u00E6", "c"},
+        {"\u00B5", "u"}, {"\u03BC", "u"},  {"\u03A9", "ohm"}, {"\u2126", "ohm"},     {"\u2103", "c"},
+        {"\u2109", "f"}, {"%", "percent"}, {"/", "/"},        {"\u00A1\u00E6", "c"},
     };
     snprintf(out, size, " ");
     while (*text != '\0' && strlen(out) < size - 1) {
@@ -170,8 +172,8 @@ static bool split_at_suffix(heading_t *heading)
         bool follows_mark = strchr(" _/,.-", at[-1]) != NULL || strncmp(at, "\u00B0", 2) == 0;
         bool is_hump = isupper((unsigned char)*at) && !isupper((unsigned char)at[-1]) && slash == NULL;
         bool is_quotient = slash != NULL && at > slash + 1 && at[-1] == '/';
-        if ((follows_mark || is_hump) && !is_quotient && !isdigit((unsigned char)*at) && unit_find(at) != NULL &&
-            strcasecmp(at, "adc") != 0 && strcasecmp(at, "dc") != 0) {
+        if ((follows_mark || is_hump) && !is_quotient && !isdigit((unsigned char)*at) &&
+            unit_find(at) != NULL && strcasecmp(at, "adc") != 0 && strcasecmp(at, "dc") != 0) {
             set_unit(heading, at, HEADING_BYTES);
             size_t length = (size_t)(at - name);
             bool has_in = length > 4 && strchr(" _", at[-4]) != NULL && strncasecmp(at - 3, "in", 2) == 0;

@@ -67,7 +67,8 @@ static void on_text(void *context, const char *text, int length)
     }
 }
 
-static void on_doctype(void *context, const char *name, const char *system, const char *public, int has_subset)
+static void on_doctype(void *context, const char *name, const char *system, const char *public,
+                       int has_subset)
 {
     (void)name, (void)system, (void)public, (void)has_subset;
     ((reading_t *)context)->part->fault = "it declares a document type, which no spreadsheet program writes";
@@ -85,7 +86,8 @@ bool workbook_read_part(part_t *part, const char *name)
     zip_file_t *file = zip_fopen(workbook->zip, name, ZIP_FL_NOCASE);
     XML_Parser parser = file != NULL ? XML_ParserCreate(NULL) : NULL;
     if (parser == NULL) {
-        return fail(workbook->path, 0, "cannot read %s of the workbook: %s", name, zip_strerror(workbook->zip));
+        return fail(workbook->path, 0, "cannot read %s of the workbook: %s", name,
+                    zip_strerror(workbook->zip));
     }
     reading_t reading = {.part = part};
     XML_SetUserData(parser, &reading);
@@ -113,7 +115,8 @@ bool workbook_read_part(part_t *part, const char *name)
     if (workbook->unpacked > MAX_WORKBOOK_BYTES) {
         return fail_too_large(workbook);
     }
-    return part->fault == NULL || fail(workbook->path, 0, "cannot read %s of the workbook: %s", name, part->fault);
+    return part->fault == NULL ||
+           fail(workbook->path, 0, "cannot read %s of the workbook: %s", name, part->fault);
 }
 
 static void start_in_workbook(part_t *part, const char *name, const char **attributes)
@@ -212,7 +215,8 @@ static bool read_common_parts(workbook_t *book)
         book->declared += status.size;
     }
     if (!has_part(book, "xl/workbook.xml")) {
-        return fail(book->path, 0, "this is a zip archive but no xlsx workbook: save it as xlsx or CSV, or unpack it");
+        return fail(book->path, 0,
+                    "this is a zip archive but no xlsx workbook: save it as xlsx or CSV, or unpack it");
     }
     part_t sheets = {.workbook = book, .start = start_in_workbook};
     part_t relations = {.workbook = book, .start = start_in_relations};
@@ -220,7 +224,8 @@ static bool read_common_parts(workbook_t *book)
     part_t styles = {.workbook = book, .start = start_in_styles};
     return workbook_read_part(&sheets, "xl/workbook.xml") &&
            workbook_read_part(&relations, "xl/_rels/workbook.xml.rels") &&
-           (!has_part(book, "xl/sharedStrings.xml") || workbook_read_part(&strings, "xl/sharedStrings.xml")) &&
+           (!has_part(book, "xl/sharedStrings.xml") ||
+            workbook_read_part(&strings, "xl/sharedStrings.xml")) &&
            (!has_part(book, "xl/styles.xml") || workbook_read_part(&styles, "xl/styles.xml"));
 }
 

@@ -35,7 +35,8 @@ static void start_row(part_t *part, writer_t *writer, const char *reference)
 static void start_cell(part_t *part, writer_t *writer, const char **attributes)
 {
     size_t column = 0;
-    for (const char *at = xml_attribute(attributes, "r"); *at >= 'A' && *at <= 'Z' && column <= MAX_COLUMNS; at++) {
+    for (const char *at = xml_attribute(attributes, "r"); *at >= 'A' && *at <= 'Z' && column <= MAX_COLUMNS;
+         at++) {
         column = column * 26 + (size_t)(*at - 'A' + 1);
     }
     if (column != 0 && column <= writer->cell_column) {
@@ -108,7 +109,8 @@ static void on_end(part_t *part, const char *name)
     } else if (strcmp(name, "row") == 0) {
         fputc('\n', writer->out);
         writer->line++;
-        progress_show("Unpacking the workbook", (double)part->workbook->unpacked / (double)part->workbook->declared);
+        progress_show("Unpacking the workbook",
+                      (double)part->workbook->unpacked / (double)part->workbook->declared);
     }
 }
 
@@ -121,5 +123,6 @@ bool workbook_write_sheet(workbook_t *workbook, size_t index, FILE *out)
         return fail(workbook->path, 0, "the workbook is damaged: sheet '%s' is missing", sheet->name);
     }
     return workbook_read_part(&part, sheet->part) &&
-           (fflush(out) == 0 || fail(workbook->path, 0, "cannot write a temporary file: %s", strerror(errno)));
+           (fflush(out) == 0 ||
+            fail(workbook->path, 0, "cannot write a temporary file: %s", strerror(errno)));
 }
