@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
     bms_coulomb_t throughput; /**< All charge and energy, in and out. */
     uint32_t operating_s;     /**< The time for which the firmware has run. */
-    uint32_t starts;          /**< How often it has started, counting this time. */
+    uint32_t starts;          /**< This start, and each earlier one that lasted until a save. */
     /** Indexed by #bms_quantity_t, in its unit: cells, temperatures, current and pack voltage. */
     bms_extremes_t extremes[BMS_PACK_MV + 1];
 

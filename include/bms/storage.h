@@ -3,8 +3,8 @@
  * @brief The part that keeps a pack's lifetime record, its fault log and any listed items.
  *
  * It restores them in `init`, so list it after the parts whose state it keeps. It saves periodically, on
- * a trip, when the pack pauses and on request, one unit in each step. A failing memory never stops the
- * pack: it shows in `status`.
+ * a trip, at the end of a drive or a charge and on request, one unit in each step. A failing memory never
+ * stops the pack: it shows in `status`. A fault that clears itself is logged at most once a minute.
  *
  * An erase stalls most MCUs, so flash is erased only in `init`, with the circuit open, and while the pack
  * is paused. `init` can therefore take an erase time for each sector and one more: start the watchdog
@@ -27,7 +27,7 @@ extern "C" {
 
 /** A trip, with the readings at that moment. The extremes are over the valid readings. */
 typedef struct {
-    uint32_t number;              /**< Counts the battery's trips, from 1. */
+    uint32_t number;              /**< Counts the logged trips, from 1. */
     uint32_t operating_s;         /**< See bms_lifetime_t::operating_s. */
     uint32_t clock_s;             /**< See bms_storage_config_t::clock_s; 0 without one. */
     int32_t cell_min_uv;          /**< The lowest cell. */
@@ -51,7 +51,7 @@ typedef struct {
     bms_logged_fault_t *log;  /**< Optional. Memory for the fault log; read it with bms_storage_fault(). */
     uint8_t log_count;        /**< Elements of `log`, up to #BMS_MAX_LOGGED_FAULTS. */
     uint16_t period_s;        /**< Between periodic saves. 0: 10 minutes. */
-    uint16_t write_us;        /**< The longest that programming one unit blocks, for the reaction time. */
+    uint16_t write_us;        /**< The longest that programming one unit blocks. 0: 5 ms. */
     bool background_erase;    /**< An erase neither blocks nor stalls the MCU, so it may run at any time. */
     /** Optional. Seconds on a clock that runs while the MCU is off, or 0 if it is not set. */
     uint32_t (*clock_s)(void *hal_context);
@@ -73,10 +73,14 @@ typedef struct {
     uint32_t unsaved;                       /**< @private A bit for each record that is due. */
     uint32_t failed;                        /**< @private A bit for each that awaits another try. */
     uint32_t saved_ms;                      /**< @private */
-    uint32_t reserve;                       /**< @private */
+    uint32_t reserve;                       /**< @private The room that periodic saves leave. */
+    uint32_t tripped_ms;                    /**< @private */
+    bms_fault_set_t recent;                 /**< @private Self-clearing kinds logged since then. */
     uint8_t writing;                        /**< @private The record in hand, or 0. */
     bms_status_t outcome;                   /**< @private */
+    bms_status_t lost;                      /**< @private Why `init` gave up the memory, if it did. */
     bool was_paused;                        /**< @private */
+    bool was_connected;                     /**< @private */
     uint8_t buffer[BMS_STORAGE_SMALL_ITEM]; /**< @private */
 } bms_storage_t;
 

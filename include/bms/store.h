@@ -6,8 +6,8 @@
  * to the next sector, so all sectors wear alike. A power cut at any byte of a write or an erase leaves
  * the old record or the new one. docs/storage.md gives the format.
  *
- * A write takes many steps. One step programs and reads back one unit, or starts one erase, and erases
- * flash only when the caller allows it. No floating point. Use an object from one context.
+ * A write takes many steps. One step programs and reads back one unit, or starts one erase, and it erases
+ * only when the caller allows it. No floating point. Use an object from one context.
  */
 #ifndef BMS_STORE_H
 #define BMS_STORE_H
@@ -41,8 +41,8 @@ typedef struct {
     const bms_store_config_t *config;       /**< @private */
     const bms_hal_t *hal;                   /**< @private NULL unless `init` has succeeded. */
     const uint8_t *data;                    /**< @private The record that waits to be written. */
-    uint32_t generation;                    /**< @private Of the active sector; 0 without one. */
-    uint32_t end;                           /**< @private Where the active sector's next record goes. */
+    uint32_t generation;                    /**< @private The highest that any sector may carry. */
+    uint32_t left;                          /**< @private Free bytes at the end of the active sector. */
     uint32_t blank;                         /**< @private A bit for each erased sector. */
     uint32_t dirty;                         /**< @private A bit for each sector that awaits its erase. */
     uint32_t address;                       /**< @private Where the job in hand programs next. */
@@ -53,10 +53,10 @@ typedef struct {
     uint16_t size;                          /**< @private */
     uint16_t unit;                          /**< @private */
     uint8_t id;                             /**< @private */
-    uint8_t active;                         /**< @private */
+    uint8_t active;                         /**< @private `sector_count` for none. */
     uint8_t target;                         /**< @private The sector being erased or filled. */
     uint8_t job;                            /**< @private */
-    uint8_t moving;                         /**< @private The id being copied. */
+    uint8_t moving;                         /**< @private The id being copied, or the seals written. */
     uint8_t failures;                       /**< @private Of the latest write. */
     bool busy;                              /**< @private The HAL has work pending. */
     uint8_t frame[9];                       /**< @private The header and CRC of the record in hand. */
@@ -88,13 +88,16 @@ bms_status_t bms_store_write(bms_store_t *store, uint8_t id, const uint8_t *data
 
 /**
  * Does one piece of work and returns the microseconds until the next, or #BMS_IDLE_US. With `may_erase`
- * it also erases used sectors; EEPROM needs no such leave. A write that needs an erase and may not have
+ * it also erases used sectors, EEPROM by writing 0xFF. A write that needs an erase and may not have
  * one ends with #BMS_ERR_FULL, and the old record stays.
  */
 uint32_t bms_store_step(bms_store_t *store, bool may_erase);
 
 /** The memory that a record of `size` bytes takes. */
 uint32_t bms_store_footprint(const bms_store_t *store, uint16_t size);
+
+/** What the footprints of all records, and that of one being written, may add up to. */
+uint32_t bms_store_capacity(const bms_store_t *store);
 
 /** The memory that can be filled without an erase, if no record grows. */
 uint32_t bms_store_room(const bms_store_t *store);

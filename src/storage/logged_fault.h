@@ -1,0 +1,14 @@
+/* An entry of the fault log, to and from its stored form. */
+#ifndef BMS_LOGGED_FAULT_H
+#define BMS_LOGGED_FAULT_H
+
+#include "bms/storage.h"
+
+#define LOGGED_FAULT_SIZE 57U
+
+void bms_logged_fault_save(const bms_logged_fault_t *entry, uint8_t bytes[LOGGED_FAULT_SIZE]);
+
+/* False, with `entry` unchanged, if the bytes are not an entry of this version. */
+bool bms_logged_fault_restore(bms_logged_fault_t *entry, const uint8_t bytes[LOGGED_FAULT_SIZE]);
+
+#endif
