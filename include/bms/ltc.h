@@ -1,0 +1,307 @@
+/**
+ * @file
+ * @brief Scans LTC6811, LTC6812 or LTC6813 monitors into a snapshot, without blocking.
+ *
+ * It needs a HAL with `now_us` and `spi_transfer` (for DMA also `spi_poll` and `delay_us`) and a snapshot.
+ * In a pack, use monitor.h, which wraps it.
+ *
+ * A cycle is a scan of cells and GPIOs, then one diagnostic, then a spell of bleeding. Before a conversion
+ * the results are cleared and read back as cleared, and after it has started the configuration is read
+ * back. So a chip that missed a command or was reset gives a cause, never a number. A bad reply is asked for
+ * again, and a chip that has lost its configuration gets it back in the next cycle. After 1.7 s without a
+ * step the driver starts as it does after `init`.
+ *
+ * Diagnostics, multiplexers and bleeding are linked only if the configuration points to them.
+ * Devices count from 0, nearest to the MCU and lowest in the pack. Channels and GPIOs count from 1, as on
+ * the chip; in a mask, bit 0 stands for the first. Call every function of one driver from the same context.
+ */
+#ifndef BMS_LTC_H
+#define BMS_LTC_H
+
+#include "bms/fault.h"
+#include "bms/hal.h"
+#include "bms/ltc_frame.h"
+#include "bms/snapshot.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define BMS_LTC_MAX_DEVICES 32U     /**< In a daisy chain. An addressed bus takes 16. */
+#define BMS_LTC_MAX_MUXES 8U        /**< On each device. */
+#define BMS_LTC_BLEED_HOLD_MS 1000U /**< How long a call of bms_ltc_bleed() stays in force. */
+
+/** Bytes of bms_ltc_config_t::frame for a daisy chain. An addressed bus needs those of one device. */
+#define BMS_LTC_FRAME_SIZE(device_count) (BMS_LTC_COMMAND_SIZE + BMS_LTC_GROUP_SIZE * (device_count))
+
+/** The mask bit of a channel or GPIO, counted from 1. */
+#define BMS_LTC_BIT(number) (1UL << ((number)-1))
+
+/** The mask of the first `count` channels or GPIOs. */
+#define BMS_LTC_FIRST(count) ((1UL << (count)) - 1U)
+
+typedef struct bms_ltc_feature bms_ltc_feature_t; /**< Optional code that a configuration can point to. */
+
+extern const bms_ltc_feature_t bms_ltc_diagnostics;  /**< For bms_ltc_config_t::diagnostics. */
+extern const bms_ltc_feature_t bms_ltc_multiplexing; /**< For bms_ltc_config_t::multiplexing. */
+extern const bms_ltc_feature_t bms_ltc_bleeding;     /**< For bms_ltc_config_t::bleeding. */
+
+/** The diagnostics. Each is the number of a bit in the sets of #bms_ltc_health_t. */
+typedef enum {
+    BMS_LTC_CHECK_OPEN_WIRE,     /**< Every sense wire; gives #BMS_ERR_OPEN_WIRE. */
+    BMS_LTC_CHECK_CELL_TEST_1,   /**< The cell self-test. It and the next nine give #BMS_ERR_SELF_TEST. */
+    BMS_LTC_CHECK_CELL_TEST_2,   /**< Its second pattern. */
+    BMS_LTC_CHECK_AUX_TEST_1,    /**< The GPIO self-test. */
+    BMS_LTC_CHECK_AUX_TEST_2,    /**< Its second pattern. */
+    BMS_LTC_CHECK_STATUS_TEST_1, /**< The status self-test. */
+    BMS_LTC_CHECK_STATUS_TEST_2, /**< Its second pattern. */
+    BMS_LTC_CHECK_OVERLAP,       /**< Two converters agree on one cell. */
+    BMS_LTC_CHECK_SUM,           /**< The cells add up to the measured stack. */
+    BMS_LTC_CHECK_DECODER,       /**< MUXFAIL: the chip's input multiplexer. */
+    BMS_LTC_CHECK_REDUNDANCY,    /**< The redundant digital filter agrees. */
+    BMS_LTC_CHECK_REFERENCE,     /**< The second reference; gives #BMS_ERR_REFERENCE. */
+    BMS_LTC_CHECK_SUPPLY,        /**< The analog and digital supplies; gives #BMS_ERR_SUPPLY. */
+    BMS_LTC_CHECK_THERMAL,       /**< THSD; gives #BMS_ERR_THERMAL_SHUTDOWN. */
+} bms_ltc_check_t;
+
+/** How a multiplexer is switched. */
+typedef enum {
+    BMS_LTC_MUX_ADG728 = 1, /**< I2C on GPIO4 and GPIO5, 8 inputs. */
+    BMS_LTC_MUX_LTC1380,    /**< The same. */
+    BMS_LTC_MUX_I2C,        /**< Any other that takes one byte over I2C; needs `codes`. */
+    BMS_LTC_MUX_SPI,        /**< One byte over SPI on GPIO3 to GPIO5: the input's number, or its code. */
+    BMS_LTC_MUX_GPIO,       /**< The input's number, in binary on `select_mask`. Cannot share its output. */
+} bms_ltc_mux_kind_t;
+
+/** A multiplexer that every device has. Those on one output take turns; the rest switch together. */
+typedef struct {
+    bms_ltc_mux_kind_t kind; /**< How it is switched. */
+    uint8_t address;         /**< ADG728, LTC1380: its address pins, 0 to 3. Other I2C: 7 bits. */
+    uint8_t output_gpio;     /**< The GPIO that its output drives. */
+    uint8_t input_count;     /**< Inputs in use, from the first. */
+    uint16_t select_mask;    /**< #BMS_LTC_MUX_GPIO: the select lines, the lowest weighing least. */
+    const uint8_t *codes;    /**< Optional. The byte for each input, then the byte that opens all. */
+} bms_ltc_mux_t;
+
+/** Memory for one device. Its fields are private. */
+typedef struct {
+    uint32_t work;       /**< @private What a diagnostic has seen so far. */
+    uint32_t open_cells; /**< @private The channels beside an open wire. */
+    uint16_t first_cell; /**< @private */
+    uint16_t aux[10];    /**< @private In the order of the registers: a code, or the cause of its lack. */
+    uint16_t stack;      /**< @private Likewise. */
+    uint16_t die;        /**< @private Likewise. */
+    uint16_t untested;   /**< @private */
+    uint16_t suspected;  /**< @private */
+    uint16_t confirmed;  /**< @private */
+    uint8_t pulled[18];  /**< @private The high bytes of the latest open-wire conversion. */
+    uint8_t fault;       /**< @private Why nothing more is believed in this cycle. */
+    uint8_t diagnosis;   /**< @private What the diagnostics hold against the whole device. */
+    uint8_t link;        /**< @private The outcome of its latest reply. */
+    uint8_t flags;       /**< @private */
+    uint8_t open_pin;    /**< @private */
+} bms_ltc_device_t;
+
+/** The chips and how to scan them. Only the first five fields are required. */
+typedef struct {
+    const bms_ltc_chip_t *chip; /**< Such as `&bms_ltc6813`. */
+    bms_ltc_device_t *devices;  /**< Memory: `device_count` elements. */
+    uint8_t device_count;       /**< The number of chips. */
+    uint8_t *frame;             /**< Memory that the SPI port, and its DMA, can reach. */
+    uint16_t frame_size;        /**< Its bytes; see BMS_LTC_FRAME_SIZE(). */
+
+    uint32_t channel_mask;         /**< The channels that have a cell. 0: all. */
+    const uint32_t *channel_masks; /**< In place of that, one for each device. */
+    const uint8_t *addresses;      /**< Of each LTC6811-2. NULL: they count up from 0. */
+    uint16_t gpio_mask;            /**< GPIOs to read in each scan. The monitor part adds those it needs. */
+    bms_ltc_mode_t mode;           /**< For cells and GPIOs. Diagnostics use 7 kHz or 3 kHz. */
+    uint8_t bus;                   /**< The HAL's SPI bus. */
+    uint16_t spi_khz;              /**< Its clock, for working out times; at least 50. 0: 1000. */
+    uint8_t retries;               /**< Failed frames that are repeated in one cycle. 0: 3. */
+
+    uint16_t scan_period_ms;   /**< From one cycle to the next, up to 1000. 0: flat out. */
+    uint32_t call_interval_us; /**< As in #bms_pack_config_t, whose value the monitor part uses instead. */
+    bool periodic; /**< Steps start on a fixed grid of that interval, so the worst case is less. */
+    /** Bus time in one step, though never less than one frame. 0: 2500, or 3/4 of a longer call interval. */
+    uint16_t bus_time_us;
+    /**
+     * For the highest scan rate: for this long after a cycle has begun, further scans follow back to back
+     * without the read-backs. Their readings carry the time of the last scan that had them, since nothing
+     * proves that they are newer. Not with multiplexers. 0: every scan is verified.
+     */
+    uint16_t burst_ms;
+
+    /**
+     * `&bms_ltc_diagnostics`. A device's readings are withheld until it has passed every check. A check that
+     * fails withholds them as #BMS_ERR_SENSOR and is repeated; if it fails again they have its own status.
+     */
+    const bms_ltc_feature_t *diagnostics;
+    uint16_t filter_nf;             /**< The capacitance on each C pin, up to 2500. 0: 10. */
+    uint16_t sum_tolerance_mv;      /**< Between the cells' sum and the stack, beyond 0.5 %. 0: 50. */
+    uint16_t open_wire_deadline_ms; /**< `init` refuses a longer bms_ltc_timing_t::open_wire_ms. 0: 500. */
+    uint16_t converter_deadline_ms; /**< The same for bms_ltc_timing_t::converter_ms. 0: 1000. */
+
+    const bms_ltc_feature_t *multiplexing; /**< `&bms_ltc_multiplexing`, if there are multiplexers. */
+    const bms_ltc_mux_t *muxes;            /**< Those of one device. */
+    uint8_t mux_count;                     /**< Elements of `muxes`. */
+    uint8_t mux_inputs_per_scan;           /**< More speeds up temperatures and slows cells. 0: 2. */
+    uint16_t mux_settle_us;                /**< From switching to converting. 0: 1000. */
+    /** An output is converted twice, and has not settled if it moved by more than this. 0: 10. */
+    uint16_t mux_tolerance_mv;
+
+    const bms_ltc_feature_t *bleeding; /**< `&bms_ltc_bleeding`, for bms_ltc_bleed(). */
+    uint16_t bleed_ms;                 /**< How long the switches close in a cycle, up to 1000. 0: 40. */
+    uint16_t bleed_settle_us;          /**< From opening them to the next conversion. 0: 5000. */
+} bms_ltc_config_t;
+
+/** The worst cases of a configuration, with one cycle's retries and the caller's lateness. */
+typedef struct {
+    uint32_t busy_us;      /**< The bus time of one step. */
+    uint32_t cycle_ms;     /**< From one cycle to the next. */
+    uint32_t cell_ms;      /**< The age that a cell reading reaches before the next is stored. */
+    uint32_t gpio_ms;      /**< The same for a GPIO, over a whole round of any multiplexers. */
+    uint32_t startup_ms;   /**< From the start until every reading has been stored. */
+    uint32_t open_wire_ms; /**< Until an open wire is confirmed. 0 without diagnostics. */
+    uint32_t converter_ms; /**< Until a stuck converter or a drifted reference is. Likewise. */
+} bms_ltc_timing_t;
+
+/** What has happened since `init`, over all devices. They wrap. */
+typedef struct {
+    uint32_t scans;             /**< Scans completed. */
+    uint16_t corrupt_replies;   /**< Replies with a wrong PEC. */
+    uint16_t missing_replies;   /**< Replies of all ones. */
+    uint16_t hal_errors;        /**< Transfers that the HAL failed. */
+    uint16_t retries;           /**< Frames that were repeated. */
+    uint16_t missed_clears;     /**< Results that were still there after a clear. */
+    uint16_t empty_results;     /**< Results that were not there after a conversion. */
+    uint16_t bad_results;       /**< Results that failed the redundancy check, or were out of range. */
+    uint16_t config_mismatches; /**< Configurations that read back wrong. */
+    uint16_t chip_resets;       /**< Chips found with their configuration lost. */
+    uint16_t mux_errors;        /**< Multiplexers that did not switch or settle. */
+    uint16_t failed_checks;     /**< Diagnostics that failed, confirmed or not. */
+} bms_ltc_counters_t;
+
+/** The state of one device. The sets hold `1 << check` for each #bms_ltc_check_t. */
+typedef struct {
+    bms_status_t status; /**< #BMS_OK, or the gravest thing that is wrong with it. */
+    uint16_t untested;   /**< Checks that have not run since the start. */
+    uint16_t suspected;  /**< Checks that failed the last time. */
+    uint16_t confirmed;  /**< Those of them that failed twice running. */
+    uint8_t open_pin;    /**< n of the lowest pin Cn that seems open, or #BMS_NOWHERE. */
+} bms_ltc_health_t;
+
+/** The driver. Read the first three fields freely. */
+typedef struct bms_ltc {
+    const bms_ltc_config_t *config; /**< As given to `init`. */
+    bms_ltc_counters_t counters;    /**< A counter for each cause of error. */
+    bms_ltc_timing_t timing;        /**< Worked out by `init`. */
+
+    uint8_t stage;                         /**< @private The part of the cycle; 0 until `init` succeeds. */
+    uint8_t round;                         /**< @private Programs that the stage has run. */
+    uint8_t group;                         /**< @private Groups or conversions that the step has done. */
+    uint8_t device;                        /**< @private The device that is addressed. */
+    uint8_t retries_left;                  /**< @private */
+    uint8_t transfer;                      /**< @private What the HAL has in hand. */
+    uint8_t repeats;                       /**< @private Of a feature's conversion. */
+    uint8_t groups;                        /**< @private That a feature reads. */
+    uint8_t aux_groups;                    /**< @private That a scan reads. */
+    uint8_t check;                         /**< @private The diagnostic that is running. */
+    uint8_t turn;                          /**< @private In the diagnostics' rota. */
+    uint8_t position;                      /**< @private In the multiplexers' round. */
+    uint8_t mux;                           /**< @private The multiplexer being switched. */
+    uint8_t mux_inputs[BMS_LTC_MAX_MUXES]; /**< @private */
+    bool set_up;                           /**< @private No device needs its configuration written. */
+    bool troubled;                         /**< @private Something failed in this cycle. */
+    bool pulled_up;                        /**< @private The direction of the latest open-wire test. */
+    bool repeated;                         /**< @private The latest diagnostic was out of turn. */
+    uint16_t command;                      /**< @private A feature's conversion. */
+    uint16_t gpio_low;                     /**< @private */
+    uint16_t select_mask;                  /**< @private */
+    uint16_t sampled_ms[2];                /**< @private Of cells and GPIOs. */
+    uint16_t gpio_sampled_ms;              /**< @private Of the GPIO readings that are stored. */
+    uint16_t byte_us;                      /**< @private */
+    uint16_t bus_time_us;                  /**< @private */
+    uint32_t call_interval_us;             /**< @private */
+    uint32_t command_us;                   /**< @private A feature's conversion or pause. */
+    uint32_t pending;                      /**< @private Devices that the step has yet to deal with. */
+    uint32_t now_us;                       /**< @private */
+    uint32_t frame_us;                     /**< @private The length of the latest frame. */
+    uint32_t quiet_us;                     /**< @private When the bus fell silent. */
+    uint32_t wait_from_us;                 /**< @private */
+    uint32_t wait_us;                      /**< @private */
+    uint32_t cycle_from_us;                /**< @private */
+    uint32_t cycle_from_ms;                /**< @private */
+    uint32_t command_ms;                   /**< @private When the chips last heard a command. */
+    uint32_t bleed_asked_ms;               /**< @private */
+    const uint8_t *bleed_cells;            /**< @private */
+    const uint16_t *step;                  /**< @private */
+    const bms_ltc_feature_t *feature;      /**< @private The one that is running. */
+    const bms_hal_t *hal;                  /**< @private */
+    bms_snapshot_t *snapshot;              /**< @private */
+    void (*on_gpios)(void *context);       /**< @private */
+    void *context;                         /**< @private */
+} bms_ltc_t;
+
+/**
+ * Checks the configuration and works out `timing`, with no bus traffic. The snapshot must have one cell
+ * for each channel in use, or `"snapshot.cell_count"` is refused. After a failure, steps do nothing.
+ */
+bms_status_t bms_ltc_init(bms_ltc_t *ltc, const bms_ltc_config_t *config, const bms_hal_t *hal,
+                          bms_snapshot_t *snapshot, const char **refused);
+
+/**
+ * Advances the snapshot's clock, does the work that is due and returns the microseconds until there is
+ * more. Calling sooner is harmless. It never waits for a conversion. With DMA it waits only for frames of
+ * up to 13 bytes, unless the call interval is above 2 ms, when it would not keep up otherwise.
+ */
+uint32_t bms_ltc_step(bms_ltc_t *ltc);
+
+/** After `init`: has a step call `on_gpios` each time there is a new set of GPIO readings. */
+void bms_ltc_listen(bms_ltc_t *ltc, void (*on_gpios)(void *context), void *context);
+
+/** In place of a GPIO's number: the second reference, which is always read and often feeds thermistors. */
+#define BMS_LTC_REFERENCE 0U
+
+/** The latest voltage of a GPIO, or why there is none. #BMS_ERR_STALE after `timing.gpio_ms`. */
+bms_status_t bms_ltc_gpio_uv(const bms_ltc_t *ltc, uint8_t device, uint8_t gpio, int32_t *voltage_uv);
+
+/** The age of the latest GPIO readings, on the snapshot's clock. */
+uint16_t bms_ltc_gpio_age_ms(const bms_ltc_t *ltc);
+
+/** In `on_gpios`: the input, from 0, that a multiplexer has connected; #BMS_NOWHERE if none. */
+uint8_t bms_ltc_mux_input(const bms_ltc_t *ltc, uint8_t mux);
+
+/** The die temperature, or why there is none. The diagnostics measure it, in every twelfth cycle. */
+bms_status_t bms_ltc_die_temperature(const bms_ltc_t *ltc, uint8_t device, int32_t *temperature_cdeg);
+
+/** The voltage across a device's cells as it measured it in one piece. Likewise. */
+bms_status_t bms_ltc_stack_mv(const bms_ltc_t *ltc, uint8_t device, int32_t *stack_mv);
+
+/** Fills in a device's health and returns its `status`; #BMS_ERR_ARGUMENT if there is no such device. */
+bms_status_t bms_ltc_health(const bms_ltc_t *ltc, uint8_t device, bms_ltc_health_t *health);
+
+/** How many devices answer, counting up to the first that does not: a chain is broken just before it. */
+uint8_t bms_ltc_reachable(const bms_ltc_t *ltc);
+
+/** The channels of a device that have a cell, as a mask; 0 if there is no such device. */
+uint32_t bms_ltc_channels(const bms_ltc_t *ltc, uint8_t device);
+
+/** The number of cells on a device. */
+uint8_t bms_ltc_cell_count(const bms_ltc_t *ltc, uint8_t device);
+
+/** The device and channel that measure a cell of the pack. #BMS_ERR_ARGUMENT if there is no such cell. */
+bms_status_t bms_ltc_locate(const bms_ltc_t *ltc, uint16_t cell, uint8_t *device, uint8_t *channel);
+
+/**
+ * Asks for cells to be bled: bit i % 8 of byte i / 8 for cell i, or NULL for none. The bits are not copied,
+ * but read once in each cycle, after the scan; the switches then close for `bleed_ms`. A device with any
+ * invalid reading or failed check does not bleed. The request lapses after #BMS_LTC_BLEED_HOLD_MS, and if
+ * the steps stop the chips open their switches within 2.2 s. #BMS_ERR_STATE without `bleeding`.
+ */
+bms_status_t bms_ltc_bleed(bms_ltc_t *ltc, const uint8_t *cells);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

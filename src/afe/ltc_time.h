@@ -1,0 +1,10 @@
+/* How long the chips take. */
+#ifndef BMS_LTC_TIME_H
+#define BMS_LTC_TIME_H
+
+#include "bms/ltc_frame.h"
+
+/* The time to allow for converting `inputs` inputs one after another. */
+uint32_t bms_ltc_inputs_us(bms_ltc_mode_t mode, unsigned inputs);
+
+#endif
