@@ -72,7 +72,8 @@ static void leave_out_text(grid_t *grid, bool is_comment)
         grid_leave_out(grid, LEFT_HEADER);
         return;
     }
-    if (grid->header_score > 0 && row->filled >= 2 && row->filled <= MAX_COLUMNS && !is_comment) {
+    if (grid->header_score > 0 && row->filled >= 2 && row->filled <= MAX_COLUMNS && !is_comment &&
+        !grid->has_checksums) {
         heading_t *headings = allocate(row->filled, sizeof *headings);
         for (size_t i = 0; i < row->filled; i++) {
             heading_parse(&headings[i], row->text[i], NULL);

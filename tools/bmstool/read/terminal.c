@@ -1,6 +1,8 @@
 /* What a terminal and the library's serial log add to a line. */
+#include <stdlib.h>
 #include <string.h>
 
+#include "bms/serial_log.h"
 #include "read/grid_private.h"
 
 char *without_terminal_stamp(char *line)
@@ -18,6 +20,10 @@ char *without_terminal_stamp(char *line)
 
 bool has_good_checksum(const char *line)
 {
-    (void)line;
-    return false;
+    const char *star = strrchr(line, '*');
+    if (star == NULL || strspn(star + 1, "0123456789ABCDEF") != 4 ||
+        star[5 + strspn(star + 5, " ")] != '\0') {
+        return false;
+    }
+    return strtoul(star + 1, NULL, 16) == bms_serial_log_checksum(line, (size_t)(star - line));
 }

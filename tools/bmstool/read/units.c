@@ -163,6 +163,15 @@ static bool split_at_brackets(heading_t *heading)
     return found;
 }
 
+/* Where a unit may start inside a word: "currentA", and "currentmA" but not "systemA". */
+static bool is_hump_at(const char *name, const char *at)
+{
+    if (*at == 'm' && (at[1] == 'A' || at[1] == 'V')) {
+        return strchr("u0", at[-1]) == NULL && !(at - name >= 2 && strncmp(at - 2, "te", 2) == 0);
+    }
+    return isupper((unsigned char)*at) && !isupper((unsigned char)at[-1]) && strchr("mu", at[-1]) == NULL;
+}
+
 /* Takes the unit from the end of the name, the longest first, so that "deg C" is one unit. */
 static bool split_at_suffix(heading_t *heading)
 {
@@ -170,7 +179,7 @@ static bool split_at_suffix(heading_t *heading)
     const char *slash = strchr(name, '/');
     for (const char *at = name + 1; *name != '\0' && *at != '\0'; at++) {
         bool follows_mark = strchr(" _/,.-", at[-1]) != NULL || strncmp(at, "\u00B0", 2) == 0;
-        bool is_hump = isupper((unsigned char)*at) && !isupper((unsigned char)at[-1]) && slash == NULL;
+        bool is_hump = slash == NULL && is_hump_at(name, at);
         bool is_quotient = slash != NULL && at > slash + 1 && at[-1] == '/';
         if ((follows_mark || is_hump) && !is_quotient && !isdigit((unsigned char)*at) &&
             unit_find(at) != NULL && strcasecmp(at, "adc") != 0 && strcasecmp(at, "dc") != 0) {

@@ -1,0 +1,152 @@
+#include "read/log_account.h"
+
+#include "read/log_private.h"
+
+enum { WARNED_COLUMNS = 4 };
+
+static void warn_missing(const log_t *log)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < log->grid.column_count; i++) {
+        const column_t *column = &log->columns[i];
+        const tally_t *missing = &column->missing;
+        if (missing->count > 0 && count++ < WARNED_COLUMNS) {
+            bool is_empty = column->missing_text[0] == '\0';
+            warn_at(log->summary.path, missing->lines[0], "column '%s' has no reading in %zu row%s (%s%s%s)",
+                    column->heading->name, missing->count, missing->count == 1 ? "" : "s",
+                    is_empty ? "empty" : "'", column->missing_text, is_empty ? "" : "'");
+        }
+    }
+    if (count > WARNED_COLUMNS) {
+        warn_at(log->summary.path, 0, "%zu more columns lack readings; 'bmstool inspect' lists them",
+                count - WARNED_COLUMNS);
+    }
+}
+
+void log_warn(const log_t *log)
+{
+    const char *path = log->summary.path;
+    const tally_t *restarts = &log->time.restarts;
+    grid_warn_left_out(&log->grid);
+    warn_missing(log);
+    if (restarts->count > 0) {
+        char lines[160];
+        warn_at(path, restarts->lines[0], "the time starts again (%s); the pieces were joined end to end",
+                tally_lines(lines, sizeof lines, restarts));
+    }
+    if (log->looks_reversed && log->sign == SIGN_REVERSED) {
+        warn_at(path, 0,
+                "the current's sign is reversed, positive on discharge (%s), so it was negated; "
+                "--positive charge keeps it as written, --positive discharge confirms this",
+                log->sign_reason);
+    } else if (log->looks_reversed) {
+        warn_at(path, 0,
+                "the voltage shows that the current's sign is reversed, positive on discharge, but it was "
+                "kept as "
+                "written; give --positive discharge to negate it");
+    }
+}
+
+static void add_tally(cJSON *object, const char *count_key, const tally_t *tally)
+{
+    cJSON_AddNumberToObject(object, count_key, (double)tally->count);
+    cJSON *lines = cJSON_AddArrayToObject(object, "first_lines");
+    for (size_t i = 0; i < tally->count && i < LISTED_LINES; i++) {
+        json_add_number(lines, NULL, (double)tally->lines[i], 17);
+    }
+}
+
+static void add_column(cJSON *list, const log_t *log, const column_t *column)
+{
+    static const char *const sources[] = {"file", "flag", "assumed", "values", "file"};
+    if (column == NULL) {
+        return;
+    }
+    const char *unit = column->unit != NULL ? column->unit->symbol : NULL;
+    const char *source = sources[column->unit_source];
+    if (column->role == ROLE_TIME &&
+        (log->time.is_dated || column == log->time.day || column->clocks > column->readings / 2)) {
+        unit = log->time.is_dated || column == log->time.day ? "date" : "clock";
+        source = "file";
+    }
+    cJSON *item = json_append_object(list);
+    cJSON_AddStringToObject(item, "role", role_names[column->role]);
+    cJSON_AddStringToObject(item, "name", column->heading->name);
+    cJSON_AddNumberToObject(item, "number", (double)column->index + 1);
+    if (unit != NULL) {
+        cJSON_AddStringToObject(item, "unit", unit);
+        cJSON_AddStringToObject(item, "unit_from", source);
+    }
+    if (column->missing.count > 0) {
+        add_tally(item, "missing", &column->missing);
+    }
+}
+
+static void add_columns(cJSON *result, const log_t *log)
+{
+    cJSON *list = cJSON_AddArrayToObject(result, "columns");
+    add_column(list, log, log->time.day);
+    add_column(list, log, log->time.column);
+    add_column(list, log, log->current);
+    add_column(list, log, log->discharge_current);
+    add_column(list, log, log->voltage);
+    add_column(list, log, log->ah);
+    add_column(list, log, log->state);
+    for (size_t i = 0; i < log->summary.temperature_count; i++) {
+        add_column(list, log, log->temperatures[i]);
+    }
+    for (size_t i = 0; i < log->summary.cell_count; i++) {
+        add_column(list, log, log->cells[i]);
+    }
+    cJSON *unused = cJSON_AddArrayToObject(result, "unused_columns");
+    for (size_t i = 0; i < log->grid.column_count; i++) {
+        if (log->columns[i].role == ROLE_NONE && log->grid.headings[i].name[0] != '\0') {
+            cJSON_AddItemToArray(unused, cJSON_CreateString(log->grid.headings[i].name));
+        }
+    }
+}
+
+static void add_format(cJSON *result, const grid_t *grid)
+{
+    cJSON *format = cJSON_AddObjectToObject(result, "format");
+    cJSON_AddStringToObject(format, "kind",
+                            grid->sheet != NULL   ? "xlsx"
+                            : grid->has_checksums ? "serial log"
+                                                  : "text");
+    if (grid->sheet != NULL) {
+        cJSON_AddStringToObject(format, "sheet", grid->sheet);
+    } else {
+        cJSON_AddStringToObject(format, "delimiter", delimiter_name(grid->delimiter));
+    }
+    cJSON_AddNumberToObject(format, "header_line", (double)grid->header_line);
+}
+
+cJSON *log_account(const log_t *log)
+{
+    static const char *const ways[] = {"charge", "discharge", "state"};
+    cJSON *result = cJSON_CreateObject();
+    cJSON_AddNumberToObject(result, "rows", (double)log->summary.rows);
+    json_add_number(result, "duration_s", log->summary.duration_s, 12);
+    json_add_number(result, "net_ah", log->summary.net_ah, 10);
+    json_add_number(result, "longest_step_s", log->longest_step_s, 7);
+    cJSON_AddNumberToObject(result, "cells", (double)log->summary.cell_count);
+    add_format(result, &log->grid);
+    add_columns(result, log);
+    if (log->summary.has_current) {
+        cJSON *sign = cJSON_AddObjectToObject(result, "sign");
+        cJSON_AddStringToObject(sign, "positive", ways[log->sign]);
+        cJSON_AddStringToObject(sign, "reason", log->sign_reason);
+        if (log->looks_reversed) {
+            cJSON_AddStringToObject(sign, "warning", "the current's sign is reversed: positive on discharge");
+        }
+    }
+    cJSON *left_out = cJSON_AddArrayToObject(result, "left_out");
+    for (left_reason_t reason = 0; reason < LEFT_REASONS; reason++) {
+        if (log->grid.left_out[reason].count > 0) {
+            cJSON *item = json_append_object(left_out);
+            cJSON_AddStringToObject(item, "reason", left_reason_text(reason));
+            add_tally(item, "rows", &log->grid.left_out[reason]);
+        }
+    }
+    return result;
+}

@@ -1,0 +1,11 @@
+/* What the reader chose in a log and what it left out. Ask before the first log_next(). */
+#ifndef BMSTOOL_LOG_ACCOUNT_H
+#define BMSTOOL_LOG_ACCOUNT_H
+
+#include "cli/json.h"
+#include "read/log.h"
+
+/* The result of `bmstool inspect`, as docs/log-files.md describes it. */
+cJSON *log_account(const log_t *log);
+
+#endif

@@ -1,0 +1,147 @@
+/* The inside of the log reader. Opening a log takes these steps:
+ *   log_names.c    says what each column may be, by its name
+ *   log_columns.c  profiles those columns over the whole file, and chooses among them and their units
+ *   log_time.c     does the same for the time, and keeps it from going back
+ *   log_sign.c     weighs the state column and the voltage to settle the current's sign
+ *   log.c          makes rows, first for the summary and then for the caller
+ *   log_account.c  tells what was chosen */
+#ifndef BMSTOOL_LOG_PRIVATE_H
+#define BMSTOOL_LOG_PRIVATE_H
+
+#include "read/clock.h"
+#include "read/grid.h"
+#include "read/log.h"
+
+typedef enum {
+    ROLE_TIME,
+    ROLE_CURRENT,
+    ROLE_DISCHARGE_CURRENT, /* a magnitude, to subtract from the current */
+    ROLE_VOLTAGE,
+    ROLE_TEMPERATURE,
+    ROLE_CELL,
+    ROLE_AH,
+    ROLE_STATE,
+    ROLE_NONE,
+} role_t;
+
+/* The names for --column and --unit, ending with NULL. */
+extern const char *const role_names[];
+
+/* How sure a name is. A step's own time, and a current that only charges, are RANK_PART. */
+enum { RANK_GUESS = 1, RANK_PART, RANK_LIKELY, RANK_PLAIN, RANK_EXACT, RANK_GIVEN };
+
+typedef enum { UNIT_STATED, UNIT_GIVEN, UNIT_ASSUMED, UNIT_INFERRED, UNIT_UNKNOWN } unit_source_t;
+
+/* A time column's values under one way of reading them. */
+typedef struct {
+    size_t count, steps_back;
+    double first, last, longest_step;
+} track_t;
+
+typedef struct {
+    const heading_t *heading;
+    size_t index;
+    role_t role;
+    int rank;
+    const unit_t *unit;
+    unit_source_t unit_source;
+
+    /* The profile, in the column's own unit and without the values that may be codes for "no reading". */
+    size_t readings;
+    double min, max, sum;
+    /* Of a time column. */
+    size_t clocks, pairs, fractions;
+    track_t plain, dated[DATE_ORDERS];
+
+    tally_t missing;
+    char missing_text[24]; /* of the first such cell that is not empty */
+} column_t;
+
+typedef enum { BACK_REFUSE, BACK_SKIP, BACK_CONTINUE } backward_t;
+
+typedef struct {
+    column_t *column; /* NULL with --period */
+    column_t *day;    /* a column of dates, beside one of times of day */
+    double period_s;
+    bool is_dated, counts_from_first_row;
+    date_order_t order;
+    backward_t backward;
+    /* Of the present pass. */
+    double offset_s, last_s;
+    size_t rows;
+    tally_t restarts;
+} timeline_t;
+
+typedef enum { SIGN_AS_WRITTEN, SIGN_REVERSED, SIGN_FROM_STATE } sign_t;
+
+/* What the rows say about the current's sign. Index 0 counts against the present reading of it, 1 for it. */
+typedef struct {
+    double by_state[2][2]; /* current summed by [it agrees with the state][the state is charge] */
+    double by_steps[2];    /* |ΔI·ΔV| summed over steps of the current */
+    size_t steps[2];       /* how many there were */
+    size_t rest_steps[2];  /* those from or to rest, where the voltage was steady before */
+    double flowed_ah[2];   /* [it charges] */
+    double first_v;
+    double previous_a, previous_v;
+    double drift_v; /* the voltage's change in the row before */
+} evidence_t;
+
+struct log {
+    grid_t grid;
+    log_summary_t summary;
+    column_t *columns; /* in the order of the file; ROLE_NONE for those not used */
+    column_t *current, *discharge_current, *voltage, *ah, *state;
+    column_t **cells, **temperatures;
+    bool is_plain; /* the time is `time_s` */
+    double *codes; /* from --missing */
+    size_t code_count;
+    timeline_t time;
+    double longest_step_s;
+
+    sign_t sign;
+    const char *sign_reason;
+    bool looks_reversed; /* against the file's own sign */
+    evidence_t evidence;
+    double ah_sign;
+
+    /* Of the present pass. */
+    bool is_tallying;  /* only the first pass counts missing readings */
+    bool is_streaming; /* the caller's pass */
+    double *values;
+    int direction, last_direction;
+    int last_cell_shape;
+    size_t same_shapes;
+};
+
+role_t role_of(const heading_t *heading, size_t index, const arguments_t *arguments, int *rank);
+int log_header_score(const heading_t *headings, size_t count, const arguments_t *arguments);
+unit_kind_t role_kind(role_t role);
+
+/* 1 for a word that means charge, -1 for discharge, 0 for any other. */
+int state_direction(const char *text);
+
+/* Each of these is false after a message. */
+bool log_choose_columns(log_t *log, unsigned needs);
+bool log_choose_time(log_t *log);
+bool log_fail_absent(const log_t *log, role_t role);
+bool log_fail_unit(const log_t *log, const column_t *column, const char *cause);
+
+/* The present row's reading in the base unit, or NaN. */
+double log_read_value(const log_t *log, const column_t *column);
+
+void log_profile_time(const log_t *log, column_t *column);
+
+/* The present row's time as the file has it, or NaN. */
+double log_read_time(const log_t *log);
+
+/* Puts that time on the time line. False if the row is left out, or after a message with `lines.failed` set.
+ */
+bool log_place_time(log_t *log, double *time_s);
+
+void log_start_sign(log_t *log);
+void log_weigh_sign(log_t *log, const log_row_t *row, double step_ah);
+bool log_settle_sign(log_t *log);
+
+void log_warn(const log_t *log);
+
+#endif

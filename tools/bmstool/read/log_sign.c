@@ -1,0 +1,138 @@
+/* Settles which way a log's current flows. More charging current raises a battery's voltage at once, and
+ * charge that has gone in raises it for good; a state column says so outright. */
+#include <math.h>
+
+#include "read/log_private.h"
+
+enum { AGAINST, FOR };
+
+void log_start_sign(log_t *log)
+{
+    static const char *const names[] = {"charge", "discharge", "state", NULL};
+    int given = option_choice(log->grid.arguments, "--positive", names, -1);
+    log->sign = given >= 0 ? (sign_t)given : SIGN_AS_WRITTEN;
+    log->sign_reason = given >= 0 ? "given by --positive" : NULL;
+    log->evidence = (evidence_t){.first_v = NAN, .previous_a = NAN};
+}
+
+static double peak_a(const column_t *column)
+{
+    return column == NULL ? 0 : fmax(column->max, -column->min) * column->unit->scale;
+}
+
+static void weigh_step(evidence_t *evidence, const log_row_t *row, double peak)
+{
+    double step_a = row->current_a - evidence->previous_a;
+    double step_v = row->voltage_v - evidence->previous_v;
+    bool was_settled = 3 * evidence->drift_v < fabs(step_v);
+    evidence->drift_v = fabs(step_v);
+    if (!(fabs(step_a) > 0.05 * peak && fabs(step_v) > 0.0005 * fabs(row->voltage_v))) {
+        return;
+    }
+    int side = step_a * step_v > 0 ? FOR : AGAINST;
+    evidence->by_steps[side] += fabs(step_a * step_v);
+    evidence->steps[side]++;
+    evidence->rest_steps[side] += was_settled &&
+                                  fmin(fabs(row->current_a), fabs(evidence->previous_a)) < 0.02 * peak &&
+                                  fabs(step_a) > 0.1 * peak && fabs(step_v) > 0.002 * fabs(row->voltage_v);
+}
+
+void log_weigh_sign(log_t *log, const log_row_t *row, double step_ah)
+{
+    evidence_t *evidence = &log->evidence;
+    evidence->flowed_ah[step_ah > 0] += fabs(step_ah);
+    if (log->direction != 0) {
+        evidence->by_state[row->current_a * log->direction > 0][log->direction > 0] += fabs(row->current_a);
+    }
+    if (!(row->voltage_v > 0)) {
+        return;
+    }
+    weigh_step(evidence, row, fmax(peak_a(log->current), peak_a(log->discharge_current)));
+    if (isnan(evidence->first_v)) {
+        evidence->first_v = row->voltage_v;
+        evidence->drift_v = 0;
+    }
+    evidence->previous_a = row->current_a;
+    evidence->previous_v = row->voltage_v;
+}
+
+/* 1 if the voltage bears the sign out, -1 if it contradicts it, 0 if it does not tell. */
+static int verdict_of_voltage(const evidence_t *evidence)
+{
+    double net_ah = evidence->flowed_ah[1] - evidence->flowed_ah[0];
+    double rise = (evidence->previous_v - evidence->first_v) / evidence->first_v;
+    bool is_one_way = fabs(net_ah) > 0.8 * (evidence->flowed_ah[0] + evidence->flowed_ah[1]);
+    double trend = is_one_way && !isnan(rise) ? (net_ah > 0 ? rise : -rise) : 0;
+    for (int side = AGAINST; side <= FOR; side++) {
+        int verdict = side == FOR ? 1 : -1;
+        if (evidence->by_steps[side] > 9 * evidence->by_steps[!side] &&
+            (evidence->steps[side] >= 3 || evidence->rest_steps[side] >= 2 || trend * verdict > 0.002)) {
+            return verdict;
+        }
+    }
+    return trend > 0.02                                                              ? 1
+           : trend < -0.05 && evidence->by_steps[FOR] <= evidence->by_steps[AGAINST] ? -1
+                                                                                     : 0;
+}
+
+static bool is_never_negative(const log_t *log)
+{
+    return log->evidence.flowed_ah[0] <= 0.002 * log->evidence.flowed_ah[1];
+}
+
+static bool settle_by_state(log_t *log)
+{
+    const evidence_t *evidence = &log->evidence;
+    double agreeing = evidence->by_state[FOR][0] + evidence->by_state[FOR][1];
+    double disagreeing = evidence->by_state[AGAINST][0] + evidence->by_state[AGAINST][1];
+    if (is_never_negative(log) && evidence->by_state[AGAINST][0] > 0.001 * agreeing) {
+        log->sign = SIGN_FROM_STATE;
+        log->sign_reason = "the current is unsigned";
+    } else if (disagreeing > 4 * agreeing) {
+        log->sign = SIGN_REVERSED;
+        log->looks_reversed = true;
+        log->sign_reason = "shown by the state column";
+    } else if (agreeing > 4 * disagreeing) {
+        log->sign_reason = "confirmed by the state column";
+    }
+    return log->sign_reason != NULL;
+}
+
+static bool settle_by_voltage(log_t *log)
+{
+    const evidence_t *evidence = &log->evidence;
+    size_t fewer = evidence->rest_steps[evidence->rest_steps[FOR] < evidence->rest_steps[AGAINST]];
+    bool flows_both_ways =
+        fewer > 0 && 5 * fewer >= evidence->rest_steps[FOR] + evidence->rest_steps[AGAINST];
+    if (!log->is_plain && is_never_negative(log) && flows_both_ways) {
+        return fail(
+            log->summary.path, 0,
+            "the current is never negative, yet the voltage shows both charge and discharge; name the "
+            "column with its direction by --column state=NAME, or give --positive charge or discharge");
+    }
+    int verdict = verdict_of_voltage(evidence);
+    log->looks_reversed = verdict < 0;
+    if (verdict < 0 && !log->is_plain) {
+        log->sign = SIGN_REVERSED;
+    }
+    log->sign_reason = verdict > 0     ? "confirmed by the voltage"
+                       : log->is_plain ? "as the plain form has it"
+                       : verdict < 0   ? "shown by the voltage"
+                                       : "assumed; nothing in the file tells";
+    return true;
+}
+
+bool log_settle_sign(log_t *log)
+{
+    if (log->sign == SIGN_FROM_STATE && log->state == NULL) {
+        return log_fail_absent(log, ROLE_STATE);
+    }
+    if (log->sign_reason == NULL && log->discharge_current != NULL) {
+        log->sign_reason = "by the names of the columns";
+    }
+    if (log->sign_reason != NULL) {
+        log->looks_reversed = log->sign == SIGN_AS_WRITTEN && verdict_of_voltage(&log->evidence) < 0;
+        return true;
+    }
+    return settle_by_state(log) || settle_by_voltage(log);
+}
