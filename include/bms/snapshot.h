@@ -64,7 +64,7 @@ typedef struct {
     uint16_t max_index;     /**< Where `max` is. */
     uint16_t valid_count;   /**< If 0, the fields above are 0 and mean nothing. */
     uint16_t invalid_index; /**< The first reading that has `status`, unless that is #BMS_OK. */
-    bms_status_t status;    /**< #BMS_OK if all are valid, else the highest-numbered cause. */
+    bms_status_t status; /**< #BMS_OK if all but the bypassed are valid, else the highest-numbered cause. */
 } bms_summary_t;
 
 /** Starts a snapshot at the HAL's time `now_us`, with no data. Readings stay valid for 1 s. */

@@ -38,16 +38,17 @@ typedef enum {
     BMS_ERR_CORRUPT = 11,          /**< A checksum, counter or format check failed. */
     BMS_ERR_TIMEOUT = 12,          /**< It took too long. */
     BMS_ERR_CHIP_RESET = 13,       /**< The chip has lost its configuration. */
-    BMS_ERR_RANGE = 14,            /**< Saturated, or outside what the sensor or table covers. */
-    BMS_ERR_SENSOR_OPEN = 15,      /**< The sensor is disconnected. */
-    BMS_ERR_SENSOR_SHORT = 16,     /**< The sensor is shorted. */
-    BMS_ERR_SENSOR = 17,           /**< The sensor is stuck, or reports a fault of its own. */
-    BMS_ERR_MUX = 18,              /**< A multiplexer did not acknowledge or has not settled. */
-    BMS_ERR_OPEN_WIRE = 19,        /**< Confirmed: a sense wire is broken. */
-    BMS_ERR_SELF_TEST = 20,        /**< Confirmed: the monitor chip's converter cannot be trusted. */
-    BMS_ERR_REFERENCE = 21,        /**< Confirmed: the monitor chip's reference has drifted. */
-    BMS_ERR_SUPPLY = 22,           /**< Confirmed: a supply of the monitor chip is out of range. */
-    BMS_ERR_THERMAL_SHUTDOWN = 23, /**< Confirmed: the monitor chip overheated. */
+    BMS_ERR_BYPASSED = 14,         /**< Switched out of the pack on purpose: summaries leave it out. */
+    BMS_ERR_RANGE = 15,            /**< Saturated, or outside what the sensor or table covers. */
+    BMS_ERR_SENSOR_OPEN = 16,      /**< The sensor is disconnected. */
+    BMS_ERR_SENSOR_SHORT = 17,     /**< The sensor is shorted. */
+    BMS_ERR_SENSOR = 18,           /**< The sensor is stuck, or reports a fault of its own. */
+    BMS_ERR_MUX = 19,              /**< A multiplexer did not acknowledge or has not settled. */
+    BMS_ERR_OPEN_WIRE = 20,        /**< Confirmed: a sense wire is broken. */
+    BMS_ERR_SELF_TEST = 21,        /**< Confirmed: the monitor chip's converter cannot be trusted. */
+    BMS_ERR_REFERENCE = 22,        /**< Confirmed: the monitor chip's reference has drifted. */
+    BMS_ERR_SUPPLY = 23,           /**< Confirmed: a supply of the monitor chip is out of range. */
+    BMS_ERR_THERMAL_SHUTDOWN = 24, /**< Confirmed: the monitor chip overheated. */
 } bms_status_t;
 
 /** The status in lower case, such as `"stale"`; `"unknown"` for any other number. Any context. */

@@ -199,7 +199,7 @@ bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity
                                     bms_summary_t *summary)
 {
     const uint16_t count = bms_snapshot_count(snapshot, quantity);
-    bms_summary_t found = {.status = count == 0 ? BMS_ERR_NO_DATA : BMS_OK};
+    bms_summary_t found = {.status = BMS_OK};
     uint16_t lowest = UINT16_MAX;
     uint16_t highest = 0;
     uint32_t sum = 0;
@@ -208,7 +208,7 @@ bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity
         const bms_reading_t *reading = &readings_of(snapshot, quantity)[i];
         const bms_status_t status = status_of(reading, snapshot->now_ms, snapshot->max_age_ms[quantity]);
         if (status != BMS_OK) {
-            if (status > found.status) {
+            if (status > found.status && status != BMS_ERR_BYPASSED) {
                 found.status = status;
                 found.invalid_index = i;
             }
@@ -232,6 +232,8 @@ bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity
         if (quantity == BMS_CELL_UV) {
             found.mean += (int32_t)(sum % found.valid_count * UV_PER_STEP / found.valid_count);
         }
+    } else if (found.status == BMS_OK) {
+        found.status = BMS_ERR_NO_DATA;
     }
     *summary = found;
     return found.status;

@@ -98,6 +98,19 @@ TEST(the_summary_covers_the_valid_readings)
     assert_true(summary.valid_count == 2 && summary.invalid_index == 1);
 }
 
+TEST(bypassed_readings_are_left_out_unless_all_are)
+{
+    bms_snapshot_t snapshot = started(0);
+    int32_t pack_mv = 0;
+    for (int i = 0; i < MOST_CELLS; i++) {
+        bms_snapshot_invalidate(&snapshot, BMS_CELL_UV, (uint16_t)i, BMS_ERR_BYPASSED);
+    }
+    assert_int_equal(bms_snapshot_pack_mv(&snapshot, &pack_mv), BMS_ERR_NO_DATA);
+    bms_snapshot_set(&snapshot, BMS_CELL_UV, 7, BMS_UV(3.5), 0);
+    assert_int_equal(bms_snapshot_pack_mv(&snapshot, &pack_mv), BMS_OK);
+    assert_int_equal(pack_mv, 3500);
+}
+
 TEST(the_largest_pack_sums_without_overflow)
 {
     bms_snapshot_t snapshot = started(0);
@@ -131,6 +144,7 @@ int main(void)
         cmocka_unit_test(a_stale_reading_stays_stale_through_every_wrap),
         cmocka_unit_test(the_clock_loses_no_fractions),
         cmocka_unit_test(the_summary_covers_the_valid_readings),
+        cmocka_unit_test(bypassed_readings_are_left_out_unless_all_are),
         cmocka_unit_test(the_largest_pack_sums_without_overflow),
         cmocka_unit_test(missing_memory_is_refused),
     };
