@@ -139,7 +139,10 @@ static bms_status_t open_active(bms_store_t *store)
 static bms_status_t check_config(const bms_store_t *store, const bms_hal_t *hal, const char **refused)
 {
     const bms_store_config_t *config = store->config;
-    if (hal->storage_read == NULL || hal->storage_write == NULL) {
+    if (hal->storage_read == NULL) {
+        return REFUSE(refused, "hal.storage_read");
+    }
+    if (hal->storage_write == NULL) {
         return REFUSE(refused, "hal.storage_write");
     }
     if (hal->now_us == NULL) {
