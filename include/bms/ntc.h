@@ -26,7 +26,7 @@ typedef enum {
 typedef struct bms_ntc bms_ntc_t; /**< See #bms_ntc. */
 
 /** A method: turns `share`, the thermistor's part of the supply in 65536ths, into a temperature. */
-typedef bms_status_t bms_ntc_method_t(const bms_ntc_t *ntc, uint16_t share, int16_t *temperature_cdeg);
+typedef bms_status_t bms_ntc_method_t(const bms_ntc_t *ntc, uint_fast16_t share, int16_t *temperature_cdeg);
 
 /** A thermistor in its divider. Write it with BMS_NTC(). */
 struct bms_ntc {
@@ -66,10 +66,10 @@ static inline bool bms_ntc_is_set(const bms_ntc_t *ntc)
 
 /** A curve that is interpolated between evenly spaced temperatures. It holds for either leg. */
 typedef struct {
-    int16_t first_cdeg; /**< The temperature of the first point. */
-    uint16_t step_cdeg; /**< From one point to the next. */
     /** 65536 R / (R + series resistance), falling strictly. */
     uint16_t shares[BMS_NTC_TABLE_POINTS];
+    int16_t first_cdeg; /**< The temperature of the first point. */
+    uint16_t step_cdeg; /**< From one point to the next. */
 } bms_ntc_table_t;
 
 /** The beta equation, 1/T = 1/298.15 K + ln(R / R25) / beta. Good near the range that beta is given for. */

@@ -17,15 +17,15 @@ bms_status_t bms_ntc_convert(const bms_ntc_t *ntc, uint16_t signal, uint16_t sup
     if (across + margin >= supply) {
         return BMS_ERR_SENSOR_OPEN;
     }
-    return ntc->method(ntc, (uint16_t)(((uint32_t)across << 16) / supply), temperature_cdeg);
+    return ntc->method(ntc, (uint_fast16_t)(((uint32_t)across << 16) / supply), temperature_cdeg);
 }
 
-static const uint16_t *skip_if_colder(const uint16_t *point, unsigned count, uint16_t share)
+static const uint16_t *skip_if_colder(const uint16_t *point, unsigned count, uint_fast16_t share)
 {
     return point[count] >= share ? point + count : point;
 }
 
-bms_status_t bms_ntc_table_method(const bms_ntc_t *ntc, uint16_t share, int16_t *temperature_cdeg)
+bms_status_t bms_ntc_table_method(const bms_ntc_t *ntc, uint_fast16_t share, int16_t *temperature_cdeg)
 {
     const bms_ntc_table_t *table = ntc->curve;
 
@@ -37,7 +37,7 @@ bms_status_t bms_ntc_table_method(const bms_ntc_t *ntc, uint16_t share, int16_t 
     point = skip_if_colder(point, 1, share);
 
     /* Beyond either end of the table, `past` wraps or exceeds the segment. */
-    const uint32_t past = (uint32_t)point[0] - share;
+    const uint32_t past = point[0] - (uint32_t)share;
     const uint32_t span = (uint32_t)point[0] - point[1];
     if (past >= span) {
         return BMS_ERR_RANGE;

@@ -15,19 +15,20 @@ static bms_status_t deliver(float celsius, int16_t *temperature_cdeg)
     return BMS_OK;
 }
 
-static float resistance_ohm(float series_ohm, uint16_t share)
+static float resistance_ohm(float series_ohm, uint_fast16_t share)
 {
     return series_ohm * (float)share / (WHOLE_SHARE - (float)share);
 }
 
-bms_status_t bms_ntc_beta_method(const bms_ntc_t *ntc, uint16_t share, int16_t *temperature_cdeg)
+bms_status_t bms_ntc_beta_method(const bms_ntc_t *ntc, uint_fast16_t share, int16_t *temperature_cdeg)
 {
     const bms_ntc_beta_t *curve = ntc->curve;
     const float log_ratio = logf(resistance_ohm(curve->series_ohm, share) / curve->r25_ohm);
     return deliver(1.0F / (1.0F / NOMINAL_K + log_ratio / curve->beta_k) - ZERO_C_IN_K, temperature_cdeg);
 }
 
-bms_status_t bms_ntc_steinhart_hart_method(const bms_ntc_t *ntc, uint16_t share, int16_t *temperature_cdeg)
+bms_status_t bms_ntc_steinhart_hart_method(const bms_ntc_t *ntc, uint_fast16_t share,
+                                           int16_t *temperature_cdeg)
 {
     const bms_ntc_steinhart_hart_t *curve = ntc->curve;
     const float log_r = logf(resistance_ohm(curve->series_ohm, share));
@@ -35,7 +36,7 @@ bms_status_t bms_ntc_steinhart_hart_method(const bms_ntc_t *ntc, uint16_t share,
                    temperature_cdeg);
 }
 
-bms_status_t bms_ntc_polynomial_method(const bms_ntc_t *ntc, uint16_t share, int16_t *temperature_cdeg)
+bms_status_t bms_ntc_polynomial_method(const bms_ntc_t *ntc, uint_fast16_t share, int16_t *temperature_cdeg)
 {
     const bms_ntc_polynomial_t *curve = ntc->curve;
     const float across = (float)share / WHOLE_SHARE;
