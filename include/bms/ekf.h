@@ -1,0 +1,153 @@
+/**
+ * @file
+ * @brief State of charge from current, voltage and temperature, by an extended Kalman filter.
+ *
+ * The filter follows one cell. For a pack, give it the mean cell voltage, and the pack current divided by
+ * the cells in parallel. It needs no HAL and no other module, so its inputs may as well come from CAN.
+ *
+ * Call bms_ekf_init(); then bms_ekf_restore() or bms_ekf_set_soc() if you know something; then
+ * bms_ekf_step() with each sample. Steps may be uneven, from 1 ms to hours, and the settings hold at any
+ * rate. Told nothing, the filter starts from its first voltage, under load too.
+ *
+ * No input makes an output infinite or NaN. Spikes count for little, a voltage that stands still while the
+ * load changes is ignored, and if the voltage keeps contradicting the estimate the filter starts again from
+ * the voltage. No call is reentrant: use a filter from one context, or guard it. docs/estimation.md gives
+ * accuracy and cost.
+ */
+#ifndef BMS_EKF_H
+#define BMS_EKF_H
+
+#include "bms/model.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define BMS_EKF_SAVED_BYTES 68 /**< The size of a saved filter. */
+
+/** What the filter estimates. */
+typedef enum {
+    BMS_EKF_FULL,  /**< SOC, the slowest RC pair, the current sensor's offset and the OCV table's error. */
+    BMS_EKF_PLAIN, /**< SOC and the slowest RC pair: with a 1RC model, the textbook two-state filter. */
+} bms_ekf_kind_t;
+
+/** A filter's settings. */
+typedef struct {
+    const bms_model_t *model;       /**< The cell. */
+    const bms_model_noise_t *noise; /**< NULL for the model's own. */
+    bms_ekf_kind_t kind;            /**< The default is #BMS_EKF_FULL. */
+} bms_ekf_config_t;
+
+/** How often each thing went wrong. The counters wrap. */
+typedef struct {
+    uint32_t bad_time;   /**< Steps refused for their `dt_s`. */
+    uint32_t no_current; /**< Steps without a usable current. */
+    uint32_t no_voltage; /**< Steps without a usable voltage. */
+    uint32_t frozen;     /**< Voltages ignored because they did not follow the load. */
+    uint32_t outliers;   /**< Voltages far from the prediction, which were given less weight. */
+    uint32_t restarts;   /**< Times that the SOC was given up and taken from the voltage. */
+} bms_ekf_counters_t;
+
+/** @private What changes slowly, and is worked out again only when the SOC or temperature has moved. */
+typedef struct {
+    float soc;           /**< @private Where `point` was looked up. */
+    float soc_reach;     /**< @private How far from there it holds. */
+    float temperature_c; /**< @private */
+    float slope_v;       /**< @private The OCV's slope across the SOC's uncertainty. */
+    float soc_per_as;    /**< @private */
+    float voltage_var;   /**< @private This and the rest are the noise settings as variances. */
+    float load_var;      /**< @private */
+    float rc_var;        /**< @private */
+    float rc_load_var;   /**< @private */
+    float ocv_var;       /**< @private */
+} bms_ekf_cache_t;
+
+/** A filter. Read the public fields freely; they mean something once `started` is set. */
+typedef struct {
+    const bms_ekf_config_t *config; /**< As given to `init`. */
+    bool started;                   /**< It has an SOC: told, restored or taken from a voltage. */
+    float rc_v[BMS_MODEL_PAIRS];    /**< The voltage across each RC pair. */
+    float bias_a;                   /**< What the current sensor reads with no current. */
+    float hysteresis;               /**< From -1, after discharge, to 1, after charge. */
+    float ocv_error_v;              /**< What the cell's OCV has above the model's. */
+    float innovation_v;             /**< The last voltage used, less its prediction. */
+    float temperature_c;            /**< The last usable temperature; 25 °C before the first. */
+    float capacity_scale;           /**< See bms_ekf_set_health(). */
+    float resistance_scale;         /**< See bms_ekf_set_health(). */
+    bms_model_point_t point;        /**< The model near the present state, with `resistance_scale` applied. */
+    bms_ekf_counters_t counters;    /**< What went wrong. */
+    const bms_model_noise_t *noise; /**< @private */
+    bms_ekf_cache_t cache;          /**< @private */
+    float soc;                      /**< @private Not held to 0 to 1. */
+    float soc_carry;                /**< @private What rounding has kept out of `soc`. */
+    float covariance[10];           /**< @private The upper triangle. */
+    float current_a;                /**< @private The last usable one. */
+    float blind_s;                  /**< @private How long the current has been unknown. */
+    float held_v;                   /**< @private The last voltage. */
+    float held_a;                   /**< @private The current when the voltage last changed. */
+    float doubt_s;                  /**< @private How long the voltage has contradicted the estimate. */
+    bool frozen;                    /**< @private */
+    bool unchecked;                 /**< @private No voltage has been compared with the SOC yet. */
+    bool two_pairs;                 /**< @private */
+} bms_ekf_t;
+
+/** Checks the configuration and its model, and starts a filter that knows nothing. */
+bms_status_t bms_ekf_init(bms_ekf_t *ekf, const bms_ekf_config_t *config, const char **refused);
+
+/**
+ * Tells the filter its SOC, from 0 to 1, with the standard deviation `sigma`, from 0 to 1; anything else is
+ * #BMS_ERR_ARGUMENT. It may be called at any time. A value that the next voltage rules out is dropped.
+ */
+bms_status_t bms_ekf_set_soc(bms_ekf_t *ekf, float soc, float sigma);
+
+/**
+ * Sets the cell's capacity and resistances as multiples of the model's; both start at 1.
+ * Gives #BMS_ERR_ARGUMENT, and changes nothing, unless both are from 0.1 to 10.
+ */
+bms_status_t bms_ekf_set_health(bms_ekf_t *ekf, float capacity_scale, float resistance_scale);
+
+/**
+ * Moves on by `dt_s`, in which the mean current was `current_a`, and corrects with the voltage at its end.
+ * Pass NAN for what was not measured. The last usable temperature stands in for a missing one.
+ *
+ * @retval BMS_OK The voltage was used.
+ * @retval BMS_ERR_NO_DATA The current or voltage is missing or impossible. Without a voltage the filter
+ *         counts charge; without a current it only grows less sure.
+ * @retval BMS_ERR_SENSOR The voltage is frozen, so the filter only counted charge.
+ * @retval BMS_ERR_ARGUMENT `dt_s` is negative or not finite. Nothing has changed but a counter.
+ */
+bms_status_t bms_ekf_step(bms_ekf_t *ekf, float dt_s, float current_a, float voltage_v, float temperature_c);
+
+/** A step with no voltage, for currents that come more often than voltages. Counts no missing voltage. */
+bms_status_t bms_ekf_predict(bms_ekf_t *ekf, float dt_s, float current_a, float temperature_c);
+
+/** The state of charge, from 0 to 1; 0.5 until `started`. */
+float bms_ekf_soc(const bms_ekf_t *ekf);
+
+/** Its standard deviation; 0.3 until `started`. */
+float bms_ekf_soc_sigma(const bms_ekf_t *ekf);
+
+/** The voltage that the cell would settle to at rest: the OCV with its hysteresis and estimated error. */
+float bms_ekf_rest_v(const bms_ekf_t *ekf);
+
+/** The terminal voltage that the filter expects now, if the sensor reads `current_a`. */
+float bms_ekf_voltage_v(const bms_ekf_t *ekf, float current_a);
+
+/**
+ * Writes the filter's state, the same on every MCU and with a version but no checksum. The health scales
+ * are not part of it. Gives #BMS_ERR_STATE, and writes nothing, until `started`.
+ */
+bms_status_t bms_ekf_save(const bms_ekf_t *ekf, uint8_t bytes[BMS_EKF_SAVED_BYTES]);
+
+/**
+ * Takes up a saved state after `off_s` seconds at rest; pass UINT32_MAX if that time is not known. If the
+ * next voltage shows that the cell was charged or changed meanwhile, the filter starts from that voltage.
+ * Gives #BMS_ERR_VERSION or #BMS_ERR_CORRUPT, and changes nothing, if the bytes cannot be a saved state.
+ */
+bms_status_t bms_ekf_restore(bms_ekf_t *ekf, const uint8_t bytes[BMS_EKF_SAVED_BYTES], uint32_t off_s);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

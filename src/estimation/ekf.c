@@ -1,0 +1,224 @@
+/* The filter's step. The matrices are written out, since most of their entries are 0 or 1. */
+#include "ekf_state.h"
+
+/* The model is looked up again when the state has moved this far. */
+#define REFRESH_SOC 0.004F
+#define REFRESH_C 0.4F
+
+#define MAX_DT_S 1e10F
+#define MAX_CURRENT_C 200.0F
+#define MAX_TEMPERATURE_C 150.0F
+#define LONG_STEP_S 5.0F    /* beyond this, a change of current leaves the charge in doubt */
+#define GATE_VAR 16.0F      /* an innovation counts in full up to 4 sigma */
+#define MAX_DOUBT_S 30.0F   /* the voltage may contradict the estimate for this long */
+#define FROZEN_DROP_V 0.03F /* a voltage that misses a change of this size is frozen */
+
+void bms_ekf_refresh(bms_ekf_t *ekf)
+{
+    const bms_model_t *model = ekf->config->model;
+    const bms_model_noise_t *noise = ekf->noise;
+    bms_model_point_t *point = &ekf->point;
+    bms_ekf_cache_t *cache = &ekf->cache;
+    ekf->soc = clamp(ekf->soc, -SOC_OVERRUN, 1.0F + SOC_OVERRUN);
+    bms_model_lookup(model, ekf->soc, ekf->temperature_c, point);
+    point->r0_ohm *= ekf->resistance_scale;
+    point->r_ohm[0] *= ekf->resistance_scale;
+    point->r_ohm[1] *= ekf->resistance_scale;
+
+    cache->soc = ekf->soc;
+    cache->soc_reach = clamp(bms_model_straight_reach(model, ekf->soc), 0.05F * REFRESH_SOC, REFRESH_SOC);
+    cache->temperature_c = ekf->temperature_c;
+    cache->slope_v = point->ocv_slope_v;
+    cache->soc_per_as = 1.0F / (3600.0F * model->capacity_ah * ekf->capacity_scale);
+    cache->voltage_var = square(point->error_scale * noise->voltage_v);
+    cache->load_var = square(point->error_scale * noise->load_share);
+    cache->rc_var = square(point->error_scale * noise->rc_walk_v);
+    cache->rc_load_var = square(point->error_scale * noise->rc_walk_share);
+    cache->ocv_var = square(point->error_scale * noise->ocv_v);
+}
+
+/* Compensated summation: at 10 ms a small current moves the SOC by less than a float's last bit. */
+static inline void add_soc(bms_ekf_t *ekf, float change)
+{
+    const float wanted = change + ekf->soc_carry;
+    const float sum = ekf->soc + wanted;
+    ekf->soc_carry = wanted - (sum - ekf->soc);
+    ekf->soc = sum;
+}
+
+static inline float drop_v(const bms_ekf_t *ekf, float load_a)
+{
+    return ekf->point.r0_ohm * load_a + ekf->rc_v[0] + ekf->rc_v[1];
+}
+
+/* The bias and the OCV's error. `per_a` is the SOC that 1 A moves in this step, `kept` the RC pair's decay.
+ */
+static inline void predict_errors(bms_ekf_t *ekf, float dt_s, float per_a, float kept, float moved)
+{
+    const bms_model_noise_t *noise = ekf->noise;
+    float *p = ekf->covariance;
+    const float sb = p[P_SB] - per_a * p[P_BB];
+    p[P_SS] -= per_a * (p[P_SB] + sb);
+    p[P_SB] = sb;
+    p[P_RB] *= kept;
+    p[P_SR] -= per_a * p[P_RB];
+    p[P_BB] += square(noise->bias_walk_c * ekf->config->model->capacity_ah) * dt_s;
+
+    const float renewed = float_bits(noise->ocv_span) != 0 ? settled(moved / noise->ocv_span) : 0.0F;
+    const float ocv_kept = 1.0F - renewed;
+    ekf->ocv_error_v *= ocv_kept;
+    p[P_SO] = (p[P_SO] - per_a * p[P_BO]) * ocv_kept;
+    p[P_RO] *= kept * ocv_kept;
+    p[P_BO] *= ocv_kept;
+    p[P_OO] += (ekf->cache.ocv_var - p[P_OO]) * renewed * (1.0F + ocv_kept);
+}
+
+static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
+{
+    const bms_model_point_t *point = &ekf->point;
+    const bms_ekf_cache_t *cache = &ekf->cache;
+    float *p = ekf->covariance;
+    const float per_a = dt_s * cache->soc_per_as;
+    const float change = per_a * load_a;
+    add_soc(ekf, change);
+    if (!within(ekf->soc - cache->soc, cache->soc_reach) ||
+        !within(ekf->temperature_c - cache->temperature_c, REFRESH_C)) {
+        bms_ekf_refresh(ekf);
+    }
+
+    float share = settled(dt_s / point->tau_s[0]);
+    ekf->rc_v[0] += share * (point->r_ohm[0] * load_a - ekf->rc_v[0]);
+    if (ekf->two_pairs) {
+        share = settled(dt_s / point->tau_s[1]);
+        ekf->rc_v[1] += share * (point->r_ohm[1] * load_a - ekf->rc_v[1]);
+    }
+    const float span = ekf->config->model->hysteresis_span;
+    if (float_bits(span) != 0) {
+        const float hysteresis = ekf->hysteresis + (change + change) / span;
+        ekf->hysteresis = within(hysteresis, 1.0F) ? hysteresis : copysignf(1.0F, hysteresis);
+    }
+
+    /* A walk that the pair's own decay holds in: for a short step, the last factor is dt. */
+    const float kept = 1.0F - share;
+    const float walk_var = cache->rc_var + cache->rc_load_var * square(drop_v(ekf, load_a));
+    p[P_RR] += (0.5F * walk_var * point->tau_s[1] - p[P_RR]) * share * (1.0F + kept);
+    p[P_SR] *= kept;
+    p[P_SS] += square(ekf->noise->soc_walk) * dt_s + square(ekf->noise->count_error) * fabsf(change);
+    if (is_full(ekf)) {
+        predict_errors(ekf, dt_s, per_a, kept, fabsf(change));
+    }
+}
+
+static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float voltage_v)
+{
+    const bms_ekf_cache_t *cache = &ekf->cache;
+    float *p = ekf->covariance;
+    const float drop = drop_v(ekf, load_a);
+    const float innovation = voltage_v - rest_v(ekf) - drop;
+    ekf->innovation_v = innovation;
+
+    /* Samples less than 1 s apart share their error, so each tells less. */
+    float variance = cache->voltage_var + cache->load_var * square(drop);
+    if (within(dt_s, 0.99F) && !within(dt_s, 0.0F)) {
+        variance /= dt_s;
+    }
+    /* Each state's covariance with the voltage. */
+    const float slope = cache->slope_v;
+    float s = slope * p[P_SS] + p[P_SR];
+    float r = slope * p[P_SR] + p[P_RR];
+    float b = 0.0F;
+    float o = 0.0F;
+    if (is_full(ekf)) {
+        s += p[P_SO];
+        r += p[P_RO];
+        b = slope * p[P_SB] + p[P_RB] + p[P_BO];
+        o = slope * p[P_SO] + p[P_RO] + p[P_OO];
+    }
+    variance += slope * s + r + o;
+
+    const float surprise = square(innovation) * (1.0F / GATE_VAR);
+    if (!within(surprise, variance)) {
+        variance = surprise;
+        ekf->counters.outliers++;
+        ekf->doubt_s += dt_s;
+    } else {
+        ekf->doubt_s = 0.0F;
+    }
+    const float weight = 1.0F / variance;
+    const float gain_s = s * weight;
+    const float gain_r = r * weight;
+    add_soc(ekf, gain_s * innovation);
+    ekf->rc_v[ekf->two_pairs] += gain_r * innovation;
+    p[P_SS] -= gain_s * s;
+    p[P_SR] -= gain_s * r;
+    p[P_RR] -= gain_r * r;
+    if (is_full(ekf)) {
+        const float gain_b = b * weight;
+        const float gain_o = o * weight;
+        ekf->bias_a += gain_b * innovation;
+        ekf->ocv_error_v += gain_o * innovation;
+        p[P_SB] -= gain_s * b;
+        p[P_RB] -= gain_r * b;
+        p[P_BB] -= gain_b * b;
+        p[P_SO] -= gain_s * o;
+        p[P_RO] -= gain_r * o;
+        p[P_BO] -= gain_b * o;
+        p[P_OO] -= gain_o * o;
+    }
+}
+
+bms_status_t bms_ekf_predict(bms_ekf_t *ekf, float dt_s, float current_a, float temperature_c)
+{
+    if (float_bits(dt_s) > float_bits(MAX_DT_S) && !within(dt_s, 0.0F)) {
+        ekf->counters.bad_time++;
+        return BMS_ERR_ARGUMENT;
+    }
+    if (within(temperature_c, MAX_TEMPERATURE_C)) {
+        ekf->temperature_c = temperature_c;
+    }
+    if (!within(current_a * ekf->cache.soc_per_as, MAX_CURRENT_C / 3600.0F)) {
+        ekf->counters.no_current++;
+        return BMS_ERR_NO_DATA;
+    }
+    if (ekf->started) {
+        predict(ekf, dt_s, current_a - ekf->bias_a);
+    }
+    return BMS_OK;
+}
+
+bms_status_t bms_ekf_step(bms_ekf_t *ekf, float dt_s, float current_a, float voltage_v, float temperature_c)
+{
+    const bms_status_t status = bms_ekf_predict(ekf, dt_s, current_a, temperature_c);
+    if (status != BMS_OK) {
+        return status;
+    }
+    if (!within(voltage_v - ekf->point.ocv_v, 0.75F * ekf->point.ocv_v)) {
+        ekf->counters.no_voltage++;
+        return BMS_ERR_NO_DATA;
+    }
+    if (ekf->unchecked || !within(ekf->doubt_s, MAX_DOUBT_S)) {
+        bms_ekf_start(ekf, current_a, voltage_v);
+    }
+    correct(ekf, dt_s, current_a - ekf->bias_a, voltage_v);
+    return BMS_OK;
+}
+
+float bms_ekf_soc(const bms_ekf_t *ekf)
+{
+    return clamp(ekf->soc, 0.0F, 1.0F);
+}
+
+float bms_ekf_soc_sigma(const bms_ekf_t *ekf)
+{
+    return sqrtf(clamp(ekf->covariance[P_SS], LEAST_SOC_VAR, square(UNKNOWN_SIGMA)));
+}
+
+float bms_ekf_rest_v(const bms_ekf_t *ekf)
+{
+    return rest_v(ekf);
+}
+
+float bms_ekf_voltage_v(const bms_ekf_t *ekf, float current_a)
+{
+    return rest_v(ekf) + drop_v(ekf, current_a - ekf->bias_a);
+}

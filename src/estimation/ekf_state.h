@@ -1,0 +1,45 @@
+/* What the parts of the filter share. */
+#ifndef BMS_EKF_STATE_H
+#define BMS_EKF_STATE_H
+
+#include "bms/ekf.h"
+
+#include "model_grid.h"
+
+/* The covariance of S, the SOC; R, the slowest RC pair; B, the bias; and O, the OCV's error.
+ * The plain filter uses the first three entries. */
+enum { P_SS, P_SR, P_RR, P_SB, P_RB, P_BB, P_SO, P_RO, P_BO, P_OO, P_COUNT };
+
+#define UNKNOWN_SIGMA 0.3F /* of an SOC that could be anything */
+#define LEAST_SOC_VAR 1e-10F
+
+/* The state may pass 0 and 1 by this much. Holding it at 1 would wind the bias up on a full cell. */
+#define SOC_OVERRUN 0.05F
+
+static inline bool is_full(const bms_ekf_t *ekf)
+{
+    return ekf->config->kind == BMS_EKF_FULL;
+}
+
+static inline float bias_variance(const bms_ekf_t *ekf)
+{
+    return is_full(ekf) ? square(ekf->noise->bias_c * ekf->config->model->capacity_ah) : 0.0F;
+}
+
+static inline float rest_v(const bms_ekf_t *ekf)
+{
+    const bms_model_point_t *point = &ekf->point;
+    return point->ocv_v + point->ocv_slope_v * (ekf->soc - ekf->cache.soc) +
+           ekf->hysteresis * point->hysteresis_v + ekf->ocv_error_v;
+}
+
+/* Looks the model up at the present state, and fills the cache. */
+void bms_ekf_refresh(bms_ekf_t *ekf);
+
+/* Makes the SOC independent of the other states, with this value and variance. */
+void bms_ekf_place_soc(bms_ekf_t *ekf, float soc, float variance);
+
+/* Compares an unchecked SOC with the voltage, and takes the SOC from the voltage if it has to. */
+void bms_ekf_start(bms_ekf_t *ekf, float current_a, float voltage_v);
+
+#endif

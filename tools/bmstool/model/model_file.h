@@ -1,0 +1,28 @@
+/* Cell models on the desktop: the model file, and the same model as C source. */
+#ifndef BMSTOOL_MODEL_FILE_H
+#define BMSTOOL_MODEL_FILE_H
+
+#include <stdio.h>
+
+#include "bms/model.h"
+
+typedef struct {
+    bms_model_t model; /* passes bms_model_check() */
+    char *name;        /* "" if there is none */
+    char *credit;      /* whose measurements it rests on; "" if not stated */
+    float *storage;    /* behind the model's tables */
+} model_file_t;
+
+/* Reads a model file; "pan18650pf", unless a file has that name, is the library's own model.
+ * False after a message, and then there is nothing to free. */
+bool model_file_load(model_file_t *file, const char *path);
+
+/* Also takes one that is all zero. */
+void model_file_free(model_file_t *file);
+
+void model_file_write(const model_file_t *file, FILE *out);
+
+/* Writes C source that defines `const bms_model_t symbol`. */
+void model_file_export(const model_file_t *file, const char *symbol, FILE *out);
+
+#endif
