@@ -45,7 +45,7 @@ typedef struct {
     uint8_t modes;        /**< #BMS_MODE_BIT of standby, drive or charge, combined. 0: charge alone. */
     bool no_neighbours;   /**< Never bleed two adjacent cells at once. */
     /**
-     * While overvoltage is the only fault, bleed the cells that keep it from clearing, whatever `modes`
+     * While overvoltage is the only fault, bleed the cells that are too high, whatever `modes`
      * says. Leave it off where no cell may be bled while the shutdown circuit is open.
      */
     bool bleed_overvoltage;
@@ -63,7 +63,7 @@ typedef struct {
 
 /** The cells of one monitor chip. */
 typedef struct {
-    uint16_t cell_count; /**< Up to 32. They follow those of the chip before. */
+    uint16_t cell_count; /**< From 1 to 32. They follow those of the chip before. */
     int16_t die_cdeg;    /**< The temperature of its die; INT16_MAX if that is unknown. */
 } bms_balancing_chip_t;
 

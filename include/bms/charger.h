@@ -54,9 +54,8 @@ typedef struct {
     bms_charger_status_t status;   /**< As last reported. */
 
     const bms_charger_config_t *config; /**< @private */
-    uint32_t silent_ms;                 /**< @private */
+    uint16_t silent_ms;                 /**< @private */
     uint16_t excess_ms;                 /**< @private */
-    uint16_t tapered_ms;                /**< @private */
 } bms_charger_t;
 
 /** Checks the configuration against the limits and the snapshot's counts. */

@@ -3,7 +3,7 @@
  * @brief What the two ways of charging share: supply.h for a plain supply, charger.h for set points.
  *
  * A charge lasts while #BMS_MODE_CHARGE is requested. Current flows only while the pack is in that mode,
- * protection allows it, and every temperature is known and inside the charging window. That is
+ * protection allows it, and every temperature is inside the charging window. That is
  * `charge_temperature_cdeg` of the limits, or else `temperature_cdeg`, and never reaches below 0 °C. To
  * start or resume, the temperatures must be 2 °C inside it. So a pack needs cells and a sensor to charge.
  *
@@ -34,6 +34,7 @@ typedef struct {
     uint32_t elapsed_ms;      /**< Spent running or paused. */
 
     uint32_t phase_ms;  /**< @private Spent in this phase. */
+    uint16_t low_ms;    /**< @private For which the current has been below that of the end. */
     uint16_t looked_ms; /**< @private */
     bool requested;     /**< @private */
 } bms_charge_t;

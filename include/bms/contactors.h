@@ -9,8 +9,8 @@
  * switch.h says when the pack may connect.
  *
  * Every failure opens all contactors and latches. The fault's `index` is a #bms_contactor_t; without
- * feedback it is the likeliest one. A link voltage that is missing for 250 ms while a contactor is
- * closed latches #BMS_FAULT_SENSOR, and a pin that cannot be written #BMS_FAULT_OUTPUT.
+ * feedback it is the likeliest one. A link voltage that is missing for 250 ms while the pack is to
+ * be connected latches #BMS_FAULT_SENSOR, and a pin that cannot be written #BMS_FAULT_OUTPUT.
  *
  * No floating point. A step is linear in the cells. Use an object from one context.
  */

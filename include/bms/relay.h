@@ -36,6 +36,11 @@ typedef struct {
     /** For a switch to move and the current reading to show it. 0: 100 ms. At most 30 s. */
     uint16_t settle_ms;
     uint16_t weld_ma; /**< More than this in a blocked direction means a weld. 0: not checked. */
+    /**
+     * For transistors: while more than this flows the way that is allowed, the other switch closes too,
+     * so that its body diode does not overheat. 0: never.
+     */
+    uint16_t diode_ma;
 } bms_relay_config_t;
 
 /** The state. Read the first fields freely. */

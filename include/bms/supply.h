@@ -48,7 +48,6 @@ typedef struct {
     const bms_hal_t *hal;              /**< @private */
     int32_t loaded_uv;                 /**< @private The mean cell as the pause began. */
     bool near_full;                    /**< @private As the pause began. */
-    bool tapered;                      /**< @private */
 } bms_supply_t;
 
 /** Switches the supply off and checks the configuration against the limits and the snapshot's counts. */

@@ -7,9 +7,9 @@
  *
  * With bms_protection_config_t::allow_recovery such a path also closes during the fault, in the mode
  * that cures it: drive for a cell that is too high, charge for one that is too low. If that mode was in
- * use at the trip, it must be requested anew. The fault latches once current has flowed the harmful way
- * for 250 ms in all: more than `charging_above_ma`, or without a current sensor enough to move the worst
- * cell 20 mV further out. The shutdown pin stays open, so coils that it feeds cannot recover.
+ * use at the trip, it must be requested anew. An overcurrent latches once current has flowed the harmful
+ * way for 250 ms in all: more than `charging_above_ma`, or without a current sensor enough to move the
+ * worst cell 20 mV further out. The shutdown pin stays open, so coils that it feeds cannot recover.
  */
 #ifndef BMS_SWITCH_H
 #define BMS_SWITCH_H
@@ -28,9 +28,9 @@ typedef struct {
 
 /** The state of a switch. */
 typedef struct {
-    bool on;            /**< It is commanded to close. */
-    bool wrong;         /**< @private The feedback disagrees. */
-    uint16_t agreed_ms; /**< @private When it last agreed, or the command changed. */
+    bool on;           /**< It is commanded to close. */
+    bool wrong;        /**< @private The feedback disagrees. */
+    uint16_t wrong_ms; /**< @private Since when, or since the command changed. */
 } bms_switch_t;
 
 /** Whether a path that conducts both ways may be closed. Its fields are private. */
@@ -38,7 +38,7 @@ typedef struct {
     int32_t worst_uv;   /**< @private The cell to cure, as it was before closing. */
     uint16_t harm_ms;   /**< @private */
     uint16_t looked_ms; /**< @private */
-    uint8_t barred;     /**< @private The mode in which it tripped, or standby. */
+    uint8_t barred;     /**< @private The mode that was requested at the trip, or standby. */
 } bms_permit_t;
 
 #ifdef __cplusplus
