@@ -71,7 +71,7 @@ def messages(cells: int, temperatures: int) -> dict[str, list[Signal]]:
     """In the order of their identifiers."""
     modes = enum_names("pack.h", "BMS_MODE_")
     requests = {number: name for number, name in modes.items() if name not in ("precharge", "fault")}
-    actions = {0: "rest", 1: "charge", 2: "discharge", 3: "bleed"}
+    transfers = enum_names("active_balancer.h", "BMS_TRANSFER_")
     none = {0: "none"}
     return {
         "Command": in_order(Signal("CommandedMode", 8, names=requests), Signal("ResetFaults", 1)),
@@ -102,10 +102,10 @@ def messages(cells: int, temperatures: int) -> dict[str, list[Signal]]:
                            reading("LinkVoltage", 20, "0.01", "V", True)),
         "Cells": readings(reading("Cell", 16, "0.0001", "V"), cells, True),
         "Temperatures": readings(reading("Temperature", 16, "0.01", "degC", True), temperatures, False),
-        "SegmentOrder": in_order(reading("TargetVoltage", 16, "0.0001", "V"), *flags("MayBalance", "ResetSegment")),
+        "SegmentOrder": in_order(Signal("TargetVoltage", 16, "0.0001", "V", reserved="none"), *flags("ResetSegment")),
         "SegmentStatus": in_order(
-            reading("AuxiliaryVoltage", 16, "0.0001", "V"), Signal("BalancerAction", 8, names=actions),
-            Signal("BalancerCell", 8, names=none), Signal("SegmentCells", 10), Signal("SegmentSensors", 10),
+            reading("AuxiliaryVoltage", 16, "0.0001", "V"), Signal("Transfer", 8, names=transfers),
+            Signal("TransferCell", 8, names=none), Signal("SegmentCells", 10), Signal("SegmentSensors", 10),
             *flags("Coordinated")),
     }
 

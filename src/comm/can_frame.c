@@ -1,5 +1,8 @@
 #include "can_frame.h"
 
+#define CELL_BITS 16U
+#define UV_PER_STEP 100
+
 static uint32_t top_bit(unsigned bits)
 {
     return (uint32_t)1 << (bits - 1U);
@@ -37,6 +40,11 @@ void bms_can_put_signed(can_writer_t *writer, bool valid, int32_t value, unsigne
     bms_can_put(writer, (uint32_t)(valid && value > -limit && value < limit ? value : limit), bits);
 }
 
+void bms_can_put_cell(can_writer_t *writer, bool valid, int32_t cell_uv)
+{
+    bms_can_put_unsigned(writer, valid, (uint32_t)(cell_uv / UV_PER_STEP), CELL_BITS);
+}
+
 uint32_t bms_can_get(can_reader_t *reader, unsigned bits)
 {
     uint32_t value = 0;
@@ -46,11 +54,11 @@ uint32_t bms_can_get(can_reader_t *reader, unsigned bits)
     return value;
 }
 
-bool bms_can_get_unsigned(can_reader_t *reader, int32_t *value, unsigned bits)
+bool bms_can_get_cell(can_reader_t *reader, int32_t *cell_uv)
 {
-    const uint32_t code = bms_can_get(reader, bits);
-    *value = (int32_t)code;
-    return code != all_ones(bits);
+    const uint32_t code = bms_can_get(reader, CELL_BITS);
+    *cell_uv = (int32_t)code * UV_PER_STEP;
+    return code != all_ones(CELL_BITS);
 }
 
 bool bms_can_get_signed(can_reader_t *reader, int32_t *value, unsigned bits)

@@ -4,7 +4,8 @@
 
 #include "bms/can.h"
 
-#define CAN_COUNTER_MASK 0x0FU
+#define CAN_NO_COUNTER 0xFFU /* Before the first frame. */
+#define CAN_RETRY_MS 10U     /* After the HAL has refused a frame. */
 
 /* A frame's payload and the next bit to write or read. */
 typedef struct {
@@ -39,9 +40,14 @@ static inline uint32_t can_message_of(const bms_can_address_t *address, const bm
     return frame->extended == address->extended ? frame->id - can_base_id(address) : BMS_CAN_IDS;
 }
 
-static inline uint8_t can_counter_of(const bms_can_frame_t *frame)
+/* Whether a frame is whole and its counter differs from `*counter`, which it then replaces. */
+static inline bool can_is_fresh(const bms_can_frame_t *frame, uint8_t *counter)
 {
-    return (uint8_t)(frame->data[7] >> 4);
+    if (frame->size != 8 || frame->data[7] >> 4 == *counter) {
+        return false;
+    }
+    *counter = (uint8_t)(frame->data[7] >> 4);
+    return true;
 }
 
 /* Makes an empty frame of 8 bytes with its counter, and returns a writer for the 60 bits before that. */
@@ -57,10 +63,13 @@ void bms_can_put_unsigned(can_writer_t *writer, bool valid, uint32_t value, unsi
 /* A signed reading, or the most negative number if it is not valid or does not fit above that. */
 void bms_can_put_signed(can_writer_t *writer, bool valid, int32_t value, unsigned bits);
 
+/* A cell voltage, in 16 bits of 100 µV. */
+void bms_can_put_cell(can_writer_t *writer, bool valid, int32_t cell_uv);
+
 uint32_t bms_can_get(can_reader_t *reader, unsigned bits);
 
 /* These return whether the reading is valid. */
-bool bms_can_get_unsigned(can_reader_t *reader, int32_t *value, unsigned bits);
+bool bms_can_get_cell(can_reader_t *reader, int32_t *cell_uv);
 bool bms_can_get_signed(can_reader_t *reader, int32_t *value, unsigned bits);
 
 #endif

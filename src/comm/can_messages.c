@@ -4,9 +4,8 @@
 
 #define CURRENT_BITS 24U
 #define VOLTAGE_BITS 20U
-#define READING_BITS 16U
+#define TEMPERATURE_BITS 16U
 #define POSITION_BITS 10U
-#define UV_PER_STEP 100
 
 static int32_t divide_rounded(int32_t value, int32_t divisor)
 {
@@ -53,10 +52,15 @@ can_status_t bms_can_decode_status(const bms_can_frame_t *frame)
     can_status_t status;
     status.closed = bms_can_get(&reader, 1) != 0;
     status.tripped = bms_can_get(&reader, 1) != 0;
-    status.may_charge = bms_can_get(&reader, 1) != 0;
     reader.position = 16;
     status.has_current = bms_can_get_signed(&reader, &status.current_ma, CURRENT_BITS);
     return status;
+}
+
+bms_fault_set_t bms_can_decode_faults(const bms_can_frame_t *frame)
+{
+    can_reader_t reader = {frame->data, 0};
+    return bms_can_get(&reader, 32);
 }
 
 /* Without an estimator, protection's own limits at the present voltage. */
@@ -99,8 +103,8 @@ static void put_range(can_writer_t *writer, const bms_pack_t *pack, bms_quantity
     bms_summary_t summary;
     const bool valid = bms_snapshot_summarise(&pack->snapshot, quantity, &summary) == BMS_OK;
     if (quantity == BMS_CELL_UV) {
-        bms_can_put_unsigned(writer, valid, (uint32_t)(summary.min / UV_PER_STEP), READING_BITS);
-        bms_can_put_unsigned(writer, valid, (uint32_t)(summary.max / UV_PER_STEP), READING_BITS);
+        bms_can_put_cell(writer, valid, summary.min);
+        bms_can_put_cell(writer, valid, summary.max);
     } else {
         bms_can_put_signed(writer, valid, divide_rounded(summary.min, 10), 13);
         bms_can_put_signed(writer, valid, divide_rounded(summary.max, 10), 13);
@@ -157,10 +161,10 @@ static void put_readings(can_writer_t *writer, const bms_pack_t *pack, bms_quant
         int32_t value = 0;
         const bool valid = bms_snapshot_get(&pack->snapshot, quantity, index, &value) == BMS_OK;
         if (quantity != BMS_CELL_UV) {
-            bms_can_put_signed(writer, valid, value, READING_BITS);
+            bms_can_put_signed(writer, valid, value, TEMPERATURE_BITS);
             continue;
         }
-        bms_can_put_unsigned(writer, valid, (uint32_t)(value / UV_PER_STEP), READING_BITS);
+        bms_can_put_cell(writer, valid, value);
         if (pack->bleeding != NULL && index < pack->snapshot.config->cell_count) {
             bleeding |= ((unsigned)pack->bleeding[index / 8U] >> index % 8U & 1U) << i;
         }
@@ -175,10 +179,9 @@ can_readings_t bms_can_decode_readings(const bms_can_frame_t *frame, bms_quantit
     readings.first = (uint16_t)(bms_can_get(&reader, 8) * CAN_READINGS_PER_FRAME);
     for (unsigned i = 0; i < CAN_READINGS_PER_FRAME; i++) {
         if (quantity == BMS_CELL_UV) {
-            readings.valid[i] = bms_can_get_unsigned(&reader, &readings.values[i], READING_BITS);
-            readings.values[i] *= UV_PER_STEP;
+            readings.valid[i] = bms_can_get_cell(&reader, &readings.values[i]);
         } else {
-            readings.valid[i] = bms_can_get_signed(&reader, &readings.values[i], READING_BITS);
+            readings.valid[i] = bms_can_get_signed(&reader, &readings.values[i], TEMPERATURE_BITS);
         }
     }
     return readings;

@@ -13,7 +13,6 @@ typedef struct {
     bool has_current;
     bool closed;
     bool tripped;
-    bool may_charge;
 } can_status_t;
 
 /* One frame of cells or temperatures, in the snapshot's units. */
@@ -28,6 +27,7 @@ void bms_can_encode(can_writer_t *writer, const bms_pack_t *pack, unsigned messa
                     bool commanded);
 
 can_status_t bms_can_decode_status(const bms_can_frame_t *frame);
+bms_fault_set_t bms_can_decode_faults(const bms_can_frame_t *frame);
 can_readings_t bms_can_decode_readings(const bms_can_frame_t *frame, bms_quantity_t quantity);
 
 #endif

@@ -10,7 +10,6 @@
 #define DEFAULT_COMMAND_TIMEOUT_MS 300U
 #define MIN_INTERVAL_US 2000U
 #define MAX_FRAMES_PER_STEP 3U /* The mailboxes of a small CAN controller. */
-#define UNKNOWN 0xFFU
 
 enum { ROUND_STATUS, ROUND_DETAIL, ROUNDS };
 
@@ -62,7 +61,7 @@ static bms_status_t can_init(void *state, const void *configuration, bms_pack_t 
     }
     memset(can, 0, sizeof *can);
     can->config = config;
-    can->command_counter = UNKNOWN;
+    can->command_counter = CAN_NO_COUNTER;
     if (!plan_round(&can->rounds[ROUND_STATUS], BMS_CAN_FIRST_FAULT - BMS_CAN_STATUS,
                     config->period_ms != 0 ? config->period_ms : DEFAULT_PERIOD_MS, pack->now_us)) {
         return REFUSE(refused, "can.period_ms");
@@ -189,12 +188,11 @@ static void can_receive(void *state, bms_pack_t *pack, const bms_can_frame_t *fr
         return;
     }
     const uint8_t mode = frame->data[0];
-    if (frame->size != 8 || can_counter_of(frame) == can->command_counter ||
+    if (!can_is_fresh(frame, &can->command_counter) ||
         !(connects(mode) || mode == BMS_MODE_STANDBY || mode == BMS_MODE_SLEEP)) {
         can->bad_commands++;
         return;
     }
-    can->command_counter = can_counter_of(frame);
     obey(can, pack, mode, (frame->data[1] & 1U) != 0);
 }
 
