@@ -56,6 +56,13 @@ static const kind_t KINDS[] = {
     [BMS_SIM_SPI_HANG] = {"spi-hang", .disturbs = true},
     [BMS_SIM_CAN_CUT] = {"can-cut", .place = ANYWHERE},
     [BMS_SIM_APP_STALL] = {"app-stall", .place = ANYWHERE},
+    [BMS_SIM_CONTACTOR_WELDED] = {"contactor-welded", .place = ANYWHERE},
+    [BMS_SIM_CONTACTOR_STUCK_OPEN] = {"contactor-stuck-open", .place = ANYWHERE},
+    [BMS_SIM_DC_LINK_LEAK] = {"dc-link-leak", .value = 100, .min = 0.001, .max = 1e9},
+    [BMS_SIM_DC_LINK_OPEN] = {"dc-link-open", .place = ANYWHERE},
+    [BMS_SIM_CHARGER_SILENT] = {"charger-silent", .place = ANYWHERE},
+    [BMS_SIM_CHARGER_RUNAWAY] = {"charger-runaway", .place = ANYWHERE},
+    [BMS_SIM_FAN_STALL] = {"fan-stall", .place = ANYWHERE},
 };
 
 const char *bms_sim_fault_name(bms_sim_fault_kind_t kind)

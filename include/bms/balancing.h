@@ -25,14 +25,14 @@ extern "C" {
 /** The member of bms_balancing_config_t::modes for one #bms_mode_t. */
 #define BMS_MODE_BIT(mode) (1U << (mode))
 
-struct bms_monitor;
+struct bms_ltc;
 
 /** The policy and its limits. */
 typedef struct {
-    struct bms_monitor *monitor; /**< Required by the part: the chips that bleed. */
-    uint8_t *memory;             /**< Required. #BMS_BALANCING_BYTES of the caller's memory. */
-    int32_t floor_uv;            /**< Required. No cell is bled at or below this. */
-    int32_t delta_uv;            /**< A cell more than this above the lowest is bled. 0: 10 mV. */
+    struct bms_ltc *ltc; /**< For the part: `&monitor.ltc`, with bleeding and diagnostics. */
+    uint8_t *memory;     /**< Required. #BMS_BALANCING_BYTES of the caller's memory. */
+    int32_t floor_uv;    /**< Required. No cell is bled at or below this. */
+    int32_t delta_uv;    /**< A cell more than this above the lowest is bled. 0: 10 mV. */
     /** Once a cell is above this, the last phase goes by voltage with `top_delta_uv`. 0: no last phase. */
     int32_t top_uv;
     int32_t top_delta_uv; /**< 0: 5 mV. */

@@ -109,11 +109,13 @@ static bool is_permitted(const bms_balancing_config_t *config, const bms_balanci
            (protection->tripped & ~BIT(PACK_OVERVOLTAGE)) == BIT(CELL_OVERVOLTAGE);
 }
 
-static uint16_t lowest_soc(const uint16_t *soc_cpct, uint16_t count)
+/* Of the cells that have a reading: the others are bypassed. */
+static uint16_t lowest_soc(const uint16_t *soc_cpct, const bms_snapshot_t *snapshot)
 {
     uint16_t lowest = UINT16_MAX;
-    for (uint16_t i = 0; i < count; i++) {
-        if (soc_cpct[i] < lowest) {
+    for (uint16_t i = 0; i < snapshot->config->cell_count; i++) {
+        int32_t cell_uv;
+        if (soc_cpct[i] < lowest && bms_snapshot_get(snapshot, BMS_CELL_UV, i, &cell_uv) == BMS_OK) {
             lowest = soc_cpct[i];
         }
     }
@@ -143,7 +145,7 @@ static bool find_threshold(decision_t *decision, const bms_balancing_config_t *c
     } else if (estimate != NULL && estimate->status == BMS_OK && estimate->cell_soc_cpct != NULL) {
         decision->soc_cpct = estimate->cell_soc_cpct;
         decision->threshold =
-            (int32_t)lowest_soc(estimate->cell_soc_cpct, cells.valid_count) + config->soc_delta_cpct;
+            (int32_t)lowest_soc(estimate->cell_soc_cpct, input->snapshot) + config->soc_delta_cpct;
     } else {
         return false;
     }

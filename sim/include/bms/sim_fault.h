@@ -42,6 +42,13 @@ typedef enum {
     BMS_SIM_SPI_HANG,          /**< A DMA transfer does not end, and a blocking one fails. */
     BMS_SIM_CAN_CUT,           /**< The MCU is off the CAN bus: what it sends or should receive is lost. */
     BMS_SIM_APP_STALL,         /**< bms_sim_run() does not call the firmware. */
+    BMS_SIM_CONTACTOR_WELDED,  /**< Switch `device`, a #bms_sim_switch_t, conducts whatever its coil does. */
+    BMS_SIM_CONTACTOR_STUCK_OPEN, /**< That switch does not conduct. */
+    BMS_SIM_DC_LINK_LEAK,         /**< `value` ohms lie across the DC link: 100. */
+    BMS_SIM_DC_LINK_OPEN,         /**< The DC link has lost its capacitors. */
+    BMS_SIM_CHARGER_SILENT,       /**< The charger neither hears set points nor answers. */
+    BMS_SIM_CHARGER_RUNAWAY,      /**< The charger gives its full current, whatever the voltage. */
+    BMS_SIM_FAN_STALL,            /**< The fan stands still. */
 } bms_sim_fault_kind_t;
 
 /** The HAL functions that #BMS_SIM_HAL_FAILURE strikes. */

@@ -1,0 +1,355 @@
+/* Contactors, the DC link, the load, the charger and the fan, as one plant. */
+#include "bms/sim_power.h"
+
+#include <math.h>
+
+#define PRECHARGE_STEP_US 1000U
+#define CHARGER_PERIOD_US 1000000U
+#define CHARGER_TIMEOUT_US 5000000U
+/* Keeps a constant-voltage charger's current finite when the cells' voltages are forced. */
+#define CABLE_OHM 0.005
+/* What is left of the link when its capacitors are cut off. */
+#define STRAY_F 1e-7
+
+#define ELCON_COMMAND_ID 0x1806E5F4U
+#define ELCON_STATUS_ID 0x18FF50E5U
+#define ELCON_TIMED_OUT 0x10U
+
+typedef struct {
+    double voltage_v;
+    double current_a;
+} set_point_t;
+
+struct bms_sim_power {
+    bms_sim_t *sim;
+    bms_sim_power_config_t config;
+    bms_sim_power_state_t state;
+    bool powered[BMS_SIM_SWITCHES];
+    bool pulled_in[BMS_SIM_SWITCHES]; /* Where the contact would be without a fault. */
+    uint64_t moves_us[BMS_SIM_SWITCHES];
+    bool stopped;
+    bool unplugged;
+    double load_a;
+
+    /* Until the next update the link follows dV/dt = link_v_per_s - link_per_s * V. */
+    double link_v_per_s;
+    double link_per_s;
+    uint64_t link_us;
+    bool connected;
+
+    set_point_t commanded;
+    set_point_t followed;
+    uint64_t command_expires_us;
+    uint64_t charger_due_us;
+};
+
+static uint64_t sooner(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+static const bms_sim_fault_t *find_fault(const bms_sim_power_t *power, bms_sim_fault_kind_t kind)
+{
+    return bms_sim_find_fault(power->sim, kind, BMS_SIM_ALL, BMS_SIM_ALL);
+}
+
+static bool is_enabled(const bms_sim_power_t *power, bms_pin_t pin)
+{
+    return pin == 0 || bms_sim_pin_active(power->sim, pin);
+}
+
+/* Returns when a contact next moves. */
+static uint64_t move_switch(bms_sim_power_t *power, uint16_t index, bool supplied)
+{
+    const bms_switch_config_t *pins = &power->config.switches[index];
+    const uint64_t now_us = bms_sim_now_us(power->sim);
+    const bool powered = supplied && bms_sim_pin_active(power->sim, pins->pin);
+
+    if (pins->pin == 0) {
+        power->state.closed[index] = index != BMS_SIM_PRECHARGE;
+        return BMS_SIM_NEVER;
+    }
+    if (powered != power->powered[index]) {
+        power->powered[index] = powered;
+        power->moves_us[index] = now_us + (powered ? power->config.close_us : power->config.open_us);
+    }
+    if (powered != power->pulled_in[index] && now_us >= power->moves_us[index]) {
+        power->pulled_in[index] = powered;
+        power->state.closings[index] += powered;
+    }
+    const bool welded = bms_sim_find_fault(power->sim, BMS_SIM_CONTACTOR_WELDED, index, BMS_SIM_ALL) != NULL;
+    const bool stuck =
+        bms_sim_find_fault(power->sim, BMS_SIM_CONTACTOR_STUCK_OPEN, index, BMS_SIM_ALL) != NULL;
+    power->state.closed[index] = welded || (power->pulled_in[index] && !stuck);
+    bms_sim_set_pin_active(power->sim, pins->feedback_pin, power->state.closed[index]);
+    return powered != power->pulled_in[index] ? power->moves_us[index] : BMS_SIM_NEVER;
+}
+
+static void integrate_link(bms_sim_power_t *power)
+{
+    const uint64_t now_us = bms_sim_now_us(power->sim);
+    const double elapsed_s = (double)(now_us - power->link_us) * 1e-6;
+    const double rate = power->link_per_s;
+    const double effective_s = rate > 0 ? -expm1(-rate * elapsed_s) / rate : elapsed_s;
+    double *link_v = &power->state.link_v;
+
+    *link_v = fmax(*link_v + (power->link_v_per_s - rate * *link_v) * effective_s, 0);
+    power->link_us = now_us;
+}
+
+static void send_elcon_status(const bms_sim_power_t *power, bool timed_out)
+{
+    const long voltage = lround(fmin(power->state.link_v * 10, UINT16_MAX));
+    const long current = lround(fmin(power->state.charger_a * 10, UINT16_MAX));
+    const bms_can_frame_t frame = {
+        .id = ELCON_STATUS_ID,
+        .extended = true,
+        .size = 8,
+        .data = {(uint8_t)(voltage >> 8), (uint8_t)voltage, (uint8_t)(current >> 8), (uint8_t)current,
+                 timed_out ? ELCON_TIMED_OUT : 0},
+    };
+    bms_sim_can_inject(power->sim, &frame);
+}
+
+/* Returns when the charger next looks at its set points. */
+static uint64_t follow_set_points(bms_sim_power_t *power)
+{
+    const uint64_t now_us = bms_sim_now_us(power->sim);
+    const bool timed_out = now_us >= power->command_expires_us;
+
+    power->state.charger_silent = power->unplugged || find_fault(power, BMS_SIM_CHARGER_SILENT) != NULL;
+    if (!power->config.set_points) {
+        return BMS_SIM_NEVER;
+    }
+    if (now_us >= power->charger_due_us) {
+        power->charger_due_us = now_us + CHARGER_PERIOD_US;
+        power->followed = timed_out ? (set_point_t){0, 0} : power->commanded;
+        if (power->config.elcon && !power->state.charger_silent) {
+            send_elcon_status(power, timed_out);
+        }
+    }
+    return power->charger_due_us;
+}
+
+/* What the charger gives to a battery that shows `idle_v` without it. */
+static double charger_current(const bms_sim_power_t *power, double idle_v, double r0_ohm)
+{
+    const bms_sim_power_config_t *config = &power->config;
+    set_point_t limits = {config->charger_v, config->charger_a};
+
+    if (power->unplugged || !is_enabled(power, config->enable_pin)) {
+        return 0;
+    }
+    if (find_fault(power, BMS_SIM_CHARGER_RUNAWAY) != NULL) {
+        return config->charger_a;
+    }
+    if (config->set_points) {
+        limits.voltage_v = fmin(limits.voltage_v, power->followed.voltage_v);
+        limits.current_a = fmin(limits.current_a, power->followed.current_a);
+    }
+    return fmax(fmin((limits.voltage_v - idle_v) / (r0_ohm + CABLE_OHM), limits.current_a), 0);
+}
+
+static double leak_siemens(const bms_sim_power_t *power)
+{
+    const bms_sim_fault_t *leak = find_fault(power, BMS_SIM_DC_LINK_LEAK);
+    return leak != NULL ? 1 / leak->value : 0;
+}
+
+/* The main contacts are closed. Returns the pack current. */
+static double feed_directly(bms_sim_power_t *power, double emf_v, double r0_ohm)
+{
+    const bool *closed = power->state.closed;
+    const double load_a = power->load_a - emf_v * leak_siemens(power);
+    double current_a = load_a + charger_current(power, emf_v + load_a * r0_ohm, r0_ohm);
+
+    if (!closed[current_a > 0 ? BMS_SIM_CHARGE_SWITCH : BMS_SIM_DISCHARGE_SWITCH]) {
+        current_a = 0;
+    }
+    if (!power->connected) {
+        power->state.inrush_v = fmax(power->state.inrush_v, fabs(emf_v - power->state.link_v));
+    }
+    power->state.charger_a = closed[BMS_SIM_CHARGE_SWITCH] ? fmax(current_a - load_a, 0) : 0;
+    power->state.link_v = emf_v + current_a * r0_ohm;
+    power->link_v_per_s = 0;
+    power->link_per_s = 0;
+    return current_a;
+}
+
+/* The link is fed through the precharge resistor, or not at all. Returns the pack current. */
+static double feed_weakly(bms_sim_power_t *power, double emf_v, bool precharging)
+{
+    const bms_sim_power_config_t *config = &power->config;
+    const double link_f = find_fault(power, BMS_SIM_DC_LINK_OPEN) != NULL ? STRAY_F : config->link_f;
+    const double feed_siemens = precharging ? 1 / config->precharge_ohm : 0;
+    const double drain_siemens = !precharging && config->discharge_ohm > 0 ? 1 / config->discharge_ohm : 0;
+
+    power->state.charger_a = 0;
+    power->link_v_per_s = (emf_v * feed_siemens + fmin(power->load_a, 0)) / link_f;
+    power->link_per_s = (feed_siemens + drain_siemens + leak_siemens(power)) / link_f;
+    return (power->state.link_v - emf_v) * feed_siemens;
+}
+
+/* Returns whether the precharge resistor carries the current. */
+static bool set_current(bms_sim_power_t *power)
+{
+    const bool *closed = power->state.closed;
+    const bms_sim_battery_t battery = bms_sim_battery(power->sim);
+    const double emf_v = battery.voltage_v - battery.current_a * battery.r0_ohm;
+    const bool connected = closed[BMS_SIM_NEGATIVE] && closed[BMS_SIM_POSITIVE];
+    const bool precharging = closed[BMS_SIM_NEGATIVE] && closed[BMS_SIM_PRECHARGE] && !connected;
+
+    bms_sim_set_current(power->sim, connected ? feed_directly(power, emf_v, battery.r0_ohm)
+                                              : feed_weakly(power, emf_v, precharging));
+    power->connected = connected;
+    return precharging;
+}
+
+static void turn_fan(const bms_sim_power_t *power)
+{
+    const bms_sim_power_config_t *config = &power->config;
+    if (config->fan_w_per_k > 0) {
+        const bool stalled = find_fault(power, BMS_SIM_FAN_STALL) != NULL;
+        const double duty = stalled ? 0 : bms_sim_pwm(power->sim, config->fan_channel);
+        bms_sim_set_cooling(power->sim,
+                            bms_sim_config(power->sim)->cells.cooling_w_per_k + duty * config->fan_w_per_k);
+    }
+}
+
+static uint64_t advance(void *state, bms_sim_t *sim)
+{
+    bms_sim_power_t *power = state;
+    const uint64_t now_us = bms_sim_now_us(sim);
+    const bool supplied = !power->stopped && is_enabled(power, power->config.shutdown_pin);
+
+    integrate_link(power);
+    uint64_t due_us = follow_set_points(power);
+    bms_sim_set_pin_active(sim, power->config.interlock_pin, supplied);
+    for (uint16_t i = 0; i < BMS_SIM_SWITCHES; i++) {
+        due_us = sooner(due_us, move_switch(power, i, supplied));
+    }
+    turn_fan(power);
+    return sooner(due_us - now_us, set_current(power) ? PRECHARGE_STEP_US : power->config.step_us);
+}
+
+static bool adc_read(void *state, bms_sim_t *sim, uint8_t channel, double *code)
+{
+    bms_sim_power_t *power = state;
+    (void)sim;
+    if (power->config.link_codes_per_v == 0 || channel != power->config.link_channel) {
+        return false;
+    }
+    integrate_link(power);
+    *code = power->state.link_v * power->config.link_codes_per_v;
+    return true;
+}
+
+static void can_receive(void *state, bms_sim_t *sim, const bms_can_frame_t *frame)
+{
+    bms_sim_power_t *power = state;
+    const uint8_t *data = frame->data;
+    (void)sim;
+    if (power->config.elcon && frame->extended && frame->id == ELCON_COMMAND_ID && frame->size == 8) {
+        bms_sim_power_command(power, (data[0] * 256 + data[1]) * 0.1,
+                              data[4] == 0 ? (data[2] * 256 + data[3]) * 0.1 : 0);
+    }
+}
+
+static const char *find_flaw(const bms_sim_power_config_t *config)
+{
+    const struct {
+        double value;
+        const char *field;
+    } numbers[] = {
+        {config->link_f, "power.link_f"},
+        {config->precharge_ohm, "power.precharge_ohm"},
+        {config->discharge_ohm, "power.discharge_ohm"},
+        {config->link_codes_per_v, "power.link_codes_per_v"},
+        {config->charger_v, "power.charger_v"},
+        {config->charger_a, "power.charger_a"},
+        {config->fan_w_per_k, "power.fan_w_per_k"},
+    };
+    for (size_t i = 0; i < sizeof numbers / sizeof numbers[0]; i++) {
+        if (!isfinite(numbers[i].value) || numbers[i].value < 0) {
+            return numbers[i].field;
+        }
+    }
+    return NULL;
+}
+
+static void fill_defaults(bms_sim_power_config_t *config)
+{
+    config->close_us = config->close_us != 0 ? config->close_us : 20000;
+    config->open_us = config->open_us != 0 ? config->open_us : 10000;
+    config->step_us = config->step_us != 0 ? config->step_us : 50000;
+    config->link_f = config->link_f != 0 ? config->link_f : 1e-3;
+    config->precharge_ohm = config->precharge_ohm != 0 ? config->precharge_ohm : 100;
+}
+
+bms_status_t bms_sim_power_attach(bms_sim_power_t **power, bms_sim_t *sim,
+                                  const bms_sim_power_config_t *config, const char **refused)
+{
+    static const bms_sim_plant_t plant = {
+        .advance = advance, .adc_read = adc_read, .can_receive = can_receive};
+    const char *flaw = find_flaw(config);
+
+    *power = NULL;
+    if (flaw != NULL) {
+        if (refused != NULL) {
+            *refused = flaw;
+        }
+        return BMS_ERR_CONFIG;
+    }
+    bms_sim_power_t *added = bms_sim_attach(sim, &plant, sizeof *added);
+    if (added == NULL) {
+        return BMS_ERR_FULL;
+    }
+    added->sim = sim;
+    added->config = *config;
+    added->link_us = bms_sim_now_us(sim);
+    fill_defaults(&added->config);
+    (void)advance(added, sim);
+    *power = added;
+    return BMS_OK;
+}
+
+bms_sim_power_state_t bms_sim_power_state(bms_sim_power_t *power)
+{
+    integrate_link(power);
+    return power->state;
+}
+
+/* Takes a change into account at once, and has the simulator ask for the next time. */
+static void update(bms_sim_power_t *power)
+{
+    (void)advance(power, power->sim);
+    bms_sim_wake_plants(power->sim);
+}
+
+void bms_sim_power_set_load(bms_sim_power_t *power, double current_a)
+{
+    if (current_a != power->load_a) {
+        power->load_a = current_a;
+        update(power);
+    }
+}
+
+void bms_sim_power_plug(bms_sim_power_t *power, bool plugged)
+{
+    power->unplugged = !plugged;
+    update(power);
+}
+
+void bms_sim_power_command(bms_sim_power_t *power, double voltage_v, double current_a)
+{
+    if (!power->state.charger_silent) {
+        power->commanded = (set_point_t){voltage_v, current_a};
+        power->command_expires_us = bms_sim_now_us(power->sim) + CHARGER_TIMEOUT_US;
+    }
+}
+
+void bms_sim_power_stop(bms_sim_power_t *power, bool pressed)
+{
+    power->stopped = pressed;
+    update(power);
+}
