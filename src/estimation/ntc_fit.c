@@ -42,8 +42,9 @@ static float share_at(const bms_ntc_row_t *rows, uint16_t count, float series_oh
     }
     const float start = per_kelvin(row[0].temperature_c);
     const float along = (per_kelvin(celsius) - start) / (per_kelvin(row[1].temperature_c) - start);
-    const float ohm =
-        row[0].resistance_ohm * expf(along * logf(row[1].resistance_ohm / row[0].resistance_ohm));
+    const float log_ratio = logf(row[1].resistance_ohm / row[0].resistance_ohm);
+    const float ratio = expf(along * log_ratio);
+    const float ohm = row[0].resistance_ohm * ratio;
     return WHOLE_SHARE * ohm / (ohm + series_ohm);
 }
 
@@ -82,8 +83,8 @@ bms_status_t bms_ntc_table_from_beta(bms_ntc_table_t *table, const bms_ntc_beta_
 {
     bms_ntc_row_t ends[2] = {{min_c, 0.0F}, {max_c, 0.0F}};
     for (unsigned i = 0; i < 2; i++) {
-        ends[i].resistance_ohm =
-            beta->r25_ohm * expf(beta->beta_k * (per_kelvin(ends[i].temperature_c) - 1.0F / NOMINAL_K));
+        const float ratio = expf(beta->beta_k * (per_kelvin(ends[i].temperature_c) - 1.0F / NOMINAL_K));
+        ends[i].resistance_ohm = beta->r25_ohm * ratio;
     }
     return bms_ntc_table_from_rows(table, ends, 2, beta->series_ohm);
 }

@@ -4,7 +4,10 @@
 #include "bms/analog.h"
 #include "bms/regression.h"
 
-#define MAX_INTEGER 2e9F
+static bool fits_integer(float value)
+{
+    return value > -2e9F && value < 2e9F;
+}
 
 bms_status_t bms_analog_fit(bms_analog_t *analog, uint8_t input, const float *codes, const float *values,
                             uint16_t count, float tolerance)
@@ -15,7 +18,7 @@ bms_status_t bms_analog_fit(bms_analog_t *analog, uint8_t input, const float *co
     }
     const float gain_q16 = roundf(line.gain * 65536e3F);
     const float offset = roundf(line.offset * 1e3F);
-    if (fabsf(gain_q16) > MAX_INTEGER || fabsf(offset) > MAX_INTEGER) {
+    if (!fits_integer(gain_q16) || !fits_integer(offset)) {
         return BMS_ERR_ARGUMENT;
     }
     if (!(line.max_error <= tolerance)) {

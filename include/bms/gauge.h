@@ -1,0 +1,93 @@
+/**
+ * @file
+ * @brief A fuel gauge that needs only the pack's current and voltage, and no cell model.
+ *
+ * It counts charge and energy by the trapezoid rule, and is set right whenever the battery rests full or
+ * empty. It fills in `pack->estimate`, so use it in place of the estimator part. With a wake pin it pauses
+ * the pack when nothing is attached. Any part may supply the current and voltage; see analog.h.
+ *
+ * It uses `float`, for each new current sample only.
+ */
+#ifndef BMS_GAUGE_H
+#define BMS_GAUGE_H
+
+#include "bms/coulomb.h"
+#include "bms/storage.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/** The battery, and when to sleep and to save. */
+typedef struct {
+    uint32_t capacity_mah; /**< Required. The rated capacity, up to 1000 Ah. */
+    int32_t empty_mv;      /**< Required. Resting at or below this, the battery is empty. */
+    int32_t full_mv;       /**< Required. Resting at or above this after a charge, it is full. */
+    /**
+     * Optional. Rest voltages at even steps of SOC from empty to full, for the first guess when nothing
+     * is stored. Without them the guess is a line from `empty_mv` to `full_mv`. With them, a rest voltage
+     * that is off by a fifth of that span replaces the count with a new guess.
+     */
+    const int32_t *rest_mv;
+    uint8_t rest_count; /**< Elements of `rest_mv`: at least 2, and rising. */
+    uint16_t rest_ma;   /**< A current within this is rest. 0: a fiftieth of the capacity an hour. */
+    uint16_t settle_s;  /**< The rest after which the voltage is believed. 0: 30 s. */
+    float peukert;      /**< Peukert's exponent, from 1 to 1.5. 0: 1, which corrects nothing. */
+    uint32_t rated_ma;  /**< The current at which the capacity holds. 0: a fifth of it an hour. */
+    /** The pack's resistance under a sustained load, for `estimate.available`. 0: that stays 0. */
+    uint16_t resistance_mohm;
+
+    /**
+     * Optional. Active while a tool or a charger is attached. While it is not and the battery rests, the
+     * pack is paused, which opens its circuit. Wake the MCU on this pin's edge and step the pack.
+     */
+    bms_pin_t wake_pin;
+    uint16_t sleep_after_s; /**< The rest before a pause; at least `settle_s`. 0: twice that. */
+    uint16_t check_s;       /**< A pause is broken this often, for one reaction time. 0: 10 minutes. */
+
+    /** Optional. Asked to save whenever the SOC has moved by `save_step_cpct`, and when a rest settles. */
+    bms_storage_t *storage;
+    uint16_t save_step_cpct; /**< The most that a power cut can lose. 0: 2 points. */
+} bms_gauge_config_t;
+
+/** The state. The first fields are to be read and not written, and hold while `estimate.status` is OK. */
+typedef struct {
+    /** SOC, capacity and energy left. Its run time has Peukert's correction; resistance is not tracked. */
+    bms_estimate_t estimate;
+    bms_coulomb_t counted;  /**< All charge and energy, in and out. */
+    uint16_t depth_cpct;    /**< Depth of discharge: 100 % less the SOC. */
+    int32_t c_rate_cpct;    /**< The current over the rated capacity: 1 C is 10000, and positive charges. */
+    uint32_t mean_power_mw; /**< While discharging, since the battery was last full. */
+    uint32_t use_left_s;    /**< The run time at the recent load, also at rest. UINT32_MAX before any. */
+    /** Charge out over charge in, from full to full, for the last cycle of over 20 %. 0 before one. */
+    uint16_t charge_efficiency_cpct;
+    uint16_t energy_efficiency_cpct; /**< The same for energy. */
+    bool full;                       /**< A charge has completed, and less than 2 % has been used since. */
+
+    const bms_gauge_config_t *config; /**< @private */
+    int64_t net_uah;                  /**< @private The count that `left_uah` includes. */
+    int32_t left_uah;                 /**< @private */
+    int32_t capacity_uah;             /**< @private */
+    int32_t saved_uah;                /**< @private */
+    uint32_t at_full[4];              /**< @private The totals when last full, in units of 256. */
+    uint32_t discharging_ms;          /**< @private Since then. */
+    uint32_t resting_ms;              /**< @private */
+    uint32_t switched_ms;             /**< @private When the pack was last paused or resumed. */
+    float load_ma;                    /**< @private */
+    uint8_t flags;                    /**< @private Those that are stored. */
+    uint8_t updates;                  /**< @private */
+    bool discharging;                 /**< @private */
+    bool shown;                       /**< @private */
+} bms_gauge_t;
+
+/** The part: `BMS_PART(bms_gauge, &gauge, &gauge_config)`. List it after the parts that measure. */
+extern const bms_part_type_t bms_gauge_part;
+
+/** Keeps all that the gauge has counted and learned. A record for another rated capacity is refused. */
+extern const bms_item_type_t bms_gauge_item;
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,118 @@
+/* bmstool calibrate: a sensor's line, by the library's own regression. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "bms/regression.h"
+#include "cli/command.h"
+#include "cli/json.h"
+#include "cli/memory.h"
+#include "cli/text.h"
+#include "read/table.h"
+
+#define DIGITS 7
+
+static float *as_floats(const table_column_t *column, size_t count)
+{
+    float *values = allocate(count, sizeof *values);
+    for (size_t i = 0; i < count; i++) {
+        values[i] = (float)column->values[i];
+    }
+    return values;
+}
+
+static bool fit(const table_t *table, const table_column_t *value, const table_column_t *reading,
+                bms_line_t *line)
+{
+    if (table->row_count > UINT16_MAX) {
+        return fail(table->path, 0, "%zu rows are too many; a fit takes up to %d", table->row_count,
+                    UINT16_MAX);
+    }
+    float *x = as_floats(reading, table->row_count);
+    float *y = as_floats(value, table->row_count);
+    const bms_status_t status = bms_fit_line(line, x, y, (uint16_t)table->row_count);
+    free(x);
+    free(y);
+    return status == BMS_OK ||
+           fail(table->path, 0,
+                "no line fits: '%s' needs at least two different values, and no number may exceed 1e38",
+                reading->name);
+}
+
+static size_t worst_line(const table_t *table, const table_column_t *value, const table_column_t *reading,
+                         const bms_line_t *line)
+{
+    size_t worst = 0;
+    double largest = 0;
+    for (size_t i = 0; i < table->row_count; i++) {
+        const double error = fabs(line->gain * reading->values[i] + line->offset - value->values[i]);
+        if (error > largest) {
+            largest = error;
+            worst = i;
+        }
+    }
+    return table->lines[worst];
+}
+
+static void print_json(const table_t *table, const bms_line_t *line, size_t worst)
+{
+    cJSON *result = cJSON_CreateObject();
+    json_add_number(result, "gain", line->gain, DIGITS);
+    json_add_number(result, "offset", line->offset, DIGITS);
+    json_add_number(result, "max_error", line->max_error, DIGITS);
+    cJSON_AddNumberToObject(result, "worst_line", (double)worst);
+    cJSON_AddNumberToObject(result, "rows", (double)table->row_count);
+    json_print(result);
+}
+
+static bool calibrate(table_t *table, bool json)
+{
+    const table_column_t *value;
+    const table_column_t *reading;
+    bms_line_t line;
+    if (!table_find(table, &(table_query_t){.role = "value", .position = 1}, &value) ||
+        !table_find(table, &(table_query_t){.role = "reading", .position = 2}, &reading) ||
+        !fit(table, value, reading, &line)) {
+        return false;
+    }
+    const size_t worst = worst_line(table, value, reading, &line);
+    if (json) {
+        print_json(table, &line, worst);
+        return true;
+    }
+    text_write(stdout, value->name, AS_TERMINAL);
+    printf(" = gain * ");
+    text_write(stdout, reading->name, AS_TERMINAL);
+    printf(" + offset, from %zu rows\n", table->row_count);
+    printf("gain       %.*g\noffset     %.*g\nmax_error  %.4g, on line %zu\n", DIGITS, line.gain, DIGITS,
+           line.offset, line.max_error, worst);
+    return true;
+}
+
+static bool run(const arguments_t *arguments)
+{
+    table_t table;
+    if (!table_load(&table, operand(arguments, 0), arguments)) {
+        return false;
+    }
+    const bool fitted = calibrate(&table, arguments->json);
+    table_free(&table);
+    return fitted;
+}
+
+const command_t command_calibrate = {
+    .name = "calibrate",
+    .summary = "Fit a sensor's line to measured points",
+    .usage = "TABLE [OPTION]...",
+    .description =
+        "Fits first column = gain * second column + offset by least squares, in the table's own units. "
+        "The roles for --column are value and reading.\n"
+        "For amperes or volts over ADC codes, write the result as BMS_CALIBRATION(gain, offset). "
+        "Negate both numbers if the table's current is positive on discharge.",
+    .example = "bmstool calibrate current.csv\n"
+               "bmstool calibrate bench.xlsx --column value=V_ref --column reading=ADC --json",
+    .options = (const option_t[]){{0}},
+    .reader_options = table_options,
+    .min_operands = 1,
+    .max_operands = 1,
+    .run = run,
+};
