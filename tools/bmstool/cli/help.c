@@ -11,8 +11,7 @@ const option_t common_options[] = {
     {0},
 };
 
-/* The cursor is at column `indent` already. */
-static void print_wrapped(const char *text, int indent)
+void print_wrapped(const char *text, int indent)
 {
     int column = indent;
     while (*text != '\0') {

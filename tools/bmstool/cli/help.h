@@ -9,4 +9,7 @@ extern const option_t common_options[];
 
 void help_print(const command_t *command);
 
+/* Prints a paragraph on standard output. The cursor is at column `indent` already. */
+void print_wrapped(const char *text, int indent);
+
 #endif

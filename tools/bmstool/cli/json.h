@@ -14,4 +14,8 @@ void json_add_number(cJSON *parent, const char *key, double value, int digits);
 /* Appends an empty object to an array and returns it. */
 cJSON *json_append_object(cJSON *array);
 
+/* For printing a result as text: a member's string or "", and its number or NaN. */
+const char *json_text(const cJSON *object, const char *key);
+double json_number(const cJSON *object, const char *key);
+
 #endif

@@ -7,22 +7,6 @@
 #include "cli/text.h"
 #include "read/log_account.h"
 
-static const cJSON *member(const cJSON *object, const char *key)
-{
-    return cJSON_GetObjectItemCaseSensitive(object, key);
-}
-
-static const char *text_of(const cJSON *object, const char *key)
-{
-    const char *text = cJSON_GetStringValue(member(object, key));
-    return text != NULL ? text : "";
-}
-
-static double number_of(const cJSON *object, const char *key)
-{
-    return cJSON_GetNumberValue(member(object, key));
-}
-
 static void print_quoted(const char *before, const char *text)
 {
     printf("%s'", before);
@@ -32,7 +16,7 @@ static void print_quoted(const char *before, const char *text)
 
 static void print_lines(const cJSON *item, double count)
 {
-    const cJSON *lines = member(item, "first_lines");
+    const cJSON *lines = cJSON_GetObjectItem(item, "first_lines");
     printf(" (line%s", count > 1 ? "s" : "");
     for (const cJSON *line = lines->child; line != NULL; line = line->next) {
         printf("%s %.0f", line == lines->child ? "" : ",", line->valuedouble);
@@ -42,64 +26,66 @@ static void print_lines(const cJSON *item, double count)
 
 static void print_column(const cJSON *column)
 {
-    const char *source = text_of(column, "unit_from");
-    printf("  %-12s %3.0f ", text_of(column, "role"), number_of(column, "number"));
-    print_quoted(" ", text_of(column, "name"));
-    if (member(column, "unit") != NULL) {
-        printf(", %s%s", text_of(column, "unit"),
+    const char *source = json_text(column, "unit_from");
+    printf("  %-12s %3.0f ", json_text(column, "role"), json_number(column, "number"));
+    print_quoted(" ", json_text(column, "name"));
+    if (cJSON_GetObjectItem(column, "unit") != NULL) {
+        printf(", %s%s", json_text(column, "unit"),
                strcmp(source, "assumed") == 0  ? " (assumed)"
                : strcmp(source, "values") == 0 ? " (judged by the values)"
                                                : "");
     }
-    if (member(column, "missing") != NULL) {
-        printf("; no reading in %.0f of the rows", number_of(column, "missing"));
-        print_lines(column, number_of(column, "missing"));
+    if (cJSON_GetObjectItem(column, "missing") != NULL) {
+        printf("; no reading in %.0f of the rows", json_number(column, "missing"));
+        print_lines(column, json_number(column, "missing"));
     }
     putchar('\n');
 }
 
 static void print_format(const cJSON *format)
 {
-    printf("Format      %s", text_of(format, "kind"));
-    if (member(format, "sheet") != NULL) {
-        print_quoted(", sheet ", text_of(format, "sheet"));
+    printf("Format      %s", json_text(format, "kind"));
+    if (cJSON_GetObjectItem(format, "sheet") != NULL) {
+        print_quoted(", sheet ", json_text(format, "sheet"));
     } else {
-        printf(", %s-separated", text_of(format, "delimiter"));
+        printf(", %s-separated", json_text(format, "delimiter"));
     }
-    if (number_of(format, "header_line") > 0) {
-        printf(", header on line %.0f", number_of(format, "header_line"));
+    if (json_number(format, "header_line") > 0) {
+        printf(", header on line %.0f", json_number(format, "header_line"));
     }
     putchar('\n');
 }
 
 static void print_account(const cJSON *account)
 {
-    const cJSON *sign = member(account, "sign");
-    printf("Rows        %.0f\nDuration    %.10g s, in steps of up to %.6g s\n", number_of(account, "rows"),
-           number_of(account, "duration_s"), number_of(account, "longest_step_s"));
+    const cJSON *sign = cJSON_GetObjectItem(account, "sign");
+    printf("Rows        %.0f\nDuration    %.10g s, in steps of up to %.6g s\n", json_number(account, "rows"),
+           json_number(account, "duration_s"), json_number(account, "longest_step_s"));
     if (sign != NULL) {
-        bool is_by_state = strcmp(text_of(sign, "positive"), "state") == 0;
-        printf("Net charge  %+.6g Ah (positive charges)\n", number_of(account, "net_ah"));
+        bool is_by_state = strcmp(json_text(sign, "positive"), "state") == 0;
+        printf("Net charge  %+.6g Ah (positive charges)\n", json_number(account, "net_ah"));
         printf("Sign        %s%s (%s)%s\n",
                is_by_state ? "taken from the column of the " : "the file is positive on ",
-               text_of(sign, "positive"), text_of(sign, "reason"),
-               member(sign, "warning") != NULL ? "; reversed, see the warning" : "");
+               json_text(sign, "positive"), json_text(sign, "reason"),
+               cJSON_GetObjectItem(sign, "warning") != NULL ? "; reversed, see the warning" : "");
     }
-    print_format(member(account, "format"));
+    print_format(cJSON_GetObjectItem(account, "format"));
     puts("Columns");
-    for (const cJSON *column = member(account, "columns")->child; column != NULL; column = column->next) {
+    for (const cJSON *column = cJSON_GetObjectItem(account, "columns")->child; column != NULL;
+         column = column->next) {
         print_column(column);
     }
-    for (const cJSON *name = member(account, "unused_columns")->child; name != NULL; name = name->next) {
-        print_quoted(name == member(account, "unused_columns")->child ? "Not used    " : ", ",
+    for (const cJSON *name = cJSON_GetObjectItem(account, "unused_columns")->child; name != NULL;
+         name = name->next) {
+        print_quoted(name == cJSON_GetObjectItem(account, "unused_columns")->child ? "Not used    " : ", ",
                      name->valuestring);
         fputs(name->next == NULL ? "\n" : "", stdout);
     }
-    const cJSON *left_out = member(account, "left_out")->child;
+    const cJSON *left_out = cJSON_GetObjectItem(account, "left_out")->child;
     puts(left_out == NULL ? "Left out    no row" : "Left out");
     for (; left_out != NULL; left_out = left_out->next) {
-        printf("  %s: %.0f", text_of(left_out, "reason"), number_of(left_out, "rows"));
-        print_lines(left_out, number_of(left_out, "rows"));
+        printf("  %s: %.0f", json_text(left_out, "reason"), json_number(left_out, "rows"));
+        print_lines(left_out, json_number(left_out, "rows"));
         putchar('\n');
     }
 }

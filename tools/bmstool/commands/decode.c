@@ -1,0 +1,168 @@
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cli/command.h"
+#include "cli/help.h"
+#include "cli/memory.h"
+#include "decode/decoder.h"
+#include "decode/findings.h"
+
+static void print_scalar(const cJSON *value)
+{
+    if (cJSON_IsString(value)) {
+        fputs(value->valuestring, stdout);
+    } else if (cJSON_IsNumber(value) && !isnan(value->valuedouble)) {
+        printf("%g", value->valuedouble);
+    } else {
+        putchar('-');
+    }
+}
+
+static void print_values(const cJSON *values)
+{
+    for (const cJSON *value = values != NULL ? values->child : NULL; value != NULL; value = value->next) {
+        printf("%s%s ", value == values->child ? "  " : ", ", value->string);
+        if (!cJSON_IsArray(value)) {
+            print_scalar(value);
+        } else if (value->child == NULL) {
+            fputs("none", stdout);
+        }
+        for (const cJSON *element = value->child; element != NULL; element = element->next) {
+            print_scalar(element);
+            fputs(element->next != NULL ? " " : "", stdout);
+        }
+    }
+}
+
+/* The bytes, their verdict and what is wrong with them. */
+static void print_verdict(const cJSON *item)
+{
+    const cJSON *is_valid = cJSON_GetObjectItem(item, "pec_valid");
+    printf("%s%s", json_text(item, "bytes"),
+           is_valid == NULL         ? ""
+           : cJSON_IsTrue(is_valid) ? "  PEC ok"
+                                    : "  PEC bad");
+    if (*json_text(item, "expected_pec") != '\0') {
+        printf(" (PEC should be %s)", json_text(item, "expected_pec"));
+    }
+    for (size_t i = 0; i < FINDING_KINDS; i++) {
+        if (strcmp(json_text(item, "problem"), finding_texts[i].kind) == 0) {
+            printf("  [%s]", finding_texts[i].summary);
+        }
+    }
+    if (*json_text(item, "mended") != '\0') {
+        printf(" meant as %s", json_text(item, "mended"));
+    }
+}
+
+static void print_frame(const cJSON *frame, size_t number)
+{
+    printf("%-4zu ", number);
+    if (cJSON_HasObjectItem(frame, "time_s")) {
+        printf("%.6f s  ", json_number(frame, "time_s"));
+    }
+    printf("%-8s ", *json_text(frame, "command") != '\0' ? json_text(frame, "command") : "-");
+    print_verdict(frame);
+    if (cJSON_HasObjectItem(frame, "address")) {
+        printf("  address %.0f:", json_number(frame, "address"));
+    }
+    printf("  %s", json_text(frame, "meaning"));
+    print_values(cJSON_GetObjectItem(frame, "values"));
+    putchar('\n');
+    const cJSON *group = NULL;
+    cJSON_ArrayForEach(group, cJSON_GetObjectItem(frame, "groups"))
+    {
+        fputs("       ", stdout);
+        if (cJSON_HasObjectItem(group, "device")) {
+            printf("device %-2.0f  ", json_number(group, "device"));
+        }
+        print_verdict(group);
+        print_values(cJSON_GetObjectItem(group, "values"));
+        putchar('\n');
+    }
+}
+
+static void print_result(const cJSON *result)
+{
+    size_t number = 0;
+    for (const cJSON *frame = cJSON_GetObjectItem(result, "frames")->child; frame != NULL;
+         frame = frame->next) {
+        print_frame(frame, ++number);
+    }
+    const cJSON *finding = cJSON_GetObjectItem(result, "findings")->child;
+    printf("\nRead as %s.%s\n", json_text(result, "chip"), finding == NULL ? " All is in order." : "");
+    for (; finding != NULL; finding = finding->next) {
+        printf("\n%.0f x %s (first in frame %.0f)\n  ", json_number(finding, "count"),
+               json_text(finding, "summary"), json_number(finding, "first_frame"));
+        print_wrapped(json_text(finding, "advice"), 2);
+    }
+}
+
+static bool read_capture(capture_t *capture, const arguments_t *arguments)
+{
+    const char *first = operand(arguments, 0);
+    bool looks_like_path = !capture_is_hex(first) && strpbrk(first, " \t") == NULL;
+    if (operand(arguments, 1) == NULL && (looks_like_path || access(first, F_OK) == 0)) {
+        return capture_read_file(capture, first);
+    }
+    char *text = NULL;
+    size_t size = 0;
+    FILE *joined = open_memstream(&text, &size);
+    for (size_t i = 0; joined != NULL && i < arguments->count; i++) {
+        fprintf(joined, "%s ", argument_is(&arguments->items[i], NULL) ? arguments->items[i].text : "");
+    }
+    bool is_read = (joined != NULL && fclose(joined) == 0) || fail(NULL, 0, "out of memory");
+    is_read = is_read && capture_read_hex(capture, text);
+    free(text);
+    return is_read;
+}
+
+static bool run(const arguments_t *arguments)
+{
+    static const char *const chip_names[] = {"ltc6811", "ltc6812", "ltc6813", NULL};
+    static const bms_ltc_chip_t *const chips[] = {NULL, &bms_ltc6811_1, &bms_ltc6812, &bms_ltc6813};
+    const bms_ltc_chip_t *chip = chips[1 + option_choice(arguments, "--chip", chip_names, -1)];
+    const char *name = option_text(arguments, "--register");
+    const ltc_command_t *reads = name != NULL ? ltc_command_named(name) : NULL;
+    if (name != NULL && (reads == NULL || reads->group == NO_GROUP)) {
+        usage_error("--register needs a command that reads or writes a group, such as RDCVA, not '%s'", name);
+    }
+    capture_t capture = {0};
+    cJSON *result = read_capture(&capture, arguments) ? decode_capture(&capture, chip, reads) : NULL;
+    if (result != NULL && capture.lacks_miso) {
+        warn_at(capture.path, 0, "the capture has no MISO, so replies are not shown");
+    }
+    capture_free(&capture);
+    if (result != NULL && arguments->json) {
+        json_print(result);
+    } else if (result != NULL) {
+        print_result(result);
+        cJSON_Delete(result);
+    }
+    return result != NULL;
+}
+
+const command_t command_decode = {
+    .name = "decode",
+    .summary = "Explain the bytes on an LTC681x bus, and what is wrong with them",
+    .usage = "HEX... | FILE [OPTION]...",
+    .description =
+        "Turns SPI bytes into commands, register values and PEC verdicts, and points out the usual "
+        "mistakes of a new board. Give the bytes in hexadecimal, a command followed by its data or reply, "
+        "or as MOSI / MISO. FILE holds such a transfer on each line, or is the SPI export of Saleae Logic, "
+        "sigrok-cli or PulseView; - is standard input.",
+    .example =
+        "bmstool decode 00 04 07 C2 E8 80 E8 80 E8 80 62 DC\nbmstool decode capture.csv --chip ltc6813",
+    .options = (const option_t[]){{.name = "--chip",
+                                   .value = "NAME",
+                                   .help = "ltc6811, ltc6812 or ltc6813; by default judged by the commands"},
+                                  {.name = "--register",
+                                   .value = "COMMAND",
+                                   .help = "Read groups that come without a command as this one's"},
+                                  {0}},
+    .min_operands = 1,
+    .max_operands = ANY_NUMBER,
+    .run = run,
+};
