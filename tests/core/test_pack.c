@@ -179,6 +179,23 @@ TEST(a_raised_fault_opens_at_once_latches_and_withdraws_the_request)
     assert_int_equal(bms_pack_reset(&rig.pack), BMS_OK);
 }
 
+TEST(a_fault_that_latches_late_withdraws_the_request_too)
+{
+    rig_prepare(&rig);
+    rig.config.protection.self_clearing = BMS_FAULT_BIT(BMS_FAULT_CELL_OVERVOLTAGE);
+    rig_start(&rig);
+    assert_int_equal(bms_pack_request(&rig.pack, BMS_MODE_DRIVE), BMS_OK);
+    rig.value[BMS_CELL_UV][0] = BMS_UV(4.3);
+    rig_run(&rig, 500);
+    assert_int_equal(rig.pack.requested_mode, BMS_MODE_DRIVE);
+    bms_pack_raise(&rig.pack, BMS_FAULT_CELL_OVERVOLTAGE, 0);
+    rig.value[BMS_CELL_UV][0] = BMS_UV(3.7);
+    rig_run(&rig, 2000);
+    assert_int_equal(rig.closings, 1);
+    assert_int_equal(bms_pack_reset(&rig.pack), BMS_OK);
+    assert_int_equal(rig.pack.requested_mode, BMS_MODE_STANDBY);
+}
+
 TEST(a_flooded_bus_does_not_starve_protection)
 {
     start_with_listener();
@@ -198,6 +215,7 @@ int main(void)
         cmocka_unit_test(following_the_returned_delay_is_never_late),
         cmocka_unit_test(a_pause_opens_without_a_fault),
         cmocka_unit_test(a_raised_fault_opens_at_once_latches_and_withdraws_the_request),
+        cmocka_unit_test(a_fault_that_latches_late_withdraws_the_request_too),
         cmocka_unit_test(a_flooded_bus_does_not_starve_protection),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
