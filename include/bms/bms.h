@@ -49,5 +49,6 @@
 #include "bms/supply.h"
 #include "bms/switch.h"
 #include "bms/units.h"
+#include "bms/version.h"
 
 #endif

@@ -1,0 +1,118 @@
+/* bmstool sim: runs the library against a simulated pack. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "cli/memory.h"
+#include "cli/output.h"
+#include "pack/preset.h"
+#include "read/log.h"
+#include "sim/system.h"
+
+#define SYSTEM(name) extern const system_t system_##name;
+#include "systems.inc"
+#undef SYSTEM
+
+#define SYSTEM(name) &system_##name,
+static const system_t *const SYSTEMS[] = {
+#include "systems.inc"
+    NULL,
+};
+
+static const system_t *choose_system(settings_t *settings)
+{
+    const char *names[COUNT(SYSTEMS)] = {NULL};
+    for (size_t i = 0; SYSTEMS[i] != NULL; i++) {
+        names[i] = SYSTEMS[i]->name;
+    }
+    settings_require(settings, "pack", "system");
+    const int chosen = settings_choice(settings, "pack", "system", names, -1);
+    if (chosen < 0) {
+        (void)settings_fail(settings, "pack", "system",
+                            "is missing; `bmstool preset bench-16s` prints a pack file to start from");
+    }
+    return chosen < 0 ? NULL : SYSTEMS[chosen];
+}
+
+static bool run_job(job_t *job)
+{
+    const char *name = option_text(job->arguments, "--pack");
+    const char *report_path = option_text(job->arguments, "--report");
+    const system_t *system = choose_system(job->settings);
+    FILE *page = report_path != NULL ? output_open(report_path) : NULL;
+    if (system == NULL || (report_path != NULL && page == NULL)) {
+        return false;
+    }
+    if (page != NULL) {
+        char *title = format_text("Simulation of %s", name);
+        job->report = report_new(title);
+        free(title);
+    }
+    job->result = result_new(job->report);
+    result_text(job->result, "pack", "Pack", name);
+    const bool completed = system->run(job);
+    progress_end();
+    if (completed) {
+        result_print(job->result, job->arguments->json);
+        report_write(job->report, page);
+    }
+    result_free(job->result);
+    report_free(job->report);
+    return completed;
+}
+
+static bool run(const arguments_t *arguments)
+{
+    static const char *const SCENARIOS[] = {"drive", "charge", NULL};
+    job_t job = {
+        .arguments = arguments,
+        .scenario = (scenario_t)option_choice(arguments, "--scenario", SCENARIOS, SCENARIO_DEFAULT),
+        .duration_s = option_number(arguments, "--duration", 0.001, 1e8, NAN),
+        .log_path = option_text(arguments, "--log"),
+        .model_path = option_text(arguments, "--model"),
+    };
+    if (job.log_path != NULL && job.scenario != SCENARIO_DEFAULT) {
+        usage_error("--log and --scenario exclude each other: a log plays whatever the pack does");
+    }
+    job.settings = pack_open(arguments);
+    if (job.settings == NULL) {
+        return false;
+    }
+    const bool completed = run_job(&job);
+    settings_free(job.settings);
+    return completed;
+}
+
+static const option_t OPTIONS[] = {
+    {.name = "--pack",
+     .value = "NAME|FILE",
+     .help = "a pack file or a preset: formula-144s, bench-16s, motorcycle-84s, modular-42s, tool-5s",
+     .required = true},
+    {.name = "--log", .value = "LOG", .help = "play these measurements into the simulated hardware"},
+    {.name = "--model", .value = "MODEL", .help = "the cell model, from `bmstool fit`"},
+    {.name = "--scenario",
+     .value = "drive|charge",
+     .help = "what happens in closed loop; by default the pack's own"},
+    {.name = "--duration", .value = "S", .help = "run for this many seconds"},
+    {.name = "--set", .value = "KEY=VALUE", .help = "change section.key of the pack file", .repeats = true},
+    {.name = "--fault",
+     .value = "KIND@S[:DEVICE[:CHANNEL]]",
+     .help = "inject a fault, such as link-cut, open-wire, ntc-open, ntc-short, adc-stuck, reference-drift "
+             "or chip-reset; append +S to end it after S seconds, and =X to set its size",
+     .repeats = true},
+    {.name = "--report", .value = "FILE.html", .help = "write a page with plots of the run"},
+    {0},
+};
+
+const command_t command_sim = {
+    .name = "sim",
+    .summary = "run the library against a simulated pack",
+    .usage = "--pack NAME|FILE [OPTION]...",
+    .description = "Runs the firmware of a pack on a virtual clock. The library sees only what its hardware "
+                   "would show it. A battery fault is a result, not an error.",
+    .example = "bmstool sim --pack formula-144s --scenario drive --report run.html\n"
+               "bmstool sim --pack bench-16s --log discharge.csv --set limits.cell_min_V=2.8 --json\n"
+               "bmstool sim --pack formula-144s --duration 20 --fault open-wire@10:3:5",
+    .options = OPTIONS,
+    .reader_options = log_options,
+    .run = run,
+};

@@ -1,0 +1,99 @@
+#include "sim/controller/cell_type.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cli/memory.h"
+#include "cli/text.h"
+
+#define CELLS "cells"
+
+static void circuit_from_model(void *context, double soc, double temperature_c, double current_a,
+                               bms_sim_circuit_t *circuit)
+{
+    const cell_type_t *type = context;
+    bms_model_point_t point;
+    bms_model_lookup(&type->file.model, (float)soc, (float)temperature_c, &point);
+    (void)current_a;
+    circuit->ocv_v = point.ocv_v;
+    circuit->r0_ohm = (double)point.r0_ohm / type->parallel;
+    for (int pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
+        circuit->rc_ohm[pair] = (double)point.r_ohm[pair] / type->parallel;
+        circuit->tau_s[pair] = point.tau_s[pair];
+    }
+}
+
+/* Makes the estimator's model of one of the simulator's own chemistries, by measuring a cell of it. */
+static bool model_from_chemistry(const job_t *job, cell_type_t *type)
+{
+    bms_sim_config_t config = {.cells = type->group};
+    config.cells.count = 1;
+    bms_sim_t *sim = job_create_sim(job, &config);
+    if (sim == NULL) {
+        return false;
+    }
+    const bms_sim_cells_config_t *group = &bms_sim_config(sim)->cells;
+    for (int i = 0; i < GENERIC_POINTS; i++) {
+        type->soc[i] = (float)i / (GENERIC_POINTS - 1);
+        bms_sim_set_soc(sim, 0, type->soc[i]);
+        type->ocv_v[i] = (float)bms_sim_cell(sim, 0).ocv_v;
+    }
+    type->file.model = (bms_model_t){
+        .capacity_ah = (float)(group->capacity_ah / type->parallel),
+        .soc = type->soc,
+        .soc_count = GENERIC_POINTS,
+        .ocv_v.values = type->ocv_v,
+        .r0_ohm.constant = (float)(group->r0_ohm * type->parallel),
+        .r1_ohm.constant = (float)(group->rc_ohm[0] * type->parallel),
+        .tau1_s.constant = (float)group->tau_s[0],
+    };
+    bms_sim_destroy(sim);
+    return true;
+}
+
+/* A relative path in a pack file counts from that file's folder, if there is such a model there. */
+static bool load_model(const job_t *job, cell_type_t *type, const char *name)
+{
+    const char *pack = option_text(job->arguments, "--pack");
+    const char *slash = strrchr(pack, '/');
+    char *beside = format_text("%.*s%s", slash != NULL ? (int)(slash + 1 - pack) : 0, pack, name);
+    const bool loaded =
+        model_file_load(&type->file, job->model_path == NULL && access(beside, F_OK) == 0 ? beside : name);
+    free(beside);
+    type->group.capacity_ah = (double)type->file.model.capacity_ah * type->parallel;
+    type->group.model = circuit_from_model;
+    type->group.model_context = type;
+    return loaded;
+}
+
+bool cell_type_read(const job_t *job, cell_type_t *type)
+{
+    static const char *const CHEMISTRIES[] = {"nmc", "lfp", NULL};
+    settings_t *settings = job->settings;
+    const char *name = settings_text(settings, CELLS, "model", "nmc");
+    const double capacity_ah = settings_number(settings, CELLS, "capacity_Ah", 0.01, 2000, 3);
+    const double resistance_ohm = settings_number(settings, CELLS, "resistance_ohm", 1e-5, 10, 0);
+
+    type->parallel = (uint8_t)settings_integer(settings, CELLS, "parallel", 1, 200, 1);
+    name = job->model_path != NULL ? job->model_path : name;
+    const int chemistry = text_choice(name, CHEMISTRIES);
+    if (chemistry < 0) {
+        if (job->model_path == NULL &&
+            (settings_has(settings, CELLS, "capacity_Ah") || resistance_ohm != 0)) {
+            return settings_fail(settings, CELLS, "model",
+                                 "brings its own capacity and resistance; those keys are for nmc and lfp, "
+                                 "and --model overrides them");
+        }
+        return load_model(job, type, name);
+    }
+    type->group.chemistry = (bms_sim_chemistry_t)chemistry;
+    type->group.capacity_ah = capacity_ah * type->parallel;
+    type->group.r0_ohm = resistance_ohm / type->parallel;
+    return model_from_chemistry(job, type);
+}
+
+void cell_type_free(cell_type_t *type)
+{
+    model_file_free(&type->file);
+}

@@ -1,0 +1,45 @@
+/* How a kind of battery system plugs into `bmstool sim`.
+ *
+ * A pack file names its system in `pack.system`, and each sim/systems/NAME.c defines `system_NAME`. Each
+ * packs/NAME.ini is built into the tool as a preset. CMake generates both lists. */
+#ifndef BMSTOOL_SYSTEM_H
+#define BMSTOOL_SYSTEM_H
+
+#include "bms/sim.h"
+#include "cli/command.h"
+#include "read/settings.h"
+#include "report/report.h"
+#include "sim/result.h"
+
+typedef enum { SCENARIO_DEFAULT = -1, SCENARIO_DRIVE, SCENARIO_CHARGE } scenario_t;
+
+typedef struct {
+    const arguments_t *arguments;
+    settings_t *settings; /* the pack file after --set; the system reads its keys and finishes it */
+    scenario_t scenario;
+    double duration_s;      /* NaN: the system chooses */
+    const char *log_path;   /* or NULL */
+    const char *model_path; /* or NULL */
+    report_t *report;       /* or NULL */
+    result_t *result;
+} job_t;
+
+/* An option that the system cannot honour is a usage error, never ignored. */
+typedef struct {
+    const char *name;
+    bool (*run)(job_t *job); /* false after a message */
+} system_t;
+
+/* The value of one --fault. A bad one is a usage error. */
+bms_sim_fault_t job_parse_fault(const char *text);
+
+/* Schedules every --fault. False after a message. */
+bool job_inject_faults(const job_t *job, bms_sim_t *sim);
+
+/* Reads `sim.seed`. Call it before settings_finish(). */
+uint64_t job_seed(const job_t *job);
+
+/* NULL after a message that names what the simulator refused. */
+bms_sim_t *job_create_sim(const job_t *job, const bms_sim_config_t *config);
+
+#endif

@@ -1,0 +1,7 @@
+if(CONFIG_LIBBMS)
+  file(STRINGS ../sources.txt sources)
+  list(TRANSFORM sources PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/../)
+  zephyr_library_named(bms)
+  zephyr_library_sources(${sources})
+  zephyr_include_directories(../include)
+endif()
