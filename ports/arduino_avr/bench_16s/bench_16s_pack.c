@@ -1,0 +1,111 @@
+#include "bench_16s_pack.h"
+
+#include "bms/balancing.h"
+#include "bms/button.h"
+#include "bms/monitor.h"
+#include "bms/relay.h"
+#include "bms/serial_log.h"
+#include "bms/supply.h"
+#include "bms/units.h"
+
+enum { CELLS = 16, THERMISTORS = 4 };
+
+static bms_reading_t cells[CELLS];
+static bms_reading_t temperatures[THERMISTORS];
+static bms_ltc_device_t device;
+static uint8_t frame[BMS_LTC_FRAME_SIZE(1)];
+static uint8_t balancing_memory[BMS_BALANCING_BYTES(CELLS)];
+
+static bms_monitor_t monitor;
+static bms_button_t button;
+static bms_balancing_t balancing;
+static bms_supply_t supply;
+static bms_relay_t relay;
+static bms_serial_log_t serial_log;
+
+/* 10 kΩ with a beta of 3435 K, below 10 kΩ, from -40 °C to 120 °C. `bmstool ntc` prints one for yours. */
+static const bms_ntc_table_t ntc_table = {
+    .shares = {62999, 62127, 61030, 59679, 58048, 56121, 53893, 51378, 48604, 45614, 42468,
+               39233, 35977, 32768, 29664, 26713, 23949, 21395, 19060, 16947, 15049, 13355,
+               11850, 10518, 9342,  8306,  7394,  6593,  5888,  5267,  4721,  4239,  3814},
+    .first_cdeg = BMS_CDEG(-40),
+    .step_cdeg = BMS_CDEG(5),
+};
+static const bms_ntc_t ntc = BMS_NTC(bms_ntc_table, &ntc_table, BMS_NTC_LOWER_LEG);
+
+static bms_monitor_config_t monitor_config = {
+    .ltc =
+        {
+            .chip = &bms_ltc6813,
+            .devices = &device,
+            .device_count = 1,
+            .frame = frame,
+            .frame_size = sizeof frame,
+            .channel_mask = BMS_LTC_FIRST(18) & ~(BMS_LTC_BIT(12) | BMS_LTC_BIT(18)),
+            .scan_period_ms = 60,
+            .diagnostics = &bms_ltc_diagnostics,
+            .bleeding = &bms_ltc_bleeding,
+        },
+    .ntc = &ntc,
+    .thermistor_mask = BMS_LTC_FIRST(THERMISTORS),
+};
+
+static bms_button_config_t button_config = {.mode = BMS_MODE_CHARGE, .resets = true};
+
+static const bms_balancing_config_t balancing_config = {
+    .ltc = &monitor.ltc,
+    .memory = balancing_memory,
+    .floor_uv = BMS_UV(3.4),
+    .delta_uv = BMS_UV(0.015),
+    .top_uv = BMS_UV(4.0),
+    .top_delta_uv = BMS_UV(0.005),
+    .duty_cpct = BMS_CPCT(100),
+};
+
+/* Set the supply to 65.6 V and 2 A. */
+static const bms_supply_config_t supply_config = {
+    .full_uv = BMS_UV(4.1),
+    .pause_uv = BMS_UV(4.19),
+    .pause_delta_uv = BMS_UV(0.15),
+    .timeout_s = 12 * 3600UL,
+    .balancing = &balancing,
+};
+
+static bms_relay_config_t relay_config = {.supply = &supply};
+
+static const bms_serial_log_config_t serial_log_config = {.period_ms = 1000};
+
+static const bms_part_t parts[] = {
+    BMS_PART(bms_monitor, &monitor, &monitor_config),
+    BMS_PART(bms_button, &button, &button_config),
+    BMS_PART(bms_balancing, &balancing, &balancing_config),
+    BMS_PART(bms_supply, &supply, &supply_config),
+    BMS_PART(bms_relay, &relay, &relay_config),
+    BMS_PART(bms_serial_log, &serial_log, &serial_log_config),
+};
+
+static bms_pack_config_t config = {
+    .snapshot = {.cells = cells,
+                 .temperatures = temperatures,
+                 .cell_count = CELLS,
+                 .temperature_count = THERMISTORS},
+    .protection =
+        {
+            .cell_uv = {.min = BMS_UV(2.5), .max = BMS_UV(4.2)},
+            .temperature_cdeg = {.min = BMS_CDEG(-20), .max = BMS_CDEG(60)},
+        },
+    .parts = parts,
+    .part_count = BMS_COUNT(parts),
+};
+
+bms_status_t bench_16s_init(bms_pack_t *pack, const bench_16s_board_t *board, const bms_hal_t *hal,
+                            const char **refused)
+{
+    config.shutdown_pin = board->shutdown_pin;
+    config.fault_pin = board->error_led_pin;
+    config.call_interval_us = board->call_interval_us;
+    monitor_config.ltc.spi_khz = board->spi_khz;
+    button_config.pin = board->button_pin;
+    relay_config.main.pin = board->relay_pin;
+    return bms_pack_init(pack, &config, hal, refused);
+}

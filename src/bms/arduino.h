@@ -1,0 +1,1 @@
+#include "../../ports/arduino/include/bms/arduino.h"

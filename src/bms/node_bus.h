@@ -1,0 +1,1 @@
+#include "../../include/bms/node_bus.h"
