@@ -7,6 +7,6 @@ need tool tests coverage
 configure build-sanitize -DBMS_SANITIZE=ON -DBMS_COVERAGE=ON
 build build-sanitize
 find build-sanitize -name '*.gcda' -delete
-# These tests build and run programs of their own, which the sanitizers would not see.
-run_tests build-sanitize -LE 'port|adoption|bench|score'
+# Left out: tests that run programs which the sanitizers would not see, and long runs of code covered here.
+run_tests build-sanitize -LE 'port|adoption|bench|score|long'
 gcovr --root . --filter src/ --fail-under-line 95 build-sanitize

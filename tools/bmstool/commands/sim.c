@@ -42,6 +42,10 @@ static bool run_job(job_t *job)
     if (system == NULL || (report_path != NULL && page == NULL)) {
         return false;
     }
+    if (!system->writes_logs && (option_text(job->arguments, "--serial-log") != NULL ||
+                                 option_text(job->arguments, "--can-log") != NULL)) {
+        usage_error("--serial-log and --can-log need a pack whose system is a controller");
+    }
     if (page != NULL) {
         char *title = format_text("Simulation of %s", name);
         job->report = report_new(title);
@@ -100,6 +104,8 @@ static const option_t OPTIONS[] = {
              "or chip-reset; append +S to end it after S seconds, and =X to set its size",
      .repeats = true},
     {.name = "--report", .value = "FILE.html", .help = "write a page with plots of the run"},
+    {.name = "--serial-log", .value = "FILE", .help = "write what the firmware prints on its serial port"},
+    {.name = "--can-log", .value = "FILE", .help = "write the frames that it sends, as `candump -L` does"},
     {0},
 };
 

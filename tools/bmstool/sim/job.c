@@ -78,7 +78,9 @@ bool job_inject_faults(const job_t *job, bms_sim_t *sim)
     for (size_t i = 0; i < job->arguments->count; i++) {
         const argument_t *argument = &job->arguments->items[i];
         if (argument_is(argument, "--fault")) {
-            const bms_sim_fault_t fault = job_parse_fault(argument->text);
+            bms_sim_fault_t fault = job_parse_fault(argument->text);
+            const double after_start_s = (double)fault.at_us / 1e6 - job->start_s;
+            fault.at_us = BMS_SIM_SECONDS(fmin(fmax(after_start_s, 0), 2 * LONGEST_S));
             const char *refused = "fault";
             if (bms_sim_inject(sim, &fault, &refused) != BMS_OK) {
                 return fail(NULL, 0, "--fault %s: %s fits nothing in this pack", argument->text, refused);
@@ -101,4 +103,14 @@ bms_sim_t *job_create_sim(const job_t *job, const bms_sim_config_t *config)
         print_error_at(option_text(job->arguments, "--pack"), 0, "the simulator refuses %s", refused);
     }
     return sim;
+}
+
+void *job_attach(bms_sim_t *sim, const bms_sim_plant_t *plant, size_t state_size)
+{
+    void *state = bms_sim_attach(sim, plant, state_size);
+    if (state == NULL) {
+        print_error_at(NULL, 0, "out of memory");
+        exit(EXIT_FAILURE);
+    }
+    return state;
 }

@@ -149,22 +149,33 @@ void result_fault(result_t *result, const bms_fault_t *fault, double opened_at_s
     report_event(result->report, opened_at_s, EVENT_FAULT, "%s", text);
 }
 
-void result_battery(result_t *result, const bms_sim_t *sim, const bms_estimate_t *estimate)
+static void add_battery(result_t *result, const bms_sim_t *sim, const bms_estimate_t *estimate, bool played)
 {
     const bms_sim_battery_t battery = bms_sim_battery(sim);
     double lowest_v = INFINITY;
     double highest_v = -INFINITY;
     for (uint16_t i = 0; i < bms_sim_cell_count(sim); i++) {
-        lowest_v = fmin(lowest_v, bms_sim_cell(sim, i).ocv_v);
-        highest_v = fmax(highest_v, bms_sim_cell(sim, i).ocv_v);
+        const bms_sim_cell_t cell = bms_sim_cell(sim, i);
+        lowest_v = fmin(lowest_v, played ? cell.voltage_v : cell.ocv_v);
+        highest_v = fmax(highest_v, played ? cell.voltage_v : cell.ocv_v);
     }
     result_number(result, "soc", "SOC, estimated", "%.1f %%",
                   estimate != NULL && estimate->status == BMS_OK ? estimate->soc_cpct / 1e4 : NAN);
-    result_number(result, "soc_true", "SOC, true", "%.1f %%", battery.soc_mean);
+    result_number(result, "soc_true", "SOC, true", "%.1f %%", played ? NAN : battery.soc_mean);
     result_number(result, "cell_peak_V", "Highest cell ever", "%.4f V", battery.cell_peak_v);
-    result_number(result, "cell_spread_V", "Cell spread at rest", "%.4f V", highest_v - lowest_v);
+    result_number(result, "cell_spread_V", "Cell spread at the end", "%.4f V", highest_v - lowest_v);
     result_number(result, "bus_violations", "Bus violations", "%.0f",
                   bms_sim_violations(sim, BMS_SIM_ANY_VIOLATION));
+}
+
+void result_battery(result_t *result, const bms_sim_t *sim, const bms_estimate_t *estimate)
+{
+    add_battery(result, sim, estimate, false);
+}
+
+void result_played_battery(result_t *result, const bms_sim_t *sim, const bms_estimate_t *estimate)
+{
+    add_battery(result, sim, estimate, true);
 }
 
 static bms_status_t recorder_init(void *state, const void *config, bms_pack_t *pack, const char **refused)

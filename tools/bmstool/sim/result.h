@@ -27,6 +27,9 @@ void result_fault(result_t *result, const bms_fault_t *fault, double opened_at_s
  * `bus_violations`. The spread is of the open-circuit voltages, which is what the cells show at rest. */
 void result_battery(result_t *result, const bms_sim_t *sim, const bms_estimate_t *estimate);
 
+/* The same after a log, which holds the voltages where it left them and knows no true SOC. */
+void result_played_battery(result_t *result, const bms_sim_t *sim, const bms_estimate_t *estimate);
+
 /* A part that passes each trip of its pack to result_fault(). */
 typedef struct {
     result_t *result;

@@ -18,6 +18,7 @@ typedef struct {
     settings_t *settings; /* the pack file after --set; the system reads its keys and finishes it */
     scenario_t scenario;
     double duration_s;      /* NaN: the system chooses */
+    double start_s;         /* what the simulator's time 0 is called: 0, or a log's first time */
     const char *log_path;   /* or NULL */
     const char *model_path; /* or NULL */
     report_t *report;       /* or NULL */
@@ -28,6 +29,7 @@ typedef struct {
 typedef struct {
     const char *name;
     bool (*run)(job_t *job); /* false after a message */
+    bool writes_logs;        /* it honours --serial-log and --can-log */
 } system_t;
 
 /* The value of one --fault. A bad one is a usage error. */
@@ -41,5 +43,9 @@ uint64_t job_seed(const job_t *job);
 
 /* NULL after a message that names what the simulator refused. */
 bms_sim_t *job_create_sim(const job_t *job, const bms_sim_config_t *config);
+
+/* bms_sim_attach(), which like allocate() never returns NULL. */
+void *job_attach(bms_sim_t *sim, const bms_sim_plant_t *plant, size_t state_size)
+    __attribute__((returns_nonnull));
 
 #endif

@@ -67,6 +67,28 @@ static bool load_model(const job_t *job, cell_type_t *type, const char *name)
     return loaded;
 }
 
+/* An open-circuit curve from a datasheet, in place of the chemistry's own. */
+static bool read_curve(settings_t *settings, cell_type_t *type)
+{
+    const double *percents;
+    const double *volts;
+    const size_t count = settings_list(settings, CELLS, "ocv_V", &volts);
+    if (settings_list(settings, CELLS, "soc_percent", &percents) != count || count == 1 ||
+        count > CURVE_MAX_ROWS) {
+        return settings_fail(settings, CELLS, "ocv_V",
+                             "needs one value for each of soc_percent, from 2 to %d", CURVE_MAX_ROWS);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (i > 0 && !(percents[i] > percents[i - 1] && volts[i] > volts[i - 1])) {
+            return settings_fail(settings, CELLS, "ocv_V",
+                                 "must rise, and so must soc_percent; value %zu does not", i + 1);
+        }
+        type->curve[i] = (bms_sim_point_t){percents[i] / 100, volts[i]};
+    }
+    type->group.ocv = (bms_sim_table_t){type->curve, (uint16_t)count};
+    return true;
+}
+
 bool cell_type_read(const job_t *job, cell_type_t *type)
 {
     static const char *const CHEMISTRIES[] = {"nmc", "lfp", NULL};
@@ -75,15 +97,19 @@ bool cell_type_read(const job_t *job, cell_type_t *type)
     const double capacity_ah = settings_number(settings, CELLS, "capacity_Ah", 0.01, 2000, 3);
     const double resistance_ohm = settings_number(settings, CELLS, "resistance_ohm", 1e-5, 10, 0);
 
+    if (!read_curve(settings, type)) {
+        return false;
+    }
     type->parallel = (uint8_t)settings_integer(settings, CELLS, "parallel", 1, 200, 1);
     name = job->model_path != NULL ? job->model_path : name;
     const int chemistry = text_choice(name, CHEMISTRIES);
     if (chemistry < 0) {
-        if (job->model_path == NULL &&
-            (settings_has(settings, CELLS, "capacity_Ah") || resistance_ohm != 0)) {
-            return settings_fail(settings, CELLS, "model",
-                                 "brings its own capacity and resistance; those keys are for nmc and lfp, "
-                                 "and --model overrides them");
+        if (job->model_path == NULL && (settings_has(settings, CELLS, "capacity_Ah") || resistance_ohm != 0 ||
+                                        type->group.ocv.count != 0)) {
+            return settings_fail(
+                settings, CELLS, "model",
+                "brings its own capacity, resistance and curve; those keys are for nmc and lfp, "
+                "and --model overrides them");
         }
         return load_model(job, type, name);
     }

@@ -5,13 +5,14 @@
 #include "model/model_file.h"
 #include "sim/system.h"
 
-#define GENERIC_POINTS 51
+enum { GENERIC_POINTS = 51, CURVE_MAX_ROWS = 201 };
 
 /* It points into itself, so it must not move. */
 typedef struct {
     model_file_t file;
     bms_sim_cells_config_t group; /* of `parallel` cells; lacks the count, the SOC and the spreads */
     uint8_t parallel;
+    bms_sim_point_t curve[CURVE_MAX_ROWS];
     float soc[GENERIC_POINTS];
     float ocv_v[GENERIC_POINTS];
 } cell_type_t;
