@@ -25,6 +25,7 @@
 #include "bms/fault.h"
 #include "bms/gauge.h"
 #include "bms/hal.h"
+#include "bms/hal_check.h"
 #include "bms/item.h"
 #include "bms/lifetime.h"
 #include "bms/lorawan.h"

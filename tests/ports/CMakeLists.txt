@@ -1,0 +1,1 @@
+bms_add_test(hal_check LIBRARIES bms::sim)
