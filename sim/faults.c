@@ -63,6 +63,11 @@ static const kind_t KINDS[] = {
     [BMS_SIM_CHARGER_SILENT] = {"charger-silent", .place = ANYWHERE},
     [BMS_SIM_CHARGER_RUNAWAY] = {"charger-runaway", .place = ANYWHERE},
     [BMS_SIM_FAN_STALL] = {"fan-stall", .place = ANYWHERE},
+    [BMS_SIM_NODE_SILENT] = {"node-silent", .place = ANYWHERE},
+    [BMS_SIM_NODE_GARBLED] = {"node-garbled", .place = ANYWHERE, .value = 0.5, .max = 1},
+    [BMS_SIM_NODE_HUNG] = {"node-hung", .place = ANYWHERE},
+    [BMS_SIM_MATRIX_WELDED] = {"matrix-welded", .place = ANYWHERE},
+    [BMS_SIM_MATRIX_FEEDBACK] = {"matrix-feedback", .place = ANYWHERE},
 };
 
 const char *bms_sim_fault_name(bms_sim_fault_kind_t kind)
