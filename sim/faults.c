@@ -66,6 +66,8 @@ static const kind_t KINDS[] = {
     [BMS_SIM_NODE_SILENT] = {"node-silent", .place = ANYWHERE},
     [BMS_SIM_NODE_GARBLED] = {"node-garbled", .place = ANYWHERE, .value = 0.5, .max = 1},
     [BMS_SIM_NODE_HUNG] = {"node-hung", .place = ANYWHERE},
+    [BMS_SIM_NODE_NTC_OPEN] = {"node-ntc-open", .place = ANYWHERE},
+    [BMS_SIM_NODE_NTC_SHORT] = {"node-ntc-short", .place = ANYWHERE},
     [BMS_SIM_MATRIX_WELDED] = {"matrix-welded", .place = ANYWHERE},
     [BMS_SIM_MATRIX_FEEDBACK] = {"matrix-feedback", .place = ANYWHERE},
 };

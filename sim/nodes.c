@@ -46,11 +46,17 @@ static uint8_t convert(const node_t *node, double cell_v)
     return bowed < 0 || bowed > 255 ? (uint8_t)(code > 128 ? 255 : 0) : (uint8_t)(bowed + 0.5);
 }
 
-static void measure(node_t *node, const bms_sim_cell_t *cell)
+static void measure(node_t *node, const bms_sim_t *sim, uint16_t index)
 {
-    const double ntc_ohm = bms_sim_node_ntc_ohm(cell->temperature_c) * node->truth.ntc_factor;
-    const double input_v = cell->voltage_v * BMS_SIM_NODE_SERIES_OHM / (BMS_SIM_NODE_SERIES_OHM + ntc_ohm);
-    node->reply[1] = convert(node, cell->voltage_v);
+    const bms_sim_cell_t cell = bms_sim_cell(sim, index);
+    double ntc_ohm = bms_sim_node_ntc_ohm(cell.temperature_c);
+    if (bms_sim_find_fault(sim, BMS_SIM_NODE_NTC_OPEN, BMS_SIM_ALL, index) != NULL) {
+        ntc_ohm = INFINITY;
+    } else if (bms_sim_find_fault(sim, BMS_SIM_NODE_NTC_SHORT, BMS_SIM_ALL, index) != NULL) {
+        ntc_ohm = 0;
+    }
+    const double input_v = cell.voltage_v * BMS_SIM_NODE_SERIES_OHM / (BMS_SIM_NODE_SERIES_OHM + ntc_ohm);
+    node->reply[1] = convert(node, cell.voltage_v);
     node->reply[2] = convert(node, input_v / BMS_SIM_NODE_DIVIDER);
     node->size = 3;
 }
@@ -87,11 +93,10 @@ static void compose(bms_sim_nodes_t *nodes, bms_sim_t *sim, uint16_t index)
 {
     node_t *node = &nodes->nodes[index];
     const unsigned request = node->pulses;
-    const bms_sim_cell_t cell = bms_sim_cell(sim, index);
     node->reply[0] = request <= 6 ? (uint8_t)request : 0;
     node->size = 1;
     if (request == 1) {
-        measure(node, &cell);
+        measure(node, sim, index);
     } else if (request <= 3) {
         node->size += request == 2 ? 6 : 4;
         memcpy(&node->reply[1], &node->truth.eeprom[request == 2 ? 0x00 : 0x10], node->size - 1);
@@ -199,7 +204,6 @@ bms_sim_nodes_t *bms_sim_attach_nodes(bms_sim_t *sim, const bms_sim_nodes_config
     nodes->count = count;
     for (node_t *node = nodes->nodes; node != nodes->nodes + count; node++) {
         node->truth.clock_factor = 1;
-        node->truth.ntc_factor = 1;
         node->truth.slope = 256 * BMS_SIM_NODE_DIVIDER / (1.1 + either_way(sim, 0.11));
         node->truth.intercept = either_way(sim, 1);
         node->bow_codes = either_way(sim, config->bow_codes);

@@ -43,7 +43,7 @@ static bench_t *prepare(const bms_elcon_config_t *config)
     return bench;
 }
 
-/* Charges for 60 s with a charger that answers, and gives the commands that it got. */
+/* Charges until the current has fully risen, with a charger that answers, and gives the commands that it got. */
 static bench_t *start_charging(unsigned *commands, bms_can_frame_t *latest)
 {
     static const bms_elcon_config_t config = {.charger = &charger};
@@ -51,7 +51,7 @@ static bench_t *start_charging(unsigned *commands, bms_can_frame_t *latest)
     bench_start(bench);
     assert_int_equal(bms_pack_request(&bench->pack, BMS_MODE_CHARGE), BMS_OK);
     bench->pack.mode = BMS_MODE_CHARGE;
-    for (int second = 0; second < 60; second++) {
+    for (int second = 0; second < 120; second++) {
         bms_sim_can_inject(bench->sim, &(bms_can_frame_t){0x18FF50E5, true, 8, {0, 148, 0, 0}});
         bench_run(bench, 1000);
     }
@@ -66,7 +66,7 @@ TEST(set_points_go_each_second_and_a_stop_goes_at_once_even_past_a_refusal)
     unsigned commands;
     bms_can_frame_t frame;
     bench_t *bench = start_charging(&commands, &frame);
-    assert_int_equal(commands, 60);
+    assert_int_equal(commands, 120);
     assert_true(frame.data[3] == 100 && frame.data[4] == 0);
     assert_int_equal(charger.status.voltage_mv, 14800);
     bench_run(bench, 300);

@@ -49,11 +49,13 @@ typedef enum {
     BMS_SIM_CHARGER_SILENT,       /**< The charger neither hears set points nor answers. */
     BMS_SIM_CHARGER_RUNAWAY,      /**< The charger gives its full current, whatever the voltage. */
     BMS_SIM_FAN_STALL,            /**< The fan stands still. */
-    BMS_SIM_NODE_SILENT,       /**< Cell node `channel` does not answer. */
-    BMS_SIM_NODE_GARBLED,      /**< Each bit from cell node `channel` flips with chance `value`: 0.5. */
-    BMS_SIM_NODE_HUNG,         /**< Cell node `channel` does not answer until it has been reset. */
-    BMS_SIM_MATRIX_WELDED,     /**< The matrix's relays for cell `channel` stay closed once they close. */
-    BMS_SIM_MATRIX_FEEDBACK,   /**< The matrix's feedback keeps the level that it has at the onset. */
+    BMS_SIM_NODE_SILENT,          /**< Cell node `channel` does not answer. */
+    BMS_SIM_NODE_GARBLED,         /**< Each bit from cell node `channel` flips with chance `value`: 0.5. */
+    BMS_SIM_NODE_HUNG,            /**< Cell node `channel` does not answer until it has been reset. */
+    BMS_SIM_NODE_NTC_OPEN,        /**< The thermistor of cell node `channel` is cut off. */
+    BMS_SIM_NODE_NTC_SHORT,       /**< That thermistor is shorted. */
+    BMS_SIM_MATRIX_WELDED,        /**< The matrix's relays for cell `channel` stay closed once they close. */
+    BMS_SIM_MATRIX_FEEDBACK,      /**< The matrix's feedback keeps the level that it has at the onset. */
 } bms_sim_fault_kind_t;
 
 /** The HAL functions that #BMS_SIM_HAL_FAILURE strikes. */

@@ -31,7 +31,6 @@ typedef struct {
 typedef struct {
     uint8_t eeprom[64];  /**< At first a seeded serial number, and zeros. */
     double clock_factor; /**< Stretches its times; 1 at first. */
-    double ntc_factor;   /**< On its thermistor's resistance: 1 at first, 0 for a short, INFINITY for open. */
     double slope;        /**< Its line is volts = (code - `intercept`) / `slope`. */
     double intercept;    /**< In codes. */
     uint32_t requests;   /**< How many it has answered. */
