@@ -5,6 +5,9 @@
 #include <stdio.h>
 
 #include "bms/model.h"
+#include "read/settings.h"
+
+#define MODEL_FORMAT 1
 
 typedef struct {
     bms_model_t model; /* passes bms_model_check() */
@@ -16,6 +19,9 @@ typedef struct {
 /* Reads a model file; "pan18650pf", unless a file has that name, is the library's own model.
  * False after a message, and then there is nothing to free. */
 bool model_file_load(model_file_t *file, const char *path);
+
+/* The same from settings that are already parsed. */
+bool model_file_read(model_file_t *file, settings_t *settings);
 
 /* Also takes one that is all zero. */
 void model_file_free(model_file_t *file);
