@@ -55,22 +55,26 @@ bms_status_t bms_fit_polynomial(float *coefficients, uint8_t degree, const float
     const span_t span = find_span(x, weights, count);
     least_squares_t problem;
     float terms[MAX_TERMS] = {1.0F};
+    const float *base = NULL; /* Heights count from here, so that a large common offset costs no digits. */
 
     bms_least_squares_init(&problem, (uint8_t)(degree + 1));
     for (uint16_t i = 0; i < count; i++) {
-        if (!(weight_of(weights, i) >= 0.0F) || !isfinite(x[i])) {
+        if (!(weight_of(weights, i) >= 0.0F) || !isfinite(x[i]) || !isfinite(y[i])) {
             return BMS_ERR_ARGUMENT;
         }
+        if (weight_of(weights, i) == 0.0F) {
+            continue;
+        }
+        base = base != NULL ? base : &y[i];
         for (unsigned power = 1; power <= degree; power++) {
             terms[power] = terms[power - 1] * (x[i] - span.middle) / span.half_width;
         }
-        /* Relative to the first point, so that a large common offset costs no digits. */
-        bms_least_squares_add(&problem, terms, y[i] - y[0], weight_of(weights, i));
+        bms_least_squares_add(&problem, terms, y[i] - *base, weight_of(weights, i));
     }
-    if (!bms_least_squares_solve(&problem, terms)) {
+    if (base == NULL || !bms_least_squares_solve(&problem, terms)) {
         return BMS_ERR_ARGUMENT;
     }
-    terms[0] += y[0];
+    terms[0] += *base;
     if (!unmap(terms, degree, span)) {
         return BMS_ERR_ARGUMENT;
     }

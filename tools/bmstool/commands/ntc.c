@@ -169,13 +169,16 @@ static bool run(const arguments_t *arguments)
     curve_t curve = read_options(arguments);
     const char *given_name = option_text(arguments, "--name");
     const char *name = given_name != NULL ? given_name : "thermistor";
+    const double from_c = option_number(arguments, "--from", -100, 300, -INFINITY);
+    const double to_c = option_number(arguments, "--to", -100, 300, INFINITY);
     datasheet_t sheet;
+    if (from_c >= to_c) {
+        usage_error("--from must be below --to");
+    }
     if (!text_is_c_identifier(name)) {
         usage_error("--name must be a C identifier");
     }
-    if (!datasheet_load(&sheet, operand(arguments, 0), arguments,
-                        option_number(arguments, "--from", -100, 300, -INFINITY),
-                        option_number(arguments, "--to", -100, 300, INFINITY))) {
+    if (!datasheet_load(&sheet, operand(arguments, 0), arguments, from_c, to_c)) {
         return false;
     }
     const bool done = curve_fit(&curve, &sheet) && present(&curve, &sheet, arguments, name);
