@@ -1,0 +1,311 @@
+/* The emulated MCU's time, its bus and its resets. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "model.h"
+
+/* Slower than either CPU with its flash wait states is likely to be, so that deadlines are not flattered. */
+#define CYCLES_PER_INSTRUCTION 2
+
+#define SPIN_INSTRUCTIONS 8U
+
+#define SYSTEM_CONTROL 0xE000E000U
+#define VTOR 0xD08U
+#define AIRCR 0xD0CU
+#define CPACR 0xD88U
+#define SCRATCH_SIZE 0x1000U
+
+uint64_t now(board_t *board)
+{
+    board->time += (board->emulator.instructions - board->timed_instructions) * board->instruction_time;
+    board->timed_instructions = board->emulator.instructions;
+    return board->time;
+}
+
+void skip_to(board_t *board, uint64_t time)
+{
+    board->time = time > now(board) ? time : board->time;
+}
+
+void set_core_hz(board_t *board, double hz)
+{
+    (void)now(board);
+    board->core_hz = hz;
+    board->instruction_time = (uint64_t)(CYCLES_PER_INSTRUCTION * (double)SECOND / hz);
+}
+
+const bms_hal_t *wires(board_t *board)
+{
+    bms_sim_advance_to(board->sim, now(board) / US);
+    return board->wires;
+}
+
+bool require(board_t *board, bool kept, rule_t rule, const char *what)
+{
+    if (!kept && board->broken == 0) {
+        (void)snprintf(board->first_breach, sizeof board->first_breach, "%s (rule %d, at %.6f s, pc 0x%08X)",
+                       what, rule, (double)now(board) / SECOND, board->emulator.pc);
+    }
+    board->broken |= flag(!kept, rule);
+    return kept;
+}
+
+/* The block that may be used at an address, or NULL. */
+static const block_t *find_block(board_t *board, uint32_t address, unsigned size)
+{
+    for (const block_t *const *entry = board->config.chip->blocks; *entry != NULL && size == 4; entry++) {
+        const block_t *block = *entry;
+        if (address - block->base < block->size) {
+            const bool clocked =
+                block->clock_register == 0 || bit(*cell(board, block->clock_register), block->clock_bit);
+            return require(board, clocked, RULE_CLOCK_OFF, block->name) ? block : NULL;
+        }
+    }
+    require(board, false, RULE_NO_REGISTER, "an access that no register answers");
+    return NULL;
+}
+
+static uint32_t tampered(const board_t *board, uint32_t address, uint32_t value, bool read)
+{
+    const tamper_t *tamper = &board->tamper;
+    return address == tamper->address && read == tamper->reads ? (value & ~tamper->clear) | tamper->set
+                                                               : value;
+}
+
+/* A loop that does nothing but read one register can be hurried along. */
+static void notice_spinning(board_t *board)
+{
+    const emulator_t *emulator = &board->emulator;
+    board->mcu.spin.active = emulator->pc == board->mcu.spin.pc &&
+                             emulator->instructions - board->mcu.spin.instructions <= SPIN_INSTRUCTIONS;
+    board->mcu.spin.pc = emulator->pc;
+    board->mcu.spin.instructions = emulator->instructions;
+    if (!board->mcu.spin.active) {
+        board->mcu.spin.since = now(board);
+    }
+}
+
+static uint64_t read_peripheral(uc_engine *uc, uint64_t offset, unsigned size, void *context)
+{
+    (void)uc;
+    board_t *board = context;
+    const uint32_t address = PERIPHERALS + (uint32_t)offset;
+    const block_t *block = find_block(board, address, size);
+    if (block == NULL) {
+        return 0;
+    }
+    notice_spinning(board);
+    return tampered(board, address, block->read != NULL ? block->read(board, address) : *cell(board, address),
+                    true);
+}
+
+static void write_peripheral(uc_engine *uc, uint64_t offset, unsigned size, uint64_t value, void *context)
+{
+    (void)uc;
+    board_t *board = context;
+    const uint32_t address = PERIPHERALS + (uint32_t)offset;
+    const uint32_t word = tampered(board, address, (uint32_t)value, false);
+    const block_t *block = find_block(board, address, size);
+    board->mcu.counter_read = 0;
+    if (block != NULL && block->write != NULL) {
+        block->write(board, address, word);
+    } else if (block != NULL) {
+        *cell(board, address) = word;
+    }
+}
+
+static uint64_t read_system(uc_engine *uc, uint64_t offset, unsigned size, void *context)
+{
+    (void)uc;
+    require(context, offset == CPACR && size == 4, RULE_NO_REGISTER, "a read of the system control space");
+    return 0;
+}
+
+static void write_system(uc_engine *uc, uint64_t offset, unsigned size, uint64_t value, void *context)
+{
+    (void)uc;
+    board_t *board = context;
+    const uint32_t word = tampered(board, SYSTEM_CONTROL + (uint32_t)offset, (uint32_t)value, false);
+    if (offset == CPACR) {
+        board->mcu.fpu_enabled = field(word, 23, 20) == 0xF;
+    } else if (offset == AIRCR && word == 0x05FA0004U) {
+        board->mcu.reset_requested = true;
+    } else {
+        require(board, offset == VTOR && size == 4 && word == board->config.chip->flash, RULE_NO_REGISTER,
+                "a write to the system control space");
+    }
+}
+
+static uint64_t read_storage(uc_engine *uc, uint64_t offset, unsigned size, void *context)
+{
+    (void)uc;
+    board_t *board = context;
+    require(board, now(board) >= board->mcu.flash_due, RULE_FLASH, "a read of flash that is busy");
+    uint64_t value = 0;
+    memcpy(&value, board->storage + offset, size);
+    return value;
+}
+
+static void write_storage(uc_engine *uc, uint64_t offset, unsigned size, uint64_t value, void *context)
+{
+    (void)uc;
+    board_t *board = context;
+    if (require(board, size == 4 && offset % 4 == 0 && now(board) >= board->mcu.flash_due, RULE_FLASH,
+                "a write to flash that is busy, or not of a word")) {
+        board->config.chip->store(board, (uint32_t)offset, (uint32_t)value);
+    }
+}
+
+static bool on_jump(void *context, uint32_t address)
+{
+    board_t *board = context;
+    if (address == board->wait_address) {
+        board->mcu.wait_until = now(board) + emulator_register(&board->emulator, UC_ARM_REG_R1) * US;
+        board->mcu.wait_return = emulator_register(&board->emulator, UC_ARM_REG_LR) & ~1U;
+        board->mcu.counter_read = 0;
+    } else if (address == board->mcu.wait_return) {
+        board->mcu.wait_until = 0;
+    } else if (address == board->main_address) {
+        require(board, board->config.chip->cpu != EMULATOR_M4F || board->mcu.fpu_enabled, RULE_FPU_OFF,
+                "CPACR");
+    } else if (address == board->halt_address) {
+        board->halted = true;
+        return true;
+    }
+    return now(board) >= board->run_until || board->time >= board->mcu.watchdog_due ||
+           board->mcu.reset_requested;
+}
+
+static void map_device(board_t *board, uint32_t address, uint32_t size, uc_cb_mmio_read_t read,
+                       uc_cb_mmio_write_t write)
+{
+    if (uc_mmio_map(board->emulator.uc, address, size, read, board, write, board) != UC_ERR_OK) {
+        abort();
+    }
+}
+
+static void map_memory(board_t *board)
+{
+    const chip_t *chip = board->config.chip;
+    emulator_t *emulator = &board->emulator;
+    const uint32_t storage_end = chip->storage + chip->storage_size;
+    emulator_map(emulator, chip->flash, chip->storage - chip->flash, UC_PROT_READ | UC_PROT_EXEC);
+    if (storage_end < chip->flash + chip->flash_size) {
+        emulator_map(emulator, storage_end, chip->flash + chip->flash_size - storage_end,
+                     UC_PROT_READ | UC_PROT_EXEC);
+    }
+    emulator_map(emulator, chip->ram, chip->ram_size, UC_PROT_READ | UC_PROT_WRITE);
+    map_device(board, chip->storage, chip->storage_size, read_storage, write_storage);
+    map_device(board, PERIPHERALS, PERIPHERALS_SIZE, read_peripheral, write_peripheral);
+    map_device(board, SYSTEM_CONTROL, 0x1000, read_system, write_system);
+    emulator_load(emulator);
+}
+
+void board_reset(board_t *board)
+{
+    const chip_t *chip = board->config.chip;
+    (void)wires(board);
+    bms_sim_restart_mcu(board->sim);
+    memset(&board->mcu, 0, sizeof board->mcu);
+    memset(board->registers, 0, PERIPHERALS_SIZE);
+    board->mcu.watchdog_due = UINT64_MAX;
+    board->halted = false;
+    chip->reset(board);
+
+    uint8_t noise[1024]; /* RAM does not start as zeros. */
+    memset(noise, 0xA5, sizeof noise);
+    for (uint32_t offset = 0; offset < chip->ram_size; offset += sizeof noise) {
+        emulator_write(&board->emulator, chip->ram + offset, noise, sizeof noise);
+    }
+    emulator_reset(&board->emulator, chip->flash);
+}
+
+board_t *board_create(const board_config_t *config, const bms_sim_config_t *world)
+{
+    static board_t board;
+    if (board.sim != NULL) {
+        emulator_close(&board.emulator);
+        bms_sim_destroy(board.sim);
+        free(board.registers);
+        free(board.storage);
+    }
+    const chip_t *chip = config->chip;
+    board = (board_t){
+        .config = *config, .registers = malloc(PERIPHERALS_SIZE), .storage = malloc(chip->storage_size)};
+
+    /* The models keep the time of the serial line and of CAN, so the simulator's queues must never fill. */
+    bms_sim_config_t roomy = *world;
+    roomy.board = (bms_sim_board_config_t){.can_mailboxes = 16, .serial_baud = 1000000};
+    const char *refused = "memory";
+    if (board.registers == NULL || board.storage == NULL ||
+        bms_sim_create(&board.sim, &roomy, &refused) != BMS_OK) {
+        (void)fprintf(stderr, "no simulator: %s\n", refused);
+        abort();
+    }
+    board.wires = bms_sim_hal(board.sim);
+    memset(board.storage, 0xFF, chip->storage_size);
+
+    char path[1024];
+    (void)snprintf(path, sizeof path, "%s/%s.elf", BMS_ARM_DIR, config->image);
+    emulator_open(&board.emulator, chip->cpu, path);
+    map_memory(&board);
+    board.main_address = emulator_symbol(&board.emulator, "main", NULL);
+    board.halt_address = emulator_symbol(&board.emulator, "main_has_returned", NULL);
+    board.wait_address = emulator_symbol(&board.emulator, chip->wait_function, NULL);
+    board.emulator.on_jump = on_jump;
+    board.emulator.context = &board;
+    board_reset(&board);
+    return &board;
+}
+
+static void deliver_frames(board_t *board)
+{
+    bms_can_frame_t frame;
+    while (board->wires->can_receive(board->wires->context, &frame) == BMS_OK) {
+        board->config.chip->can_arrives(board, &frame);
+    }
+    board->mcu.counter_read = 0;
+}
+
+void board_run(board_t *board, uint64_t duration_us)
+{
+    deliver_frames(board);
+    board->run_until = now(board) + duration_us * US;
+    while (now(board) < board->run_until) {
+        if (board->halted) {
+            skip_to(board,
+                    board->run_until < board->mcu.watchdog_due ? board->run_until : board->mcu.watchdog_due);
+        } else {
+            const uc_err error = emulator_run(&board->emulator);
+            board->halted |= !require(board, error == UC_ERR_OK, RULE_CRASH, uc_strerror(error));
+        }
+        if (!require(board, now(board) < board->mcu.watchdog_due, RULE_WATCHDOG,
+                     "the watchdog has expired") ||
+            board->mcu.reset_requested) {
+            board->resets++;
+            board_reset(board);
+        }
+    }
+    spi_look(board);
+    (void)wires(board);
+}
+
+uint32_t board_call(board_t *board, uint32_t function, const uint32_t arguments[4])
+{
+    skip_to(board, bms_sim_now_us(board->sim) * US);
+    deliver_frames(board);
+    board->mcu.wait_until = 0;
+    board->mcu.spin.pc = 0;
+    board->mcu.watchdog_due = UINT64_MAX;
+    board->run_until = now(board) + 10 * SECOND;
+    const uint32_t result = emulator_call(&board->emulator, function, arguments);
+    require(board, now(board) < board->run_until, RULE_CRASH, "a call did not return");
+    (void)wires(board);
+    return result;
+}
+
+uint32_t board_scratch(const board_t *board)
+{
+    return board->config.chip->ram + board->config.chip->ram_size - SCRATCH_SIZE;
+}

@@ -1,0 +1,192 @@
+/* The STM32F4's SPI, USART, CAN, ADC and PWM. */
+#include <string.h>
+
+#include "stm32f4.h"
+
+#define SPI 0x40013000U
+#define USART 0x40004400U
+#define ADC 0x40012000U
+#define TIM3 0x40000400U
+#define BOX(number) (CAN + 0x180U + 0x10U * (number))
+#define FIFO_HEAD (CAN + 0x1B0U)
+
+static bool connected(board_t *board, unsigned line, unsigned function, const char *signal)
+{
+    return require(board, stm_has_function(board, line, function), RULE_PIN_FUNCTION, signal);
+}
+
+static uint32_t read_spi(board_t *board, uint32_t address)
+{
+    if (address == SPI + 8) {
+        spi_look(board);
+        return flag(board->mcu.spi.full, 0) | flag(true, 1) | flag(board->mcu.spi.busy, 7);
+    }
+    return address == SPI + 0x0CU ? spi_take(board) : *cell(board, address);
+}
+
+static void write_spi(board_t *board, uint32_t address, uint32_t value)
+{
+    const uint32_t control = *cell(board, SPI);
+    if (address != SPI + 0x0CU) {
+        *cell(board, address) = value;
+        return;
+    }
+    connected(board, LINE('A', 5), 5, "SCK");
+    connected(board, LINE('A', 6), 5, "MISO");
+    connected(board, LINE('A', 7), 5, "MOSI");
+    require(board, (control & ~0x38U) == 0x347, RULE_SPI_MODE, "SPI_CR1");
+    spi_send(board, (uint8_t)value, stm_bus_hz(board, 2) / (2U << field(control, 5, 3)));
+}
+
+const block_t stm_spi = {"SPI1", SPI, 0x10, APB2ENR, 12, read_spi, write_spi};
+
+static uint32_t read_usart(board_t *board, uint32_t address)
+{
+    if (address == USART) {
+        return flag(bit(*cell(board, USART + 0x0CU), 2) && serial_has_byte(board), 5) |
+               flag(now(board) >= board->mcu.serial.ready, 7);
+    }
+    return address == USART + 4 && connected(board, LINE('A', 3), 7, "RX") ? serial_take(board)
+                                                                           : *cell(board, address);
+}
+
+static void write_usart(board_t *board, uint32_t address, uint32_t value)
+{
+    *cell(board, address) = value;
+    if (address == USART + 4 && connected(board, LINE('A', 2), 7, "TX") &&
+        require(board, (*cell(board, USART + 0x0CU) & ~4U) == 0x2008, RULE_SERIAL, "USART_CR1")) {
+        serial_send(board, (uint8_t)value, stm_bus_hz(board, 1) / *cell(board, USART + 8));
+    }
+}
+
+const block_t stm_usart = {"USART2", USART, 0x10, APB1ENR, 17, read_usart, write_usart};
+
+static bool is_on_bus(board_t *board)
+{
+    static const unsigned rx_lines[] = {LINE('A', 11), LINE('B', 8), LINE('D', 0)};
+    if (field(*cell(board, CAN), 1, 0) != 0) {
+        return false;
+    }
+    unsigned pairs = 0;
+    for (size_t i = 0; i < (board->config.chip == &stm32f446 ? 2 : 3); i++) {
+        pairs += stm_has_function(board, rx_lines[i], 9) && stm_has_function(board, rx_lines[i] + 1, 9);
+    }
+    const uint32_t timing = *cell(board, CAN + 0x1CU);
+    return require(board, pairs == 1, RULE_PIN_FUNCTION, "CAN RX and TX") &&
+           can_timing_fits(board, stm_bus_hz(board, 1) / (field(timing, 9, 0) + 1), 2 + field(timing, 19, 16),
+                           1 + field(timing, 22, 20));
+}
+
+static uint32_t id_register(const bms_can_frame_t *frame)
+{
+    return frame->extended ? frame->id << 3 | 4U : frame->id << 21;
+}
+
+void stm_can_arrives(board_t *board, const bms_can_frame_t *frame)
+{
+    if (!is_on_bus(board) || bit(*cell(board, CAN + 0x200U), 0) || board->mcu.can.count == 3) {
+        return;
+    }
+    /* Those that are active, 32 bits wide, masks and not lists, and feed FIFO 0. */
+    const uint32_t banks = *cell(board, CAN + 0x21CU) & *cell(board, CAN + 0x20CU) &
+                           ~*cell(board, CAN + 0x204U) & ~*cell(board, CAN + 0x214U);
+    for (unsigned bank = 0; bank < 14; bank++) {
+        const uint32_t *filter = cell(board, CAN + 0x240U + 8 * bank);
+        if (bit(banks, bank) && ((id_register(frame) ^ filter[0]) & filter[1]) == 0) {
+            board->mcu.can.fifo[board->mcu.can.count++] = *frame;
+            return;
+        }
+    }
+}
+
+static uint32_t read_can(board_t *board, uint32_t address)
+{
+    const bms_can_frame_t *head = board->mcu.can.fifo;
+    const uint64_t *sent = board->mcu.can.sent;
+    switch (address) {
+    case CAN + 4:
+        return bit(*cell(board, CAN), 1) ? 2 : bit(*cell(board, CAN), 0);
+    case CAN + 8:
+        return flag(now(board) >= sent[0], 26) | flag(now(board) >= sent[1], 27) |
+               flag(now(board) >= sent[2], 28);
+    case CAN + 0x0CU:
+        return board->mcu.can.count;
+    case FIFO_HEAD:
+        return id_register(head);
+    case FIFO_HEAD + 4:
+        return 0xABCD0000U | head->size; /* Under a time stamp. */
+    case FIFO_HEAD + 8:
+        return can_word(head, 0);
+    case FIFO_HEAD + 12:
+        return can_word(head, 1);
+    default:
+        return *cell(board, address);
+    }
+}
+
+static void write_can(board_t *board, uint32_t address, uint32_t value)
+{
+    const unsigned box = (address - BOX(0)) / 0x10U;
+    if (address == CAN + 0x1CU && read_can(board, CAN + 4) != 1) {
+        return; /* BTR takes a write only during initialisation. */
+    }
+    *cell(board, address) = value;
+    if (address == CAN + 0x0CU && bit(value, 5) && board->mcu.can.count > 0) {
+        memmove(board->mcu.can.fifo, board->mcu.can.fifo + 1, 2 * sizeof(bms_can_frame_t));
+        board->mcu.can.count--;
+    } else if (box < 3 && address == BOX(box) && bit(value, 0) && now(board) >= board->mcu.can.sent[box] &&
+               is_on_bus(board)) {
+        const uint32_t *words = cell(board, address);
+        const bms_can_frame_t frame = {.id = value >> (bit(value, 2) ? 3 : 21),
+                                       .extended = bit(value, 2),
+                                       .size = (uint8_t)field(words[1], 3, 0)};
+        can_send(board, box, frame, words[2], words[3]);
+    }
+}
+
+const block_t stm_can = {"CAN1", CAN, 0x2B0, APB1ENR, 25, read_can, write_can};
+
+static uint32_t read_adc(board_t *board, uint32_t address)
+{
+    if (address == ADC) {
+        return flag(adc_done(board), 1);
+    }
+    return address == ADC + 0x4CU ? adc_take(board) : *cell(board, address);
+}
+
+static void write_adc(board_t *board, uint32_t address, uint32_t value)
+{
+    static const unsigned sampling_cycles[] = {3, 15, 28, 56, 84, 112, 144, 480};
+    const bool was_on = bit(*cell(board, ADC + 8), 0);
+    const unsigned channel = field(*cell(board, ADC + 0x34U), 3, 0);
+    const double hz = stm_bus_hz(board, 2) / (2 + 2 * field(*cell(board, ADC + 0x304U), 17, 16));
+    *cell(board, address) = value;
+    if (address == ADC && !bit(value, 1)) {
+        (void)adc_take(board);
+    } else if (address == ADC + 8 && bit(value, 30) &&
+               require(board, was_on && bit(value, 0) && hz <= 36e6, RULE_ADC_SETUP,
+                       "the ADC is off or too fast")) {
+        const unsigned line = channel < 8    ? channel
+                              : channel < 10 ? LINE('B', channel - 8)
+                                             : LINE('C', channel - 10);
+        const uint32_t sampling = *cell(board, ADC + (channel < 10 ? 0x10U : 0x0CU)) >> channel % 10 * 3 & 7U;
+        connected(board, line, ANALOG_FUNCTION, "an analog input");
+        adc_start(board, channel, (sampling_cycles[sampling] + 12) / hz);
+    }
+}
+
+const block_t stm_adc = {"ADC1", ADC, 0x308, APB2ENR, 8, read_adc, write_adc};
+
+static void write_pwm(board_t *board, uint32_t address, uint32_t value)
+{
+    *cell(board, address) = value & 0xFFFFU;
+    const bool running = bit(*cell(board, TIM3), 0) && field(*cell(board, TIM3 + 0x18U), 6, 4) == 6 &&
+                         field(*cell(board, TIM3 + 0x20U), 1, 0) == 1;
+    if (address == TIM3 + 0x34U && running && connected(board, LINE('B', 4), 2, "TIM3 CH1")) {
+        const double period = *cell(board, TIM3 + 0x2CU) + 1.0;
+        pwm_drive(board, 0, stm_timer_hz(board) / (*cell(board, TIM3 + 0x28U) + 1) / period,
+                  *cell(board, address) / period);
+    }
+}
+
+const block_t stm_pwm = {"TIM3", TIM3, 0x38, APB1ENR, 1, NULL, write_pwm};
