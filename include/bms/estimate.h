@@ -37,7 +37,7 @@ typedef struct {
     const uint16_t *cell_soc_cpct; /**< One for each cell, or NULL if they are not tracked. */
     uint16_t capacity_cpct;        /**< Capacity relative to a new cell. */
     uint16_t resistance_cpct;      /**< Resistance relative to a new cell. */
-    uint32_t energy_left_mwh;      /**< Until the weakest cell is empty. */
+    uint32_t energy_left_mwh;      /**< Until the weakest cell is empty or at its lowest voltage. */
     uint32_t run_time_s;           /**< At the recent mean load; UINT32_MAX when not discharging. */
     bms_available_t available[BMS_HORIZONS]; /**< Indexed by #bms_horizon_t. */
 } bms_estimate_t;

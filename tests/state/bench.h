@@ -6,7 +6,7 @@
 #include "bms/sim.h"
 #include "bms/units.h"
 
-enum { BENCH_MAX_CELLS = 84, BENCH_SENSORS = 2, BENCH_SHUTDOWN = 1 };
+enum { BENCH_MAX_CELLS = 144, BENCH_SENSORS = 2, BENCH_SHUTDOWN = 1 };
 
 typedef struct {
     bms_sim_t *sim;

@@ -1,0 +1,74 @@
+/**
+ * @file
+ * @brief The part that estimates a pack's state, and publishes it as `pack->estimate`.
+ *
+ * It counts every sample of the current, and once a period runs the filter (ekf.h) on the mean cell, then
+ * cell_soc.h, health.h, display_soc.h, runtime.h and power.h. Its limits are those of the pack's protection.
+ * List it after the parts that measure; it needs a current, and the cells or the pack voltage. Without a
+ * temperature sensor it assumes 25 °C.
+ *
+ * While the current is missing the estimate's `status` says why. While a voltage or temperature is missing,
+ * or protection bars a direction, the SOC goes on but no current is available. A paused pack counts as
+ * resting. docs/pack-state.md gives accuracy, and the time of a step, which `call_interval_us` must include.
+ */
+#ifndef BMS_ESTIMATOR_H
+#define BMS_ESTIMATOR_H
+
+#include "bms/coulomb.h"
+#include "bms/display_soc.h"
+#include "bms/health.h"
+#include "bms/pack.h"
+#include "bms/runtime.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/** The settings. Only `ekf.model` is always required. */
+typedef struct {
+    bms_ekf_config_t ekf;             /**< The model is that of one cell. */
+    bms_cell_soc_config_t cells;      /**< Optional. Memory for an SOC of each cell. */
+    uint16_t series;                  /**< Required if the snapshot has no cells; else 0 or their number. */
+    uint8_t parallel;                 /**< Cells in parallel. 0: 1. */
+    bool fixed_health;                /**< Report capacity and resistance, but estimate with the model's. */
+    uint16_t period_ms;               /**< Between estimates, up to 2000. 0: 100 ms. */
+    uint16_t display_time_constant_s; /**< See display_soc.h. 0: 60 s. */
+    uint16_t margin_mv;               /**< Available current aims this far inside a cell's limits. 0: 25. */
+    uint16_t derating_cdeg;           /**< It falls to 0 over this band inside a temperature limit. 0: 10 °C. */
+} bms_estimator_config_t;
+
+/** The state. The first fields are to be read; to tell it an SOC, call bms_ekf_set_soc() on `ekf`. */
+typedef struct {
+    bms_estimate_t estimate; /**< The result. */
+    bms_ekf_t ekf;           /**< The mean cell. */
+    bms_cell_soc_t cells;    /**< Keep it with `BMS_ITEM(bms_cell_soc, &estimator.cells, id)`. */
+    bms_health_t health;     /**< Capacity and resistance. */
+    bms_coulomb_t counted;   /**< The pack's charge and energy since `init`. */
+
+    const bms_estimator_config_t *config; /**< @private */
+    bms_display_soc_t display;            /**< @private */
+    bms_runtime_t runtime;                /**< @private */
+    bms_power_limits_t limits;            /**< @private */
+    float current_a;                      /**< @private The last sample, for one cell. */
+    float lagged_a;                       /**< @private The same, as old as a voltage may be. */
+    float charge_as;                      /**< @private Since the last estimate. */
+    float counted_s;                      /**< @private The time that `charge_as` covers. */
+    float unsteady_s;                     /**< @private Since the load was last steady. */
+    int32_t pack_mv;                      /**< @private 0 if not known. */
+    uint32_t estimated_ms;                /**< @private */
+} bms_estimator_t;
+
+/** The part: `BMS_PART(bms_estimator, &estimator, &estimator_config)`. */
+extern const bms_part_type_t bms_estimator_part;
+
+/** The bytes that #bms_estimator_item saves. */
+#define BMS_ESTIMATOR_SAVED_BYTES (4U + BMS_HEALTH_SAVED_BYTES + BMS_EKF_SAVED_BYTES)
+
+/** Keeps the filter, the health and the displayed SOC: `BMS_ITEM(bms_estimator, &estimator, id)`. */
+extern const bms_item_type_t bms_estimator_item;
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,1 @@
+#include "../../include/bms/display_soc.h"

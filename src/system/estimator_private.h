@@ -1,0 +1,24 @@
+/* What the files of the estimator part share. */
+#ifndef BMS_ESTIMATOR_PRIVATE_H
+#define BMS_ESTIMATOR_PRIVATE_H
+
+#include "bms/estimator.h"
+
+#include "../estimation/soc_reading.h"
+
+/* Sets what is fixed of `estimator->limits`. False if the margin leaves no range of voltage. */
+bool bms_estimator_set_limits(bms_estimator_t *estimator, const bms_protection_config_t *protection);
+
+/* Fills in the voltages of `input`, NAN unless all are valid, and sets how much current they and the
+ * temperatures allow. Returns the mean temperature, or NAN. */
+float bms_estimator_read(bms_estimator_t *estimator, const bms_pack_t *pack, bms_cell_soc_input_t *input);
+
+/* Turns the state into `estimator->estimate`. */
+void bms_estimator_publish(bms_estimator_t *estimator);
+
+static inline uint16_t to_cpct(float share)
+{
+    return (uint16_t)(share * 1e4F + 0.5F);
+}
+
+#endif
