@@ -106,7 +106,7 @@ def messages(cells: int, temperatures: int) -> dict[str, list[Signal]]:
         "SegmentStatus": in_order(
             reading("AuxiliaryVoltage", 16, "0.0001", "V"), Signal("Transfer", 8, names=transfers),
             Signal("TransferCell", 8, names=none), Signal("SegmentCells", 10), Signal("SegmentSensors", 10),
-            *flags("Coordinated")),
+            *flags("Coordinated", "Balances", "Finished")),
     }
 
 

@@ -2,13 +2,13 @@
  * @file
  * @brief Active balancing: moves charge between a segment's cells through an auxiliary cell.
  *
- * It works in bursts, one cell at a time through the relay matrix, with a rest before each decision. Cells
- * more than `band_uv` above the target are discharged into the auxiliary cell, and those as far below are
- * charged from it. A cell is bled only if the auxiliary cell is full or cannot be used. An auxiliary cell
- * that runs low, as it does from powering the controller, is topped up from the highest cell.
+ * It works in rounds, as levelling.h describes. The cells take turns, for a burst each through the relay
+ * matrix, with a rest before each decision. Those above the level are discharged into the auxiliary cell,
+ * and those below it are charged from it. A cell is bled only if the auxiliary cell is full or cannot be
+ * used. One that runs low, as it does from powering the controller, is topped up from the highest cell.
  *
  * Voltages tell the state of charge only at low current and where the curve has a slope, so nothing is
- * balanced above `rest_ma` or below `floor_uv`. A burst ends at once if either is passed, if a reading is
+ * balanced under load or below `floor_uv`. A burst ends within 50 ms if either happens, if a reading is
  * lost, or if the auxiliary cell reaches a limit. The relays never switch under current.
  *
  * No floating point. Linear in the cells. Use an object from one context.
@@ -16,6 +16,7 @@
 #ifndef BMS_ACTIVE_BALANCER_H
 #define BMS_ACTIVE_BALANCER_H
 
+#include "bms/levelling.h"
 #include "bms/pack.h"
 #include "bms/relay_matrix.h"
 
@@ -48,20 +49,20 @@ typedef struct {
     bms_pin_t bleed_pin;              /**< Required without a converter. Active bleeds the selected cell. */
     int32_t floor_uv;                 /**< Required. No cell is drained at or below this. */
     int32_t ceiling_uv;               /**< Required. No cell is charged at or above this. */
-    int32_t band_uv;                  /**< Required. More than half a step of the cell readings. */
-    int32_t rest_ma;                  /**< The greatest pack current, if that is measured. 0: 0.5 A. */
-    uint16_t burst_ms;                /**< Must move a cell by well under `band_uv`. 0: 10 s. */
+    bms_levelling_config_t levelling; /**< When it begins a round by itself, and what counts as rest. */
+    uint16_t burst_ms;                /**< A cell can pass the level by what one burst moves it. 0: 10 s. */
     uint16_t rest_ms;                 /**< Longer than the cell readings take to refresh. 0: 1 s. */
 } bms_active_balancer_config_t;
 
 /** The state. Read the first fields freely. */
 typedef struct {
-    int32_t target_uv; /**< Input: the level for all cells. 0, as after `init`: the segment's own. */
-    bool barred;       /**< Input: only look after the auxiliary cell. */
+    int32_t target_uv; /**< Input: each new value begins a round at that level. 0, as after `init`: none. */
+    bool barred;       /**< Input: it begins no round by itself. */
 
+    int32_t level_uv;        /**< That of the present round; 0 for none. */
+    bool finished;           /**< Each cell has crossed it. */
     bms_transfer_t transfer; /**< What the present burst does. */
     uint8_t cell;            /**< To which cell. */
-    bool balanced;           /**< At the latest decision every cell was known, and within the band. */
     int32_t auxiliary_uv;    /**< The auxiliary cell, if `auxiliary_status` is #BMS_OK. */
     /**
      * #BMS_ERR_NO_DATA without a converter, #BMS_ERR_HAL, #BMS_ERR_RANGE far outside its limits, or
@@ -72,6 +73,9 @@ typedef struct {
 
     const bms_active_balancer_config_t *config; /**< @private */
     bms_relay_matrix_t matrix;                  /**< @private */
+    bms_levelling_t levelling;                  /**< @private */
+    uint16_t waiting[2];                        /**< @private The cells still to be raised, and lowered. */
+    uint8_t turns[2];                           /**< @private The cell that each direction had last. */
     uint32_t since_ms;                          /**< @private When the phase began. */
     uint32_t looked_ms;                         /**< @private */
     uint32_t unmoved_ms;                        /**< @private */

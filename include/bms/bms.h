@@ -31,6 +31,7 @@
 #include "bms/hal_check.h"
 #include "bms/health.h"
 #include "bms/item.h"
+#include "bms/levelling.h"
 #include "bms/lifetime.h"
 #include "bms/lorawan.h"
 #include "bms/ltc.h"

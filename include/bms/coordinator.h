@@ -11,13 +11,16 @@
  * a segment, through a changeover contact, unless both that pin and its own shutdown pin are active.
  * With fewer than `min_segments` left, #BMS_FAULT_SEGMENT latches.
  *
- * All segments are ordered to balance to one level: the highest that every one of them can reach.
+ * A round of balancing takes all segments to one level: the highest that every one of them can reach.
+ * No charge passes between segments, so what a higher one cannot put in its auxiliary cell is bled.
+ *
  * No floating point. Needs the HAL's `can_send` and `can_receive`.
  */
 #ifndef BMS_COORDINATOR_H
 #define BMS_COORDINATOR_H
 
 #include "bms/can.h"
+#include "bms/levelling.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -40,7 +43,7 @@ typedef struct {
     uint8_t segment_count;              /**< Required. Up to #BMS_MAX_SEGMENTS. */
     uint8_t min_segments;               /**< The fewest with which the pack goes on. 0: all. */
     bool own_current;                   /**< The current comes from another part, or is not measured. */
-    bool no_balancing;                  /**< The segments are ordered not to balance. */
+    bms_levelling_config_t levelling;   /**< When to balance. All zero: the segments are ordered not to. */
     uint16_t timeout_ms;                /**< A segment that is silent for this long is isolated. 0: 250 ms. */
     uint16_t reading_age_ms; /**< The greatest age of a cell reading when a segment sends it. 0: 150 ms. */
     uint16_t startup_ms;     /**< The time that a segment has to close its circuit. 0: 2 s. */
@@ -71,6 +74,8 @@ typedef struct {
     bool closed;       /**< @private */
     bool matches;      /**< @private Its counts are the expected ones. */
     bool converts;     /**< @private It can raise its low cells. */
+    bool balances;     /**< @private */
+    bool finished;     /**< @private */
     bool restarting;   /**< @private Its reset pin is active. */
 } bms_segment_view_t;
 
@@ -78,7 +83,7 @@ typedef struct {
 typedef struct {
     bms_segment_view_t segments[BMS_MAX_SEGMENTS]; /**< One for each segment. */
     uint8_t connected;                             /**< How many are in the string. */
-    int32_t target_uv;                             /**< The level ordered; 0 for none. */
+    bms_levelling_t levelling;                     /**< The round of balancing. */
     uint16_t bad_frames;                           /**< Frames that were too short or had a frozen counter. */
     uint16_t send_errors;                          /**< Orders that the HAL did not take. */
 

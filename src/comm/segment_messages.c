@@ -27,6 +27,8 @@ void bms_segment_put_status(can_writer_t *writer, const segment_status_t *status
     bms_can_put(writer, status->cell_count, COUNT_BITS);
     bms_can_put(writer, status->temperature_count, COUNT_BITS);
     bms_can_put(writer, status->coordinated, 1);
+    bms_can_put(writer, status->balances, 1);
+    bms_can_put(writer, status->finished, 1);
 }
 
 segment_status_t bms_segment_get_status(const bms_can_frame_t *frame)
@@ -39,5 +41,7 @@ segment_status_t bms_segment_get_status(const bms_can_frame_t *frame)
     status.cell_count = (uint16_t)bms_can_get(&reader, COUNT_BITS);
     status.temperature_count = (uint16_t)bms_can_get(&reader, COUNT_BITS);
     status.coordinated = bms_can_get(&reader, 1) != 0;
+    status.balances = bms_can_get(&reader, 1) != 0;
+    status.finished = bms_can_get(&reader, 1) != 0;
     return status;
 }

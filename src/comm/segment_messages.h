@@ -19,6 +19,8 @@ typedef struct {
     uint8_t cell; /* From 1; 0 for none. */
     bool has_auxiliary;
     bool coordinated;
+    bool balances; /* It has a balancer. */
+    bool finished; /* Its cells have reached the ordered level. */
 } segment_status_t;
 
 void bms_segment_put_order(can_writer_t *writer, const segment_order_t *order);

@@ -8,7 +8,6 @@
 
 #define DEFAULT_BURST_MS 10000U
 #define DEFAULT_REST_MS 1000U
-#define DEFAULT_REST_MA 500
 #define LOOK_MS 50U
 #define DECAY_MS 5U /* For the converter's current to die before the relays open. */
 #define STUCK_MS 120000UL
@@ -20,6 +19,7 @@
 #define MAX_UV BMS_UV(5.0)
 
 enum { RESTING, CONNECTING, TRANSFERRING, DECAYING };
+enum { RAISE, LOWER };
 
 static bool has_converter(const bms_active_balancer_config_t *config)
 {
@@ -69,11 +69,8 @@ static bms_status_t check_config(const bms_active_balancer_config_t *config, con
     if (config->ceiling_uv <= config->floor_uv || config->ceiling_uv > MAX_UV) {
         return REFUSE(refused, "active_balancer.ceiling_uv");
     }
-    if (config->band_uv < BMS_UV(0.0001) || config->band_uv > BMS_UV(0.5)) {
-        return REFUSE(refused, "active_balancer.band_uv");
-    }
-    if (config->rest_ma < 0) {
-        return REFUSE(refused, "active_balancer.rest_ma");
+    if (!bms_levelling_is_sound(&config->levelling)) {
+        return REFUSE(refused, "active_balancer.levelling");
     }
     return has_converter(config) ? check_converter(&config->converter, hal, refused) : BMS_OK;
 }
@@ -98,6 +95,7 @@ bms_status_t bms_active_balancer_init(bms_active_balancer_t *balancer,
     *balancer = (bms_active_balancer_t){.config = config,
                                         .matrix = {.hal = hal},
                                         .auxiliary_status = BMS_ERR_NO_DATA,
+                                        .levelling = {.calm_ms = snapshot->now_ms},
                                         .since_ms = snapshot->now_ms,
                                         .looked_ms = snapshot->now_ms};
     const bool stopped = drive(balancer, BMS_TRANSFER_NONE);
@@ -133,69 +131,101 @@ static void read_auxiliary(bms_active_balancer_t *balancer, uint32_t elapsed_ms)
     }
 }
 
-static bool is_at_rest(const bms_active_balancer_config_t *config, const bms_snapshot_t *snapshot)
-{
-    const int32_t rest_ma = config->rest_ma != 0 ? config->rest_ma : DEFAULT_REST_MA;
-    int32_t current_ma;
-    /* A current that is measured and lost is protection's to report. */
-    return bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma) != BMS_OK ||
-           (current_ma <= rest_ma && current_ma >= -rest_ma);
-}
-
 /* Whether a transfer harms neither the cell nor the auxiliary cell, which must have `margin_uv` to spare. */
-static bool is_harmless(const bms_active_balancer_t *balancer, bms_transfer_t transfer, int32_t cell_uv,
+static bool is_harmless(const bms_active_balancer_t *balancer, bms_transfer_t transfer, int32_t value_uv,
                         int32_t margin_uv)
 {
     const bms_active_balancer_config_t *config = balancer->config;
     const bool converts = balancer->auxiliary_status == BMS_OK;
     if (transfer == BMS_TRANSFER_CHARGE) {
-        return cell_uv < config->ceiling_uv && converts &&
+        return value_uv < config->ceiling_uv && converts &&
                balancer->auxiliary_uv > config->converter.min_uv + margin_uv;
     }
     if (transfer == BMS_TRANSFER_DISCHARGE) {
-        return cell_uv > config->floor_uv && converts &&
+        return value_uv > config->floor_uv && converts &&
                balancer->auxiliary_uv < config->converter.max_uv - margin_uv;
     }
-    return cell_uv > config->floor_uv && config->bleed_pin != 0;
+    return value_uv > config->floor_uv && config->bleed_pin != 0;
 }
 
-/* Without the converter nothing can be raised, so the lowest cell sets the level. */
-static int32_t target_of(const bms_active_balancer_t *balancer, const bms_summary_t *cells)
+static int32_t cell_uv(const bms_snapshot_t *snapshot, uint8_t cell)
 {
-    if (balancer->target_uv != 0) {
-        return clamp_i32(balancer->target_uv, 0, MAX_UV);
+    int32_t value_uv = 0;
+    (void)bms_snapshot_get(snapshot, BMS_CELL_UV, cell, &value_uv);
+    return value_uv;
+}
+
+/* Strikes off the cells that have reached the level. All readings are valid. */
+static void update_round(bms_active_balancer_t *balancer, const bms_snapshot_t *snapshot)
+{
+    for (uint8_t cell = 0; cell < balancer->config->matrix.cell_count; cell++) {
+        const int32_t value_uv = cell_uv(snapshot, cell);
+        const uint16_t others = (uint16_t) ~(1U << cell);
+        balancer->waiting[RAISE] &= value_uv < balancer->level_uv ? UINT16_MAX : others;
+        balancer->waiting[LOWER] &= value_uv > balancer->level_uv ? UINT16_MAX : others;
     }
-    return balancer->auxiliary_status == BMS_OK ? cells->mean : cells->min;
+    balancer->finished = (balancer->waiting[RAISE] | balancer->waiting[LOWER]) == 0;
 }
 
-static bms_transfer_t choose(bms_active_balancer_t *balancer, const bms_summary_t *cells, bool may_balance)
+/* `cells` is NULL while a reading is missing. */
+static void plan(bms_active_balancer_t *balancer, const bms_snapshot_t *snapshot, const bms_summary_t *cells)
 {
-    const bms_active_balancer_config_t *config = balancer->config;
-    const bms_converter_config_t *converter = &config->converter;
-    const int32_t target_uv = target_of(balancer, cells);
-    const bool high = cells->max > target_uv + config->band_uv;
-    const bool low = cells->min < target_uv - config->band_uv;
-    const bool can_take = is_harmless(balancer, BMS_TRANSFER_DISCHARGE, cells->max, 2 * MARGIN_UV);
-    const bool can_give = is_harmless(balancer, BMS_TRANSFER_CHARGE, cells->min, 2 * MARGIN_UV);
+    const bool own = balancer->target_uv == 0 && !balancer->barred;
+    bms_cell_survey_t survey = {.finished = !own || balancer->finished};
+    if (own && cells != NULL) {
+        /* Without the converter nothing can be raised, so the lowest cell sets the level. */
+        survey.level_uv = balancer->auxiliary_status == BMS_OK ? cells->mean : cells->min;
+        survey.spread_uv = cells->max - cells->min;
+    }
+    bms_levelling_step(&balancer->levelling, &balancer->config->levelling, snapshot, &survey);
 
-    balancer->balanced = !high && !low;
-    balancer->topping_up = can_take && balancer->auxiliary_uv < converter->min_uv + 3 * MARGIN_UV;
+    const int32_t level_uv = own ? balancer->levelling.level_uv : balancer->target_uv;
+    if (level_uv != balancer->level_uv) {
+        const uint16_t all = (uint16_t)(((uint32_t)1 << balancer->config->matrix.cell_count) - 1U);
+        balancer->level_uv = level_uv;
+        balancer->waiting[RAISE] = balancer->waiting[LOWER] = level_uv != 0 ? all : 0U;
+        balancer->finished = false;
+    }
+}
+
+/* Gives the transfer to the next waiting cell that it does not harm. Taking turns lets the cells relax. */
+static bool take_turn(bms_active_balancer_t *balancer, const bms_snapshot_t *snapshot,
+                      bms_transfer_t transfer)
+{
+    const unsigned direction = transfer == BMS_TRANSFER_CHARGE ? RAISE : LOWER;
+    for (unsigned i = 1; i <= BMS_MATRIX_CELLS; i++) {
+        const uint8_t cell = (uint8_t)((balancer->turns[direction] + i) % BMS_MATRIX_CELLS);
+        if ((balancer->waiting[direction] & 1U << cell) != 0 &&
+            is_harmless(balancer, transfer, cell_uv(snapshot, cell), 2 * MARGIN_UV)) {
+            balancer->turns[direction] = balancer->cell = cell;
+            balancer->transfer = transfer;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns whether there is a burst to make. */
+static bool choose(bms_active_balancer_t *balancer, const bms_snapshot_t *snapshot,
+                   const bms_summary_t *cells, bool may_balance)
+{
+    const bms_converter_config_t *converter = &balancer->config->converter;
+    balancer->topping_up = balancer->auxiliary_uv < converter->min_uv + 3 * MARGIN_UV &&
+                           is_harmless(balancer, BMS_TRANSFER_DISCHARGE, cells->max, 2 * MARGIN_UV);
     if (balancer->topping_up) {
-        return BMS_TRANSFER_DISCHARGE;
+        balancer->transfer = BMS_TRANSFER_DISCHARGE;
+        balancer->cell = (uint8_t)cells->max_index;
+        return true;
     }
     if (!may_balance) {
-        return BMS_TRANSFER_NONE;
+        return false;
     }
+    update_round(balancer, snapshot);
     /* With work in both directions, keep the auxiliary cell near the middle of its range. */
-    if (low && can_give &&
-        !(high && can_take && balancer->auxiliary_uv < (converter->min_uv + converter->max_uv) / 2)) {
-        return BMS_TRANSFER_CHARGE;
-    }
-    if (high && can_take) {
-        return BMS_TRANSFER_DISCHARGE;
-    }
-    return high && is_harmless(balancer, BMS_TRANSFER_BLEED, cells->max, 0) ? BMS_TRANSFER_BLEED
-                                                                            : BMS_TRANSFER_NONE;
+    const bool fill = balancer->auxiliary_uv < (converter->min_uv + converter->max_uv) / 2;
+    return take_turn(balancer, snapshot, fill ? BMS_TRANSFER_DISCHARGE : BMS_TRANSFER_CHARGE) ||
+           take_turn(balancer, snapshot, fill ? BMS_TRANSFER_CHARGE : BMS_TRANSFER_DISCHARGE) ||
+           take_turn(balancer, snapshot, BMS_TRANSFER_BLEED);
 }
 
 static void enter(bms_active_balancer_t *balancer, uint8_t phase, uint32_t now_ms)
@@ -219,29 +249,24 @@ static void look(bms_active_balancer_t *balancer, const bms_snapshot_t *snapshot
     const uint32_t now_ms = snapshot->now_ms;
     const uint32_t phase_ms = now_ms - balancer->since_ms;
     bms_summary_t cells;
-    int32_t cell_uv;
     const bool known = bms_snapshot_summarise(snapshot, BMS_CELL_UV, &cells) == BMS_OK;
-    const bool may_balance =
-        !balancer->barred && is_at_rest(config, snapshot) && cells.min > config->floor_uv;
 
     if (has_converter(config)) {
         read_auxiliary(balancer, now_ms - balancer->looked_ms);
     }
     balancer->looked_ms = now_ms;
-    balancer->balanced &= known;
+    plan(balancer, snapshot, known ? &cells : NULL);
+    const bool may_balance =
+        balancer->level_uv != 0 && balancer->levelling.resting && cells.min > config->floor_uv;
     if (balancer->transfer != BMS_TRANSFER_NONE) {
         if (!known || !(may_balance || balancer->topping_up) ||
             phase_ms >= (config->burst_ms != 0 ? config->burst_ms : DEFAULT_BURST_MS) ||
-            bms_snapshot_get(snapshot, BMS_CELL_UV, balancer->cell, &cell_uv) != BMS_OK ||
-            !is_harmless(balancer, balancer->transfer, cell_uv, MARGIN_UV)) {
+            !is_harmless(balancer, balancer->transfer, cell_uv(snapshot, balancer->cell), MARGIN_UV)) {
             stop(balancer, now_ms);
         }
     } else if (balancer->phase == RESTING && safe && known &&
                phase_ms >= (config->rest_ms != 0 ? config->rest_ms : DEFAULT_REST_MS)) {
-        balancer->transfer = choose(balancer, &cells, may_balance);
-        balancer->cell =
-            (uint8_t)(balancer->transfer == BMS_TRANSFER_CHARGE ? cells.min_index : cells.max_index);
-        enter(balancer, balancer->transfer != BMS_TRANSFER_NONE ? CONNECTING : RESTING, now_ms);
+        enter(balancer, choose(balancer, snapshot, &cells, may_balance) ? CONNECTING : RESTING, now_ms);
     }
 }
 
@@ -281,7 +306,6 @@ uint32_t bms_active_balancer_step(bms_active_balancer_t *balancer, const bms_sna
         /* Again at every step, since it may be these very writes that failed. */
         (void)drive(balancer, BMS_TRANSFER_NONE);
         balancer->transfer = BMS_TRANSFER_NONE;
-        balancer->balanced = false;
         if (balancer->phase == CONNECTING || balancer->phase == TRANSFERRING) {
             enter(balancer, DECAYING, now_ms);
         }

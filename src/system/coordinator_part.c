@@ -90,6 +90,9 @@ static bms_status_t check_config(const bms_coordinator_config_t *config, const b
     if (config->min_segments > config->segment_count) {
         return REFUSE(refused, "coordinator.min_segments");
     }
+    if (!bms_levelling_is_sound(&config->levelling)) {
+        return REFUSE(refused, "coordinator.levelling");
+    }
     return check_links(config, pack->snapshot.config, refused);
 }
 
@@ -183,8 +186,9 @@ static void supervise(bms_coordinator_t *coordinator, bms_pack_t *pack, uint8_t 
     }
 }
 
-/* The mean of a segment that can move charge between its cells, else its lowest cell; 0 if one is unknown. */
-static int32_t level_of(const bms_coordinator_t *coordinator, const bms_snapshot_t *snapshot, uint8_t segment)
+/* Widens `range` to a segment's cells. Returns their mean if it can raise cells, else the lowest; or 0. */
+static int32_t level_of(const bms_coordinator_t *coordinator, const bms_snapshot_t *snapshot, uint8_t segment,
+                        bms_summary_t *range)
 {
     const span_t span = span_of(coordinator->config, segment, BMS_CELL_UV);
     int32_t lowest_uv = INT32_MAX;
@@ -195,34 +199,37 @@ static int32_t level_of(const bms_coordinator_t *coordinator, const bms_snapshot
             return 0;
         }
         lowest_uv = cell_uv < lowest_uv ? cell_uv : lowest_uv;
+        range->min = cell_uv < range->min ? cell_uv : range->min;
+        range->max = cell_uv > range->max ? cell_uv : range->max;
         sum_steps += cell_uv / 100;
     }
     return coordinator->segments[segment].converts && span.count != 0 ? sum_steps / span.count * 100
                                                                       : lowest_uv;
 }
 
-/* No charge passes between segments, so the others come down to the lowest. */
-static int32_t choose_target(const bms_coordinator_t *coordinator, const bms_pack_t *pack)
+/* A segment without a balancer has no say: a spread that nothing can mend would start round after round. */
+static void plan_balancing(bms_coordinator_t *coordinator, const bms_snapshot_t *snapshot)
 {
-    int32_t target_uv = INT32_MAX;
-    if (coordinator->config->no_balancing || !pack->protection.safe || coordinator->connected == 0) {
-        return 0;
-    }
+    bms_summary_t range = {.min = INT32_MAX};
+    bms_cell_survey_t survey = {.level_uv = INT32_MAX, .finished = true};
     for (uint8_t i = 0; i < coordinator->config->segment_count; i++) {
-        if (coordinator->segments[i].phase == BMS_SEGMENT_CONNECTED) {
-            target_uv = clamp_i32(level_of(coordinator, &pack->snapshot, i), 0, target_uv);
+        const bms_segment_view_t *view = &coordinator->segments[i];
+        if (view->phase == BMS_SEGMENT_CONNECTED && view->balances) {
+            survey.level_uv = clamp_i32(level_of(coordinator, snapshot, i, &range), 0, survey.level_uv);
+            survey.finished &= view->finished;
         }
     }
-    return target_uv;
+    survey.spread_uv = range.max - range.min;
+    bms_levelling_step(&coordinator->levelling, &coordinator->config->levelling, snapshot, &survey);
 }
 
 static void send_order(bms_coordinator_t *coordinator, const bms_pack_t *pack)
 {
     const bms_segment_phase_t phase = coordinator->segments[coordinator->next].phase;
-    bms_can_frame_t frame;
-    coordinator->target_uv = choose_target(coordinator, pack);
-    const segment_order_t order = {.target_uv = phase == BMS_SEGMENT_CONNECTED ? coordinator->target_uv : 0,
+    const bool balances = phase == BMS_SEGMENT_CONNECTED && pack->protection.safe;
+    const segment_order_t order = {.target_uv = balances ? coordinator->levelling.level_uv : 0,
                                    .reset = phase == BMS_SEGMENT_REJOINING};
+    bms_can_frame_t frame;
     can_writer_t writer = bms_can_begin(&frame, &coordinator->config->segments[coordinator->next].address,
                                         BMS_CAN_SEGMENT_ORDER, coordinator->counter);
     bms_segment_put_order(&writer, &order);
@@ -274,6 +281,7 @@ static uint32_t coordinator_step(void *state, bms_pack_t *pack)
     }
     if (now_ms - coordinator->ordered_ms >= SEGMENT_PERIOD_MS / config->segment_count) {
         coordinator->ordered_ms = now_ms;
+        plan_balancing(coordinator, &pack->snapshot);
         send_order(coordinator, pack);
     }
     return POLL_US;
@@ -325,6 +333,8 @@ static void take_frame(bms_coordinator_t *coordinator, bms_snapshot_t *snapshot,
         view->matches =
             status.cell_count == link->cell_count && status.temperature_count == link->temperature_count;
         view->converts = status.has_auxiliary;
+        view->balances = status.balances;
+        view->finished = status.finished;
     } else if (view->phase == BMS_SEGMENT_CONNECTED &&
                (message == BMS_CAN_CELLS || message == BMS_CAN_TEMPERATURES)) {
         take_readings(coordinator->config, snapshot, segment,

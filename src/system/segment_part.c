@@ -34,6 +34,8 @@ static void send_status(bms_segment_t *segment, const bms_pack_t *pack)
                                .coordinated = segment->coordinated};
     bms_can_frame_t frame;
     if (balancer != NULL) {
+        status.balances = true;
+        status.finished = balancer->finished && balancer->level_uv == segment->target_uv;
         status.has_auxiliary = balancer->auxiliary_status == BMS_OK && balancer->failure == BMS_OK;
         status.auxiliary_uv = balancer->auxiliary_uv;
         status.transfer = (uint8_t)balancer->transfer;
@@ -61,7 +63,7 @@ static uint32_t segment_step(void *state, bms_pack_t *pack)
     }
     if (balancer != NULL) {
         balancer->target_uv = segment->target_uv;
-        balancer->barred = !segment->alone && segment->target_uv == 0;
+        balancer->barred = !segment->alone;
     }
     if (now_ms - segment->sent_ms >= SEGMENT_PERIOD_MS) {
         segment->sent_ms = now_ms;
