@@ -1,0 +1,21 @@
+"""What makes the repository an Arduino library is in step with the rest of it."""
+import re
+
+import testing
+from testing import ROOT
+
+
+class Library(testing.TestCase):
+    def test_src_forwards_to_every_public_header_and_no_other(self):
+        headers = [*ROOT.glob("include/bms/*.h"), *ROOT.glob("ports/arduino/include/bms/*.h")]
+        self.assertEqual({path.name: path.read_text() for path in (ROOT / "src/bms").iterdir()},
+                         {path.name: f'#include "../../{path.relative_to(ROOT)}"\n' for path in headers},
+                         "run scripts/arduino-headers.sh")
+
+    def test_the_version_is_the_librarys(self):
+        numbers = re.findall(r"#define BMS_VERSION_(?:MAJOR|MINOR|PATCH) (\d+)", (ROOT / "include/bms/version.h").read_text())
+        self.assertIn(f"version={'.'.join(numbers)}", (ROOT / "library.properties").read_text().splitlines())
+
+
+if __name__ == "__main__":
+    testing.main()
