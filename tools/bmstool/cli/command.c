@@ -21,11 +21,11 @@ void usage_error(const char *format, ...)
     message_print(NULL, 0, "", format, values);
     va_end(values);
     if (running != NULL) {
-        fprintf(stderr, "Usage: bmstool %s %s\nSee 'bmstool %s --help'.\n", running->name, running->usage,
-                running->name);
-    } else {
-        fputs("See 'bmstool --help'.\n", stderr);
+        print_usage(stderr, running);
     }
+    fputs("See '", stderr);
+    print_invocation(stderr, running);
+    fputs(" --help'.\n", stderr);
     exit(2);
 }
 

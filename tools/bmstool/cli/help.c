@@ -48,9 +48,25 @@ static void print_options(const option_t *option)
     }
 }
 
+void print_invocation(FILE *out, const command_t *command)
+{
+    fputs(program_name, out);
+    if (command != NULL && command->name != NULL) {
+        fprintf(out, " %s", command->name);
+    }
+}
+
+void print_usage(FILE *out, const command_t *command)
+{
+    fputs("Usage: ", out);
+    print_invocation(out, command);
+    fprintf(out, " %s\n", command->usage);
+}
+
 void help_print(const command_t *command)
 {
-    printf("Usage: bmstool %s %s\n\n", command->name, command->usage);
+    print_usage(stdout, command);
+    putchar('\n');
     print_wrapped(command->description != NULL ? command->description : command->summary, 0);
     puts("\nOptions:");
     print_options(command->options);

@@ -7,6 +7,8 @@
 
 #include "cli/text.h"
 
+const char *program_name = "bmstool";
+
 static const double REDRAW_S = 0.2;
 static double drawn_at_s; /* 0 while no work is under way */
 static bool is_drawn;
@@ -17,7 +19,7 @@ void message_print(const char *file, size_t line, const char *prefix, const char
     vsnprintf(cause, sizeof cause, format, values);
     progress_end();
     fflush(stdout);
-    fputs("bmstool: ", stderr);
+    fprintf(stderr, "%s: ", program_name);
     if (file != NULL) {
         text_write(stderr, file, AS_TERMINAL);
         if (line > 0) {

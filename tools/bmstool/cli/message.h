@@ -9,6 +9,9 @@
 
 #define PRINTF_LIKE(position) __attribute__((format(printf, position, (position) + 1)))
 
+/* "bmstool", unless another program that links this code changes it. */
+extern const char *program_name;
+
 /* Prints "bmstool: FILE:LINE: cause" and is false, for `return fail(...)`. `file` may be NULL and `line` 0.
  * A function that returns false or NULL has printed its message; its callers add none. */
 #define fail(file, line, ...) (print_error_at(file, line, __VA_ARGS__), false)

@@ -205,6 +205,13 @@ bool settings_has_section(const settings_t *settings, const char *section)
     return false;
 }
 
+void settings_skip_section(settings_t *settings, const char *section)
+{
+    for (size_t i = 0; i < settings->count; i++) {
+        settings->entries[i].is_known |= text_same_name(settings->entries[i].section, section);
+    }
+}
+
 const char *settings_section(const settings_t *settings, size_t index)
 {
     for (size_t i = 0; i < settings->count; i++) {

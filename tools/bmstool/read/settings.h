@@ -26,6 +26,9 @@ bool settings_has_section(const settings_t *settings, const char *section);
 /* The sections that hold a key, in the order of the file; NULL past the last. */
 const char *settings_section(const settings_t *settings, size_t index);
 
+/* Accepts all keys of a section that means nothing to the caller. */
+void settings_skip_section(settings_t *settings, const char *section);
+
 /* Makes the key's absence a fault. It is reported by settings_finish(), unless a misspelt key explains it. */
 void settings_require(settings_t *settings, const char *section, const char *key);
 
