@@ -136,6 +136,10 @@ double argument_number(const argument_t *argument, double min, double max)
     if (!number_parse(argument->text, &value)) {
         usage_error("%s needs a number, not '%s'", name, argument->text);
     }
+    if (number_may_group(argument->text, ',')) {
+        usage_error("%s: the comma in '%s' may be decimal or may group thousands; write a point or nothing",
+                    name, argument->text);
+    }
     if (value < min || value > max) {
         usage_error("%s must be from %.10g to %.10g, not %s", name, min, max, argument->text);
     }

@@ -105,6 +105,14 @@ const char *number_scan(const char *text, char decimal, double *value)
     return isfinite(magnitude) ? text : NULL;
 }
 
+bool number_may_group(const char *text, char mark)
+{
+    text += *text == '-' || *text == '+';
+    size_t digits = strspn(text, "0123456789");
+    return *text != '0' && digits >= 1 && digits <= 3 && text[digits] == mark &&
+           strspn(text + digits + 1, "0123456789") == 3;
+}
+
 bool number_parse(const char *text, double *value)
 {
     const char *point = strchr(text, '.');

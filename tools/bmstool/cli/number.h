@@ -11,4 +11,7 @@ bool number_parse(const char *text, double *value);
  * `decimal` is '.' or ','. The other of the two, a space or an apostrophe may group thousands. */
 const char *number_scan(const char *text, char decimal, double *value);
 
+/* Whether the text starts with a number such as 1,200, in which `mark` may be decimal or group thousands. */
+bool number_may_group(const char *text, char mark);
+
 #endif

@@ -7,6 +7,7 @@
 #include "cli/json.h"
 #include "cli/memory.h"
 #include "cli/text.h"
+#include "read/grid.h"
 #include "read/table.h"
 
 #define DIGITS 7
@@ -91,6 +92,7 @@ static bool calibrate(table_t *table, bool json)
 static bool run(const arguments_t *arguments)
 {
     table_t table;
+    role_options_check(arguments, (const char *const[]){"value", "reading", NULL});
     if (!table_load(&table, operand(arguments, 0), arguments)) {
         return false;
     }

@@ -141,6 +141,9 @@ static void write_plain(FILE *out, log_t *log)
 static bool run(const arguments_t *arguments)
 {
     const char *path = option_text(arguments, "--output");
+    if (arguments->json && path != NULL && strcmp(path, "-") == 0) {
+        usage_error("--json and -o - both want standard output");
+    }
     FILE *out = path != NULL ? output_open(path) : NULL;
     log_t *log = path == NULL || out != NULL ? log_open(operand(arguments, 0), arguments, 0) : NULL;
     if (log == NULL) {

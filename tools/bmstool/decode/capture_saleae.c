@@ -74,6 +74,17 @@ static bool read_byte(capture_t *capture, export_t *export, size_t line)
     return capture_add_byte(capture, (uint8_t)mosi, (uint8_t)miso, has_time ? time_s : NAN);
 }
 
+/* An export of the pins themselves has a row for each edge. */
+static bool holds_levels(const capture_t *capture)
+{
+    for (size_t i = 0; i < capture->size; i++) {
+        if (capture->mosi[i] > 1 || (capture->miso[i] > 1 && !capture->lacks_miso)) {
+            return false;
+        }
+    }
+    return capture->size > 0;
+}
+
 bool capture_read_saleae(capture_t *capture, lines_t *lines)
 {
     export_t *export = allocate(1, sizeof *export);
@@ -100,6 +111,10 @@ bool capture_read_saleae(capture_t *capture, lines_t *lines)
         }
     }
     capture->has_chip_select |= capture->transfer_count > 1;
+    bool is_decoded = export->packet != ABSENT || export->type != ABSENT || !holds_levels(capture);
     free(export);
-    return is_read;
+    return is_read &&
+           (is_decoded ||
+            fail(capture->path, 0,
+                 "the export holds the pins' levels, not bytes; add the SPI analyser and export its table"));
 }

@@ -88,14 +88,26 @@ static bool has_word(const char *label, const char *a, const char *b, const char
     return strcasestr(label, a) != NULL || strcasestr(label, b) != NULL || strcasestr(label, c) != NULL;
 }
 
+/* The colon after the last word that is no byte. Later ones stand between bytes. */
+static char *find_label_end(const char *text)
+{
+    char *colon = NULL;
+    const char *word = scan_hex(text, NULL);
+    while (word != NULL && strchr("/|", *word) == NULL && strchr(word, ':') != NULL) {
+        colon = strchr(word, ':');
+        word = scan_hex(colon + 1, NULL);
+    }
+    return colon;
+}
+
 static bool sort_line(const capture_t *capture, sorted_t *sorted, char *text, size_t line)
 {
     text[strcspn(text, "#")] = '\0';
     char *comment = strstr(text, "//");
     text[comment != NULL ? (size_t)(comment - text) : strlen(text)] = '\0';
     const char *label = "";
-    char *colon = strrchr(text, ':');
-    if (colon != NULL && scan_hex(text, NULL) != NULL && scan_hex(text, NULL) < colon) {
+    char *colon = find_label_end(text);
+    if (colon != NULL) {
         *colon = '\0';
         label = text;
         text = colon + 1;

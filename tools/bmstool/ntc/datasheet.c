@@ -3,6 +3,7 @@
 
 #include "cli/memory.h"
 #include "ntc/curve.h"
+#include "read/grid.h"
 #include "read/table.h"
 
 static const table_query_t TEMPERATURE = {
@@ -83,6 +84,7 @@ bool datasheet_load(datasheet_t *sheet, const char *path, const arguments_t *arg
 {
     table_t table;
     *sheet = (datasheet_t){.path = path};
+    role_options_check(arguments, (const char *const[]){TEMPERATURE.role, RESISTANCE.role, NULL});
     if (!table_load(&table, path, arguments)) {
         return false;
     }

@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 enum { MINUTE_S = 60, HOUR_S = 3600, DAY_S = 86400 };
@@ -209,8 +210,41 @@ static bool read_spelled(const char *text, moment_t *moment)
     return count >= 2 && *text == '\0';
 }
 
+/* Rewrites "20240304T235800" and "Mon Mar 4 23:58:00 2024" in a usual order, and drops a day's name. */
+static const char *in_usual_form(const char *text, char out[64])
+{
+    static const char days[] = "montuewedthufrisatsun";
+    for (size_t day = 0; day < 7 && isalpha((unsigned char)*text); day++) {
+        if (strncasecmp(text, days + 3 * day, 3) == 0) {
+            text += strcspn(text, " ");
+            text += strspn(text, " ");
+        }
+    }
+    char date[9];
+    char month[4];
+    char clock[20];
+    char year[5];
+    size_t digits = strspn(text, "0123456789");
+    const char *time = digits == 8 && text[8] != '\0' && strchr("T_- ", text[8]) != NULL ? text + 9
+                       : digits == COMPACT_DATE_DIGITS                                   ? text + 8
+                                                                                         : "";
+    if (strspn(time, "0123456789") == 6 && (strncmp(text, "20", 2) == 0 || strncmp(text, "199", 3) == 0)) {
+        snprintf(out, 64, "%.4s-%.2s-%.2s %.2s:%.2s:%.20s", text, text + 4, text + 6, time, time + 2,
+                 time + 4);
+        return out;
+    }
+    if (digits == 0 && sscanf(text, "%3[A-Za-z] %2[0-9] %19[0-9:.] %4[0-9]", month, date, clock, year) == 4 &&
+        strchr(clock, ':') != NULL) {
+        snprintf(out, 64, "%s %s %s %s", month, date, year, clock);
+        return out;
+    }
+    return text;
+}
+
 bool moment_parse(const char *text, moment_t *moment)
 {
+    char rewritten[64];
+    text = in_usual_form(text, rewritten);
     const char *at = text;
     *moment = (moment_t){0};
     if (read_date(&at, moment)) {

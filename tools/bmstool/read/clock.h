@@ -4,6 +4,8 @@
 
 #include <stdbool.h>
 
+#define COMPACT_DATE_DIGITS 14 /* 20240304235800, which also reads as a number */
+
 typedef enum { DAY_FIRST, MONTH_FIRST, DATE_ORDERS } date_order_t;
 
 typedef struct {

@@ -108,6 +108,7 @@ static const char *binary_format(const char *head)
         {"\x89HDF", "an HDF5 file: export it as CSV"},
         {"PAR1", "a Parquet file: export it as CSV"},
         {"SQLite format", "a database: export it as CSV"},
+        {"NEWARE20", "Neware's binary format: export it as CSV or xlsx"},
         {"BIO-LOGIC MODULAR", "BioLogic's binary format: export it as text"},
     };
     for (size_t i = 0; i < COUNT(formats); i++) {
@@ -115,7 +116,9 @@ static const char *binary_format(const char *head)
             return formats[i][1];
         }
     }
-    return NULL;
+    return *head == '\0' && strncmp(head + 4, "Standard Jet", 12) == 0
+               ? "an Access database, such as Arbin's .res: export it as CSV or xlsx"
+               : NULL;
 }
 
 /* By the byte-order mark, or by the zero in every other byte of Latin text. */

@@ -99,14 +99,34 @@ static bool has_value(const cells_t *row)
     return false;
 }
 
+bool is_summary_label(const char *text)
+{
+    static const char *const words[] = {"total",   "totals", "subtotal", "sum",        "summary", "average",
+                                        "avg",     "mean",   "median",   "min",        "max",     "minimum",
+                                        "maximum", "summe",  "gesamt",   "mittelwert", NULL};
+    bool is_label = false;
+    for (const char *at = text; isalpha((unsigned char)*text) && *at != '\0' && !is_label;) {
+        char word[16];
+        size_t length = strcspn(at, " :.(");
+        snprintf(word, sizeof word, "%.*s", (int)length, at);
+        is_label = text_choice(word, words) >= 0;
+        at += length + strspn(at + length, " :.(");
+    }
+    return is_label;
+}
+
 static bool is_summary(const grid_t *grid)
 {
     for (size_t i = 0; i < grid->indent; i++) {
-        if (*cell_at(grid->row, i) != '\0') {
+        const char *text = cell_at(grid->row, i);
+        bool is_remark = isalpha((unsigned char)*text) && !is_summary_label(text) &&
+                         strpbrk(text, "0123456789") == NULL &&
+                         cell_is_value(cell_at(grid->row, grid->indent));
+        if (*text != '\0' && !is_remark) {
             return true;
         }
     }
-    return false;
+    return grid->labels_summaries && is_summary_label(grid->row->text[0]);
 }
 
 /* "#N/A" and "#DIV/0!" in the first cell are a spreadsheet's errors. */
@@ -159,7 +179,7 @@ static bool take_line(grid_t *grid)
         }
         return false;
     }
-    if (is_remark || (!has_value(grid->row) && !is_summary(grid))) {
+    if (is_remark || (!has_value(grid->row) && (grid->indent == 0 || !is_summary(grid)))) {
         leave_out_text(grid, is_remark);
         return false;
     }
@@ -233,6 +253,9 @@ double grid_number(const grid_t *grid, size_t column, const unit_t *unit)
 {
     double value = 0;
     const char *rest = cell_scan(cell_at(grid->row, column), grid->decimal, &value);
+    if (rest != NULL && *rest == '\0' && grid->headings[column].has_unit_beside) {
+        rest = cell_at(grid->row, column + 1);
+    }
     if (rest != NULL && *rest != '\0') {
         const unit_t *typed = unit != NULL ? unit_of_kind(rest, unit->kind) : unit_find(rest);
         rest = typed != NULL ? rest : NULL;
@@ -241,18 +264,34 @@ double grid_number(const grid_t *grid, size_t column, const unit_t *unit)
     return rest == NULL ? NAN : unit != NULL ? value * unit->scale + unit->offset : value;
 }
 
+void role_options_check(const arguments_t *arguments, const char *const *roles)
+{
+    for (const argument_t *argument = arguments->items;
+         argument != NULL && argument < arguments->items + arguments->count; argument++) {
+        if (!argument_is(argument, "--column") && !argument_is(argument, "--unit")) {
+            continue;
+        }
+        size_t length = strcspn(argument->text, "=");
+        const char *const *role = roles;
+        while (*role != NULL &&
+               (strlen(*role) != length || strncasecmp(*role, argument->text, length) != 0)) {
+            role++;
+        }
+        if (*role == NULL || argument->text[length] == '\0') {
+            char list[256];
+            usage_error("%s needs ROLE=..., where ROLE is %s; not '%s'", argument->option,
+                        text_choices(list, sizeof list, roles), argument->text);
+        }
+    }
+}
+
 const char *role_option(const arguments_t *arguments, const char *option, const char *role, size_t index)
 {
     size_t length = strlen(role);
     for (size_t i = 0; i < arguments->count; i++) {
         const char *text = arguments->items[i].text;
-        if (!argument_is(&arguments->items[i], option)) {
-            continue;
-        }
-        if (strchr(text, '=') == NULL) {
-            usage_error("%s needs ROLE=..., such as %s=%s", option, role, text);
-        }
-        if (strncasecmp(text, role, length) == 0 && text[length] == '=' && index-- == 0) {
+        if (argument_is(&arguments->items[i], option) && strncasecmp(text, role, length) == 0 &&
+            text[length] == '=' && index-- == 0) {
             return text + length + 1;
         }
     }

@@ -60,9 +60,10 @@ typedef struct {
     int header_score;
     heading_t *headings;
     size_t column_count;
-    size_t min_cells;   /* of a whole row */
-    size_t indent;      /* empty cells before each record, where rows with fewer are summaries */
-    bool has_checksums; /* the library's serial log */
+    size_t min_cells;      /* of a whole row */
+    size_t indent;         /* empty cells before each record, where rows with fewer are summaries */
+    bool labels_summaries; /* few rows start with a word such as "Total", so those are no records */
+    bool has_checksums;    /* the library's serial log */
 
     cells_t *row;
     tally_t left_out[LEFT_REASONS];
@@ -92,6 +93,9 @@ const char *delimiter_name(char delimiter);
 /* The number in a cell of the present row, in the base unit of `unit`'s kind, or as written if `unit` is
  * NULL. A unit typed beside the number counts instead. NaN if there is no number. */
 double grid_number(const grid_t *grid, size_t column, const unit_t *unit);
+
+/* A usage error unless each --column and --unit starts with one of `roles`, which ends with NULL. */
+void role_options_check(const arguments_t *arguments, const char *const *roles);
 
 /* The text after "ROLE=" in use number `index`, from 0, of --column or --unit for that role; or NULL. */
 const char *role_option(const arguments_t *arguments, const char *option, const char *role, size_t index);

@@ -41,6 +41,9 @@ bool grid_choose_sheet(grid_t *grid, FILE *file, const char *path);
 
 size_t count_values(const cells_t *cells);
 
+/* Whether the cell holds a word such as "Total" or "mean". */
+bool is_summary_label(const char *text);
+
 /* What follows a comment mark before the first column's name. */
 const char *without_comment_mark(const char *name);
 

@@ -3,15 +3,17 @@
 #include <string.h>
 
 #include "cli/memory.h"
+#include "cli/text.h"
 #include "read/grid_private.h"
 
 enum { POINT, COMMA, MARKS };
 
 /* What the cells show of one mark. */
 typedef struct {
-    size_t decimal;  /* as in 0,5 and 12,34 */
-    size_t grouping; /* as in 1,234.5 and 1,234,567 */
-    size_t unclear;  /* as in 1,234 */
+    size_t decimal;           /* as in 0,5 and 12,34 */
+    size_t grouping;          /* as in 1,234.5 and 1,234,567 */
+    size_t unclear;           /* as in 1,234 */
+    bool is_unclear_in_milli; /* under mV or mA, where thousands are likelier than thousandths */
     size_t line;
     char example[24]; /* of the first unclear one */
 } votes_t;
@@ -20,11 +22,11 @@ typedef struct {
     votes_t votes[MARKS];
     size_t widths[MAX_COLUMNS + 2]; /* how many rows have each number of cells */
     size_t common_width;
-    size_t rows, indented_rows, checked_rows;
+    size_t rows, checked_rows, labelled_rows;
     size_t widest; /* without empty cells at the end, of the rows of the common width */
 } survey_t;
 
-static void vote(survey_t *survey, const char *text, size_t line)
+static void vote(survey_t *survey, const char *text, const char *unit, size_t line)
 {
     double value = 0;
     const char *rest = cell_scan(text, EITHER_MARK, &value);
@@ -40,9 +42,12 @@ static void vote(survey_t *survey, const char *text, size_t line)
     } else if (*digits == '0' || mark == digits || mark - digits > 3 || strspn(mark + 1, "0123456789") != 3 ||
                mark + 4 != rest) {
         votes->decimal++;
-    } else if (votes->unclear++ == 0) {
-        votes->line = line;
-        snprintf(votes->example, sizeof votes->example, "%s", text);
+    } else {
+        votes->is_unclear_in_milli |= strcasecmp(unit, "mV") == 0 || strcasecmp(unit, "mA") == 0;
+        if (votes->unclear++ == 0) {
+            votes->line = line;
+            snprintf(votes->example, sizeof votes->example, "%s", text);
+        }
     }
 }
 
@@ -55,20 +60,29 @@ static size_t leading_empty(const cells_t *cells)
     return count;
 }
 
-static void survey_rows(survey_t *survey, sample_t *sample, const layout_t *layout, size_t indent)
+/* The header's empty first cells, if many rows have them too. Otherwise they head an unnamed index. */
+static size_t find_indent(sample_t *sample, const layout_t *layout)
+{
+    size_t indent = leading_empty(sample_split(sample, layout->header, layout->delimiter));
+    size_t rows = 0;
+    size_t indented = 0;
+    for (size_t i = layout->first_row; i < sample->count && indent > 0; i++) {
+        const cells_t *cells = sample_split(sample, i, layout->delimiter);
+        rows += count_values(cells) >= 2;
+        indented += count_values(cells) >= 2 && leading_empty(cells) >= indent;
+    }
+    return indented > 0 && 4 * indented >= rows ? indent : 0;
+}
+
+static void survey_rows(survey_t *survey, const grid_t *grid, sample_t *sample, const layout_t *layout)
 {
     for (size_t i = layout->first_row; i < sample->count; i++) {
         const cells_t *cells = sample_split(sample, i, layout->delimiter);
-        if (count_values(cells) < 2 || *sample->text[i] == '#') {
-            continue;
-        }
-        bool is_indented = indent > 0 && leading_empty(cells) >= indent;
-        if (is_indented && survey->indented_rows++ == 0) {
-            memset(survey->widths, 0, sizeof survey->widths); /* those were summaries */
-        } else if (!is_indented && survey->indented_rows > 0) {
+        if (count_values(cells) < 2 || *sample->text[i] == '#' || leading_empty(cells) < grid->indent) {
             continue;
         }
         survey->rows++;
+        survey->labelled_rows += is_summary_label(cells->text[0]);
         survey->checked_rows += has_good_checksum(sample->text[i]);
         if (++survey->widths[cells->count] > survey->widths[survey->common_width]) {
             survey->widest = cells->count == survey->common_width ? survey->widest : 0;
@@ -78,7 +92,8 @@ static void survey_rows(survey_t *survey, sample_t *sample, const layout_t *layo
             survey->widest = cells->filled;
         }
         for (size_t column = 0; column < cells->filled; column++) {
-            vote(survey, cells->text[column], sample->numbers[i]);
+            vote(survey, cells->text[column], column < grid->column_count ? grid->headings[column].unit : "",
+                 sample->numbers[i]);
         }
     }
 }
@@ -101,9 +116,12 @@ static bool choose_decimal(grid_t *grid, const survey_t *survey)
         grid->decimal = '.';
     } else if (!has_points && point->grouping > 0) {
         grid->decimal = ',';
-    } else if (comma->decimal == 0 && comma->unclear > 0 && (grid->delimiter != ';' || has_points)) {
+    } else if (comma->decimal == 0 && comma->unclear > 0 &&
+               (grid->delimiter != ';' || has_points || comma->is_unclear_in_milli)) {
         unclear = comma;
-    } else if (!has_points && point->unclear > 0 && comma->decimal + comma->unclear > 0) {
+    } else if (!has_points && point->unclear > 0 &&
+               (comma->decimal + comma->unclear > 0 ||
+                (grid->delimiter == ';' && point->is_unclear_in_milli))) {
         unclear = point;
     }
     return unclear == NULL || fail(grid->lines.path, unclear->line,
@@ -157,20 +175,34 @@ static bool set_columns(grid_t *grid, sample_t *sample, const layout_t *layout, 
     return true;
 }
 
+/* Maccor's auxiliary inputs, and multimeters that change their range, have a column of units. */
+static void find_unit_columns(grid_t *grid, const cells_t *first_row)
+{
+    static const char *const names[] = {"unit", "units", "einheit", NULL};
+    for (size_t i = 0; i + 1 < grid->column_count; i++) {
+        heading_t *heading = &grid->headings[i];
+        const char *unit = cell_at(first_row, i + 1);
+        if (*heading->unit == '\0' && text_choice(heading[1].key, names) >= 0 && unit_find(unit) != NULL) {
+            snprintf(heading->unit, sizeof heading->unit, "%s", unit);
+            heading->has_unit_beside = true;
+        }
+    }
+}
+
 static bool apply(grid_t *grid, sample_t *sample, const layout_t *layout)
 {
-    size_t indent = 0;
     grid->delimiter = layout->delimiter;
     grid->header_score = layout->score;
     grid->first_line = layout->first_row < sample->count ? sample->numbers[layout->first_row] : (size_t)-1;
     if (layout->has_header) {
         grid->header_line = sample->numbers[layout->header];
-        indent = leading_empty(sample_split(sample, layout->header, layout->delimiter));
+        grid->indent = find_indent(sample, layout);
         grid->column_count = layout_headings(sample, layout, &grid->headings);
+        find_unit_columns(grid, sample_split(sample, layout->first_row, layout->delimiter));
     }
     survey_t *survey = allocate(1, sizeof *survey);
-    survey_rows(survey, sample, layout, indent);
-    grid->indent = survey->indented_rows > 0 ? indent : 0;
+    survey_rows(survey, grid, sample, layout);
+    grid->labels_summaries = 2 * survey->labelled_rows < survey->rows;
     grid->has_checksums = survey->checked_rows > 0 && 4 * survey->checked_rows >= survey->rows;
     bool is_applied = set_columns(grid, sample, layout, survey) && choose_decimal(grid, survey);
     free(survey);

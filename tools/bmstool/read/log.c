@@ -240,6 +240,9 @@ static void take_options(log_t *log)
 
 log_t *log_open(const char *path, const arguments_t *arguments, unsigned needs)
 {
+    if (arguments != NULL) {
+        role_options_check(arguments, role_names);
+    }
     log_t *log = allocate(1, sizeof *log);
     log->summary.path = path;
     log->ah_sign = 1;

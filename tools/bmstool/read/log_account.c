@@ -1,5 +1,7 @@
 #include "read/log_account.h"
 
+#include <string.h>
+
 #include "read/log_private.h"
 
 enum { WARNED_COLUMNS = 4 };
@@ -23,12 +25,35 @@ static void warn_missing(const log_t *log)
     }
 }
 
+/* A missing current counts as 0 in a simulation, so a column that was passed over must not go unnoticed. */
+static void warn_unused_current(const log_t *log)
+{
+    bool is_sought =
+        !log->summary.has_current && role_option(log->grid.arguments, "--column", "current", 0) == NULL;
+    for (size_t i = 0; i < log->grid.column_count && is_sought; i++) {
+        const heading_t *heading = &log->grid.headings[i];
+        if (strstr(heading->key, "current") != NULL || unit_of_kind(heading->unit, KIND_CURRENT) != NULL) {
+            warn_at(log->summary.path, log->grid.header_line,
+                    "no current was read; if column '%s' holds it, give --column current=%zu", heading->name,
+                    i + 1);
+            return;
+        }
+    }
+}
+
 void log_warn(const log_t *log)
 {
     const char *path = log->summary.path;
     const tally_t *restarts = &log->time.restarts;
     grid_warn_left_out(&log->grid);
     warn_missing(log);
+    warn_unused_current(log);
+    if (log->time.column != NULL && has_lost_seconds(log->time.column)) {
+        warn_at(path, 0,
+                "the dates in column '%s' have no seconds, so rows share their times; if the rows are evenly "
+                "spaced, give --period",
+                log->time.column->heading->name);
+    }
     if (restarts->count > 0) {
         char lines[160];
         warn_at(path, restarts->lines[0], "the time starts again (%s); the pieces were joined end to end",

@@ -48,7 +48,7 @@ static double read_raw(const log_t *log, const column_t *column)
 {
     double raw = 0;
     const char *rest = cell_scan(cell_at(log->grid.row, column->index), log->grid.decimal, &raw);
-    if (rest == NULL || *rest != '\0') {
+    if (rest == NULL || *rest != '\0' || column->heading->has_unit_beside) {
         raw = (grid_number(&log->grid, column->index, column->unit) - column->unit->offset) /
               column->unit->scale;
     }
@@ -78,6 +78,7 @@ static void profile_cell(const log_t *log, column_t *column)
             column->min = column->readings == 0 || raw < column->min ? raw : column->min;
             column->max = column->readings == 0 || raw > column->max ? raw : column->max;
             column->sum += fabs(raw);
+            column->signed_sum += raw;
             column->readings++;
         } else if (raw == -1 && column->role == ROLE_TEMPERATURE) {
             column->readings++;
@@ -165,6 +166,14 @@ static double mean(const column_t *column)
 }
 
 /* Two columns that hold nearly the same, such as a current and its mean, are no dilemma. */
+static bool are_alike(const column_t *a, const column_t *b)
+{
+    double tolerance = (a->role == ROLE_VOLTAGE ? 0.001 : 0.01) * mean(a);
+    double signed_gap = a->signed_sum / (double)a->readings * a->unit->scale -
+                        b->signed_sum / (double)b->readings * b->unit->scale;
+    return fabs(mean(a) - mean(b)) <= tolerance && fabs(signed_gap) <= tolerance;
+}
+
 static bool choose_one(log_t *log, role_t role, column_t **chosen)
 {
     int rank = best_rank(log, role);
@@ -175,7 +184,7 @@ static bool choose_one(log_t *log, role_t role, column_t **chosen)
         }
         if (*chosen == NULL || (role == ROLE_STATE && column->readings > (*chosen)->readings)) {
             *chosen = column;
-        } else if (role != ROLE_STATE && fabs(mean(column) - mean(*chosen)) > 0.01 * mean(column)) {
+        } else if (role != ROLE_STATE && !are_alike(column, *chosen)) {
             return fail(log->summary.path, log->grid.header_line,
                         "both '%s' and '%s' may be the %s; choose with --column %s=NAME, or %s=none",
                         (*chosen)->heading->name, column->heading->name, role_names[role], role_names[role],
@@ -287,6 +296,23 @@ static bool keep_chosen(log_t *log)
     return is_settled;
 }
 
+/* V1 and V2 may be a cycler's auxiliary inputs. As cells they must add up to the voltage, in V or in mV. */
+static void doubt_cells(log_t *log)
+{
+    double total = 0;
+    if (log->voltage == NULL || log->summary.cell_count == 0 || log->cells[0]->rank >= RANK_EXACT) {
+        return;
+    }
+    for (size_t i = 0; i < log->summary.cell_count; i++) {
+        total += mean(log->cells[i]);
+    }
+    double ratio = total / mean(log->voltage);
+    ratio = ratio > 100 ? ratio / 1000 : ratio < 0.002 ? ratio * 1000 : ratio;
+    if (fabs(ratio - 1) > 0.1) {
+        log->summary.cell_count = 0;
+    }
+}
+
 static bool choose_readings(log_t *log)
 {
     log->cells = allocate(log->grid.column_count, sizeof(column_t *));
@@ -298,8 +324,11 @@ static bool choose_readings(log_t *log)
     int current_rank = best_rank(log, ROLE_CURRENT);
     int discharge_rank = best_rank(log, ROLE_DISCHARGE_CURRENT);
     bool is_split = discharge_rank == RANK_GIVEN || (discharge_rank > 0 && current_rank <= RANK_PART);
-    return (!wants_voltage || choose_one(log, ROLE_VOLTAGE, &log->voltage)) &&
-           ((is_split && current_rank < RANK_PART) || choose_one(log, ROLE_CURRENT, &log->current)) &&
+    if (wants_voltage && !choose_one(log, ROLE_VOLTAGE, &log->voltage)) {
+        return false;
+    }
+    doubt_cells(log);
+    return ((is_split && current_rank < RANK_PART) || choose_one(log, ROLE_CURRENT, &log->current)) &&
            (!is_split || choose_one(log, ROLE_DISCHARGE_CURRENT, &log->discharge_current)) &&
            choose_one(log, ROLE_AH, &log->ah) && choose_one(log, ROLE_STATE, &log->state);
 }

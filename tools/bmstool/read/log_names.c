@@ -16,7 +16,7 @@ const char *const role_names[] = {
 #define TEMPERATURE "(temp|therm|ntc|温度|온도|Температура)"
 #define LIMIT \
     "set|lim|max|min|range|control|target|thresh|cutoff|start|^end|end$|delta|diff|err|fault|alarm|flag"
-#define NOT_MEASURED LIMIT "|dens|spec|ref|model|pred|sigma|bias|offset|raw|adc|bal|m[av]$"
+#define NOT_MEASURED LIMIT "|dens|spec|ref|model|pred|sigma|bias|offset|raw|adc|bal|.m[av]$"
 
 /* The first rule that matches a heading's key decides. A heading with a unit of another kind matches none. */
 static const struct {
@@ -35,7 +35,7 @@ static const struct {
      "^(step(time|duration)|tstep|timeinstep|rel(ative)?time|schritt(zeit|dauer)|相对时间)$"},
     {ROLE_TIME, RANK_PART, true, "^step$"},
     {ROLE_TIME, RANK_PLAIN, false,
-     "^(time|zeit|uhrzeit|tiempo|uptime|duration|seconds|secs?|millis|micros|时间|時間|시간|Время)$"},
+     "^(time|zeit|uhrzeit|tiempo|uptime|duration|seconds|secs?|millis|micros|xvalue|时间|時間|시간|Время)$"},
     {ROLE_TIME, RANK_PLAIN, true, "^(t|temps|tempo)$"},
     {ROLE_TIME, RANK_LIKELY, false,
      "^(date|datum)|date(time)?$|stamp|stempel|^(real|abs|absolute|dpt|sys|system|local|unix|clock|pc)time$|^"
@@ -62,6 +62,7 @@ static const struct {
      "(max|min|avg|mean|high|low).*" TEMPERATURE "|" TEMPERATURE ".*(max|min|avg|mean)"},
     {ROLE_TEMPERATURE, RANK_PLAIN, false, TEMPERATURE "|^tc?[0-9]+$|^t(cell|bat|batt|surf)[0-9]*$"},
     {ROLE_TEMPERATURE, RANK_PLAIN, true, "^t$"},
+    {ROLE_TEMPERATURE, 0, false, "current|charge|capac|^d?q"}, /* C-rates and coulombs */
     {ROLE_TEMPERATURE, RANK_GUESS, true, "^.{2,}$"},
 
     {ROLE_CELL, RANK_EXACT, false,

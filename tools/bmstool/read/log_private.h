@@ -34,7 +34,7 @@ typedef enum { UNIT_STATED, UNIT_GIVEN, UNIT_ASSUMED, UNIT_INFERRED, UNIT_UNKNOW
 
 /* A time column's values under one way of reading them. */
 typedef struct {
-    size_t count, steps_back;
+    size_t count, steps_back, repeats;
     double first, last, longest_step;
 } track_t;
 
@@ -48,9 +48,9 @@ typedef struct {
 
     /* The profile, in the column's own unit and without the values that may be codes for "no reading". */
     size_t readings;
-    double min, max, sum;
+    double min, max, sum /* of magnitudes */, signed_sum;
     /* Of a time column. */
-    size_t clocks, pairs, fractions;
+    size_t clocks, pairs, fractions, whole_minutes;
     track_t plain, dated[DATE_ORDERS];
 
     tally_t missing;
@@ -130,6 +130,9 @@ bool log_fail_unit(const log_t *log, const column_t *column, const char *cause);
 double log_read_value(const log_t *log, const column_t *column);
 
 void log_profile_time(const log_t *log, column_t *column);
+
+/* Dates to the minute, several rows to each: what a spreadsheet program makes of them when it saves CSV. */
+bool has_lost_seconds(const column_t *column);
 
 /* The present row's time as the file has it, or NaN. */
 double log_read_time(const log_t *log);

@@ -85,7 +85,9 @@ static bool settle_by_state(log_t *log)
     const evidence_t *evidence = &log->evidence;
     double agreeing = evidence->by_state[FOR][0] + evidence->by_state[FOR][1];
     double disagreeing = evidence->by_state[AGAINST][0] + evidence->by_state[AGAINST][1];
-    if (is_never_negative(log) && evidence->by_state[AGAINST][0] > 0.001 * agreeing) {
+    bool is_never_positive = evidence->flowed_ah[1] <= 0.002 * evidence->flowed_ah[0];
+    if ((is_never_negative(log) && evidence->by_state[AGAINST][0] > 0.001 * agreeing) ||
+        (is_never_positive && evidence->by_state[AGAINST][1] > 0.001 * agreeing)) {
         log->sign = SIGN_FROM_STATE;
         log->sign_reason = "the current is unsigned";
     } else if (disagreeing > 4 * agreeing) {

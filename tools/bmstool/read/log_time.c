@@ -7,6 +7,7 @@
 
 static const double HOUR_S = 3600;
 static const double DAY_S = 86400;
+static const double JITTER_S = 0.001; /* a step back this small is rounding, and counts as a repeat */
 
 /* A number comes back in `clock_s` in the column's unit, with neither has_clock nor has_date. */
 static bool read_moment(const log_t *log, const column_t *column, moment_t *moment)
@@ -14,17 +15,18 @@ static bool read_moment(const log_t *log, const column_t *column, moment_t *mome
     const char *text = cell_at(log->grid.row, column->index);
     double number = 0;
     const char *rest = cell_scan(text, log->grid.decimal, &number);
-    if (rest == NULL || *rest != '\0') {
-        if (moment_parse(text, moment)) {
-            return true;
-        }
+    bool is_bare = rest != NULL && *rest == '\0';
+    if ((!is_bare || rest - text == COMPACT_DATE_DIGITS) && moment_parse(text, moment)) {
+        return true;
+    }
+    if (!is_bare) {
         number = grid_number(&log->grid, column->index, column->unit) / column->unit->scale;
     }
     *moment = (moment_t){.clock_s = number};
     return fabs(number) < 1e19;
 }
 
-static void track_add(track_t *track, double value)
+static void track_add(track_t *track, double value, double jitter)
 {
     if (isnan(value)) {
         return;
@@ -32,7 +34,8 @@ static void track_add(track_t *track, double value)
     if (track->count++ == 0) {
         track->first = track->last = value;
     }
-    track->steps_back += value < track->last;
+    track->steps_back += value < track->last - jitter;
+    track->repeats += track->count > 1 && value == track->last;
     track->longest_step =
         value - track->last > track->longest_step ? value - track->last : track->longest_step;
     track->last = value;
@@ -50,10 +53,11 @@ void log_profile_time(const log_t *log, column_t *column)
     column->fractions += moment.clock_s != floor(moment.clock_s);
     column->max = moment.clock_s > column->max ? moment.clock_s : column->max;
     if (moment.has_date) {
-        track_add(&column->dated[DAY_FIRST], moment.date_s[DAY_FIRST] + moment.clock_s);
-        track_add(&column->dated[MONTH_FIRST], moment.date_s[MONTH_FIRST] + moment.clock_s);
+        track_add(&column->dated[DAY_FIRST], moment.date_s[DAY_FIRST] + moment.clock_s, JITTER_S);
+        track_add(&column->dated[MONTH_FIRST], moment.date_s[MONTH_FIRST] + moment.clock_s, JITTER_S);
+        column->whole_minutes += fmod(moment.clock_s, 60) == 0;
     } else {
-        track_add(&column->plain, moment.clock_s);
+        track_add(&column->plain, moment.clock_s, JITTER_S / (moment.has_clock ? 1 : column->unit->scale));
     }
 }
 
@@ -88,6 +92,12 @@ static bool is_dated(const column_t *column)
     return main_track(column) != &column->plain;
 }
 
+bool has_lost_seconds(const column_t *column)
+{
+    const track_t *track = main_track(column);
+    return is_dated(column) && column->whole_minutes == column->readings && 4 * track->repeats > track->count;
+}
+
 static column_t *find_day_column(const log_t *log, const column_t *clock)
 {
     bool is_time_of_day =
@@ -110,7 +120,7 @@ static int merit(const log_t *log, const column_t *column, size_t most_readings)
         return 0;
     }
     bool is_whole = 2 * column->readings > most_readings && !(is_dated(column) && column->max == 0);
-    bool moves = track->longest_step > 0;
+    bool moves = track->longest_step > 0 && !has_lost_seconds(column);
     bool is_steady =
         column->rank >= RANK_LIKELY && (track->steps_back == 0 || find_day_column(log, column) != NULL);
     return column->rank + (is_whole && moves ? (is_steady ? 20 : 10) : 0);
@@ -149,11 +159,11 @@ static bool choose_date_order(log_t *log, const column_t *column)
                 column->heading->name);
 }
 
-/* The unit of a number that counts from 1970, or from 1900 as spreadsheets do; NULL for any other. */
+/* The unit of a number that counts from 1970, or days as spreadsheets and MATLAB do; NULL for any other. */
 static const char *calendar_unit(const column_t *column)
 {
     double first = column->plain.first;
-    if (first > 20000 && first < 80000 && column->fractions > 0 &&
+    if (((first > 20000 && first < 80000) || (first > 720000 && first < 770000)) && column->fractions > 0 &&
         (column->rank == RANK_LIKELY ? column->plain.longest_step < 0.09
                                      : column->plain.longest_step < 0.001)) {
         return "d";
@@ -217,6 +227,11 @@ bool log_choose_time(log_t *log)
     bool restarts = column->rank == RANK_PART || log->grid.has_checksums;
     time->backward = (backward_t)option_choice(log->grid.arguments, "--backward-time", policies,
                                                restarts ? BACK_CONTINUE : BACK_REFUSE);
+    const track_t *track = main_track(column);
+    if (track->longest_step == 0 && track->steps_back > 2) {
+        return fail(log->summary.path, log->grid.header_line,
+                    "the rows are newest first; sort them by column '%s'", column->heading->name);
+    }
     time->day = find_day_column(log, column);
     time->is_dated = is_dated(column);
     time->counts_from_first_row = time->is_dated || time->day != NULL;
@@ -256,7 +271,7 @@ bool log_place_time(log_t *log, double *time_s)
     timeline_t *time = &log->time;
     if (time->rows == 0) {
         time->offset_s = time->counts_from_first_row ? -*time_s : 0;
-    } else if (*time_s + time->offset_s < time->last_s) {
+    } else if (*time_s + time->offset_s < time->last_s - JITTER_S) {
         double back_s = time->last_s - *time_s - time->offset_s;
         bool is_clock = time->column->clocks > 0 && time->column->max < DAY_S && !time->counts_from_first_row;
         if (is_clock && back_s > 22 * HOUR_S && time->backward != BACK_CONTINUE) {

@@ -47,7 +47,10 @@ static char *bare_value(char *value)
         return value + 1;
     }
     for (char *at = value; *at != '\0'; at++) {
-        if ((*at == '#' || *at == ';') && (at == value || at[-1] == ' ' || at[-1] == '\t')) {
+        /* "1 ; 2 ; 3" is a list, and so is "0,1 ; 0,2". */
+        bool is_in_list = *at == ';' && at > value && (at[strspn(at, "+-0123456789.,; \t")] == '\0') &&
+                          (strchr(at + 1, ';') != NULL || strchr(at, ',') != NULL);
+        if ((*at == '#' || *at == ';') && !is_in_list && (at == value || at[-1] == ' ' || at[-1] == '\t')) {
             *at = '\0';
             break;
         }

@@ -1,3 +1,4 @@
+#include <ctype.h>
 #include <errno.h>
 #include <math.h>
 #include <stdlib.h>
@@ -9,7 +10,7 @@
 #include "read/settings_private.h"
 #include "read/units.h"
 
-static const char LIST_SEPARATORS[] = " \t;";
+static const char LIST_SEPARATORS[] = " \t;[]{}";
 
 /* Asking makes a key known, which is also where suggestions come from. */
 static setting_t *ask(settings_t *settings, const char *section, const char *key)
@@ -70,12 +71,39 @@ static bool parse_with_unit(const char *text, const char *key, double *value)
     return unit != NULL && unit == unit_find(suffix + 1);
 }
 
+/* The decimal mark of the file's other numbers: a point if any has one, else a comma, or none. */
+static char usual_mark(const settings_t *settings, const setting_t *except)
+{
+    char mark = '\0';
+    for (const setting_t *entry = settings->entries; entry < settings->entries + settings->count; entry++) {
+        const char *text = entry != except && entry->value != NULL ? entry->value : "";
+        size_t length = strspn(text, "+-0123456789.,; \t");
+        if (memchr(text, '.', length) != NULL && strcspn(text, ".") + 1 < length) {
+            return '.';
+        }
+        const char *comma = memchr(text, ',', length);
+        mark = (char)(comma != NULL && isdigit((unsigned char)comma[1]) ? ',' : mark);
+    }
+    return mark;
+}
+
+/* 1,200 is believed among decimal commas only, and 1.200 anywhere else. */
+static bool check_mark(settings_t *settings, const char *section, const char *key)
+{
+    const setting_t *entry = ask(settings, section, key);
+    return !number_may_group(entry->value, usual_mark(settings, entry) == ',' ? '.' : ',') ||
+           settings_fail(settings, section, key,
+                         "'%.60s' may have a decimal mark or may group thousands; group none, and use one "
+                         "decimal mark in the whole file",
+                         entry->value);
+}
+
 double settings_number(settings_t *settings, const char *section, const char *key, double min, double max,
                        double fallback)
 {
     const char *text = settings_text(settings, section, key, NULL);
     double value = 0;
-    if (text == NULL) {
+    if (text == NULL || !check_mark(settings, section, key)) {
         return fallback;
     }
     if (!number_parse(text, &value) && !parse_with_unit(text, key, &value)) {
@@ -97,9 +125,8 @@ static bool parse_integer(const char *text, long long *value)
         *value = strtoll(text + 2, &end, base);
         return errno == 0 && end > text + 2 && *end == '\0';
     }
-    /* 1,000 may be a thousand or one. */
     double number = 0;
-    if (strchr(text, ',') != NULL && strlen(strchr(text, ',')) == 4) {
+    if (number_may_group(text, ',') || number_may_group(text, '.')) {
         return false;
     }
     if (!number_parse(text, &number) || number != floor(number) || fabs(number) > 0x1p53) {
@@ -172,15 +199,16 @@ size_t settings_list(settings_t *settings, const char *section, const char *key,
     }
     free(entry->list);
     entry->list = allocate(strlen(entry->value) / 2 + 1, sizeof *entry->list);
-    /* Commas are decimal if there is no point and something else separates the numbers; or in a lone 0,5. */
+    /* Commas are decimal if there is no point and something else separates the numbers; or in a lone 0,05; or
+     * if the file's other numbers have them. */
     const char *text = entry->value;
     bool is_lone_fraction = strncmp(text, "0,", 2) == 0 && (text[2] == '0' || strlen(text) > 5);
-    bool may_be_decimal =
-        strchr(text, '.') == NULL && (strpbrk(text, LIST_SEPARATORS) != NULL || is_lone_fraction);
+    bool may_be_decimal = strchr(text, '.') == NULL && (strpbrk(text, " \t;") != NULL || is_lone_fraction ||
+                                                        usual_mark(settings, entry) == ',');
     char bad[64] = "";
     size_t count = may_be_decimal ? split_list(entry, LIST_SEPARATORS, bad) : 0;
     if (count == 0) {
-        count = split_list(entry, " \t;,", bad);
+        count = split_list(entry, " \t;[]{},", bad);
     }
     if (count == 0) {
         settings_fail(settings, section, key, "expected a list of numbers, not '%s'", bad);

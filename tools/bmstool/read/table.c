@@ -26,8 +26,11 @@ static double read_cell(const grid_t *grid, size_t index, table_column_t *column
 {
     double value = 0;
     const char *rest = cell_scan(cell_at(grid->row, index), grid->decimal, &value);
-    if (rest == NULL || *rest == '\0' || unit_find(rest) == NULL) {
-        return rest != NULL && *rest == '\0' ? value : NAN;
+    if (rest != NULL && *rest == '\0' && !grid->headings[index].has_unit_beside) {
+        return value;
+    }
+    if (rest == NULL || (*rest != '\0' && unit_find(rest) == NULL)) {
+        return NAN;
     }
     if (*column->unit == '\0') {
         free(column->unit);

@@ -63,13 +63,15 @@ void squeeze(char key[HEADING_BYTES], const char *text, size_t length)
     key[used] = '\0';
 }
 
-/* Writes the spelling between spaces, with signs as letters. "¡æ" is a GBK ℃ read as Windows-1252. */
-static void spell(char *out, size_t size, const char *text)
+/* Writes the spelling between spaces, with signs as letters. "¡æ" is a GBK ℃ read as Windows-1252.
+ * True if it starts with a damaged sign, which may have been a degree sign or a µ. */
+static bool spell(char *out, size_t size, const char *text)
 {
     static const char *const signs[][2] = {
-        {"\u00B5", "u"}, {"\u03BC", "u"},  {"\u03A9", "ohm"}, {"\u2126", "ohm"},     {"\u2103", "c"},
-        {"\u2109", "f"}, {"%", "percent"}, {"/", "/"},        {"\u00A1\u00E6", "c"},
+        {"\u00B5", "u"}, {"\u00C2\u00B5", "u"}, {"\u03BC", "u"},  {"\u03A9", "ohm"}, {"\u2126", "ohm"},
+        {"\u2103", "c"}, {"\u2109", "f"},       {"%", "percent"}, {"/", "/"},        {"\u00A1\u00E6", "c"},
     };
+    bool is_damaged = false;
     snprintf(out, size, " ");
     while (*text != '\0' && strlen(out) < size - 1) {
         size_t sign = 0;
@@ -80,10 +82,13 @@ static void spell(char *out, size_t size, const char *text)
             text_append(out, size, "%s", signs[sign][1]);
         } else if (isalnum((unsigned char)*text)) {
             text_append(out, size, "%c", tolower((unsigned char)*text));
+        } else if (out[1] == '\0' && strncmp(text, "\u00A0", 2) != 0) {
+            is_damaged |= *text == '?' || (unsigned char)*text >= 0xC0;
         }
         text += sign < COUNT(signs) ? strlen(signs[sign][0]) : 1;
     }
     text_append(out, size, " ");
+    return is_damaged;
 }
 
 static const unit_t *find(const char *text, const unit_kind_t *kind)
@@ -95,14 +100,14 @@ static const unit_t *find(const char *text, const unit_kind_t *kind)
         }
     }
     char spelling[32];
-    spell(spelling, sizeof spelling, text);
+    bool is_damaged = spell(spelling, sizeof spelling, text);
     /* A lone capital M before Ω or ohm is mega; in MOHM it is just a capital. */
     if (strncmp(spelling, " mohm", 5) == 0 && text[0] == 'M' && strncmp(text, "MOH", 3) != 0) {
         snprintf(spelling, sizeof spelling, " megohm ");
     }
     for (size_t i = 0; i < COUNT(units); i++) {
         if (strstr(units[i].spellings, spelling) != NULL && (kind == NULL || units[i].kind == *kind)) {
-            return &units[i];
+            return !is_damaged || units[i].kind == KIND_TEMPERATURE ? &units[i] : NULL;
         }
     }
     return NULL;
@@ -169,7 +174,10 @@ static bool is_hump_at(const char *name, const char *at)
     if (*at == 'm' && (at[1] == 'A' || at[1] == 'V')) {
         return strchr("u0", at[-1]) == NULL && !(at - name >= 2 && strncmp(at - 2, "te", 2) == 0);
     }
-    return isupper((unsigned char)*at) && !isupper((unsigned char)at[-1]) && strchr("mu", at[-1]) == NULL;
+    bool follows_prefix = strchr("mu?", at[-1]) != NULL ||
+                          (at - name >= 2 && (unsigned char)at[-2] >= 0xC2) ||
+                          (at - name >= 3 && strncmp(at - 3, "\uFFFD", 3) == 0);
+    return isupper((unsigned char)*at) && !isupper((unsigned char)at[-1]) && !follows_prefix;
 }
 
 /* Takes the unit from the end of the name, the longest first, so that "deg C" is one unit. */
@@ -201,6 +209,7 @@ static bool split_at_suffix(heading_t *heading)
 void heading_parse(heading_t *heading, const char *name, const char *below)
 {
     snprintf(heading->name, sizeof heading->name, "%s", name);
+    heading->has_unit_beside = false;
     bool is_unit = strpbrk(name, "[(") == NULL && unit_find(name) != NULL && strcmp(name, "Ns") != 0;
     if (is_unit || (!split_at_brackets(heading) && !split_at_suffix(heading))) {
         set_unit(heading, name, is_unit ? HEADING_BYTES : 0);

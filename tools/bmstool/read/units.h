@@ -40,6 +40,7 @@ typedef struct {
     char name[HEADING_BYTES]; /* as written */
     char unit[HEADING_BYTES]; /* as written, known or not; "" if none */
     char key[HEADING_BYTES];  /* the name without its unit: lower case, only letters and digits */
+    bool has_unit_beside;     /* the next column holds each row's unit */
 } heading_t;
 
 /* Understands "I [mA]", "I(mA)", "I/mA", "I, mA", "current_mA", "Current in mA", "currentMa" and "Amps".

@@ -5,7 +5,7 @@
 #include "cli/memory.h"
 #include "report/report_private.h"
 
-enum { MAX_EVENTS_OF_LEVEL = 100, MAX_STRETCHES = 2048, LANE_RESOLUTION = 400 };
+enum { MAX_EVENTS_OF_LEVEL = 100, MAX_STRETCHES = 2048, LANE_RESOLUTION = 1024, MAX_BRIEF_STATES = 8 };
 
 static section_t *present(report_t *report)
 {
@@ -88,17 +88,37 @@ lane_t *report_lane(report_t *report, const char *name)
     return lane;
 }
 
-/* Stretches too short to see go into the one before, unless that is blank: a brief state stays visible. */
-static void thin_lane(lane_t *lane)
+/* Whether a stretch that starts after `since_s` shows this state. */
+static bool is_shown_since(const stretch_t *stretches, size_t count, const char *state, double since_s)
 {
-    double shortest_s = (lane->end_s - lane->stretches[0].start_s) / LANE_RESOLUTION;
+    while (count-- > 0) {
+        if (strcmp(stretches[count].state, state) == 0) {
+            return true;
+        }
+        if (stretches[count].start_s < since_s) {
+            break;
+        }
+    }
+    return false;
+}
+
+/* Stretches too short to see go into the one before, unless their state would then be lost from that place.
+ */
+static void thin_lane(lane_t *lane, double shortest_s)
+{
     size_t kept = 1;
+    size_t brief = 0; /* kept in a row */
     for (size_t i = 1; i < lane->count; i++) {
-        const stretch_t *stretch = &lane->stretches[i];
+        const stretch_t stretch = lane->stretches[i];
         const stretch_t *before = &lane->stretches[kept - 1];
-        bool is_visible = i + 1 == lane->count || stretch[1].start_s - stretch->start_s > shortest_s;
-        if (strcmp(stretch->state, before->state) != 0 && (is_visible || before->state[0] == '\0')) {
-            lane->stretches[kept++] = *stretch;
+        bool is_visible =
+            i + 1 == lane->count || lane->stretches[i + 1].start_s - stretch.start_s > shortest_s;
+        brief = stretch.start_s - before->start_s > shortest_s ? 0 : brief;
+        bool is_news = brief < MAX_BRIEF_STATES &&
+                       !is_shown_since(lane->stretches, kept, stretch.state, stretch.start_s - shortest_s);
+        if (strcmp(stretch.state, before->state) != 0 && (is_visible || is_news)) {
+            lane->stretches[kept++] = stretch;
+            brief++;
         }
     }
     lane->count = kept;
@@ -115,7 +135,11 @@ void lane_set(lane_t *lane, double time_s, const char *state)
         return;
     }
     if (lane->count == MAX_STRETCHES) {
-        thin_lane(lane);
+        double shortest_s = (lane->end_s - lane->stretches[0].start_s) / LANE_RESOLUTION;
+        while (lane->count > MAX_STRETCHES / 2) {
+            thin_lane(lane, shortest_s);
+            shortest_s *= 2;
+        }
     }
     stretch_t *stretch = &lane->stretches[lane->count++];
     stretch->start_s = lane->end_s;
