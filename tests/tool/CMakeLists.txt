@@ -1,0 +1,6 @@
+foreach(name cli decode log_makes log_oddities workbooks settings_files measured_files)
+  bms_add_python_test(${name})
+endforeach()
+if(TARGET bmstool_lib)
+  bms_add_test(report LIBRARIES bmstool_lib)
+endif()
