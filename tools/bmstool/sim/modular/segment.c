@@ -1,0 +1,134 @@
+/* One segment: its nodes, current sensor and balancer, as firmware and as simulated hardware. */
+#include "cli/memory.h"
+#include "pack/limits.h"
+#include "sim/modular/modular.h"
+
+#define BALANCING "balancing"
+#define AUXILIARY "auxiliary"
+#define AUXILIARY_CODE_UV 2000
+#define ADC_CODES 4096.0
+
+enum { ADC_HALL, ADC_AUXILIARY };
+
+static void wire_balancer(segment_plan_t *plan, bool converts)
+{
+    bms_sim_matrix_config_t *board = &plan->matrix;
+    bms_active_balancer_config_t *firmware = &plan->balancer;
+    uint8_t pin = PIN_MATRIX;
+
+    for (size_t bit = 0; bit < COUNT(board->number_pins); bit++) {
+        firmware->matrix.number_pins[bit] = board->number_pins[bit] = BMS_PIN(pin++);
+    }
+    firmware->matrix.polarity_pin = board->polarity_pin = BMS_PIN(pin++);
+    firmware->matrix.enable_pin = board->enable_pin = BMS_PIN(pin++);
+    firmware->matrix.all_open_pin = board->all_open_pin = BMS_PIN(pin++);
+    firmware->matrix.cell_count = plan->cell_count;
+    firmware->bleed_pin = board->bleed_pin = BMS_PIN(pin++);
+    firmware->converter.adc_channel = board->adc_channel = ADC_AUXILIARY;
+    firmware->converter.code_uv = AUXILIARY_CODE_UV;
+    if (converts) {
+        firmware->converter.charge_pin = board->charge_pin = BMS_PIN(pin++);
+        firmware->converter.discharge_pin = board->discharge_pin = BMS_PIN(pin);
+    }
+}
+
+void segment_plan_read(segment_plan_t *plan, settings_t *settings)
+{
+    settings_require(settings, "segments", "cells");
+    plan->cell_count = (uint8_t)settings_integer(settings, "segments", "cells", 1, SEGMENT_CELLS, 1);
+    plan->current_range_a = settings_number(settings, "segments", "current_range_A", 1, 5000, 300);
+    plan->bow_codes = settings_number(settings, "sim", "node_bow_codes", 0, 10, 0);
+    plan->balancer = (bms_active_balancer_config_t){
+        .converter = {.min_uv = read_scaled(settings, AUXILIARY, "min_V", 1e6, 3.3, 4.2, 3.4),
+                      .max_uv = read_scaled(settings, AUXILIARY, "max_V", 1e6, 3.3, 4.2, 4.1)},
+        .floor_uv = read_scaled(settings, BALANCING, "floor_V", 1e6, 0.1, 5, 0),
+        .ceiling_uv = read_scaled(settings, BALANCING, "ceiling_V", 1e6, 0.1, 5, 0),
+        .levelling = {.start_uv = read_scaled(settings, BALANCING, "start_V", 1e6, 0, 1, 0),
+                      .rest_ma = (uint16_t)read_scaled(settings, BALANCING, "rest_A", 1e3, 0.001, 60, 0),
+                      .settle_s =
+                          (uint16_t)settings_integer(settings, BALANCING, "settle_s", 1, UINT16_MAX, 0)},
+        .burst_ms = (uint16_t)read_scaled(settings, BALANCING, "burst_s", 1e3, 0.05, 60, 0),
+        .rest_ms = (uint16_t)read_scaled(settings, BALANCING, "rest_s", 1e3, 0.05, 60, 0),
+    };
+    plan->matrix = (bms_sim_matrix_config_t){
+        .current_a = settings_number(settings, BALANCING, "current_A", 0.01, 20, 0),
+        .efficiency = settings_number(settings, BALANCING, "efficiency_percent", 10, 100, 0) / 100,
+        .bleed_ohm = settings_number(settings, BALANCING, "resistor_ohm", 0.1, 1e4, 0),
+        .auxiliary_ah = settings_number(settings, AUXILIARY, "capacity_Ah", 0.001, 1000, 0),
+        .auxiliary_soc = settings_number(settings, AUXILIARY, "soc_percent", 0.1, 100, 0) / 100,
+        .controller_a = settings_number(settings, AUXILIARY, "controller_A", 0, 10, 0),
+    };
+    wire_balancer(plan, settings_flag(settings, BALANCING, "converter", true));
+}
+
+static bool make_thermistor(segment_t *segment)
+{
+    bms_ntc_row_t rows[25];
+    for (size_t i = 0; i < COUNT(rows); i++) {
+        rows[i].temperature_c = -30 + 5 * (float)i;
+        rows[i].resistance_ohm = (float)bms_sim_node_ntc_ohm(rows[i].temperature_c);
+    }
+    segment->ntc = (bms_ntc_t)BMS_NTC(bms_ntc_table, &segment->ntc_table, BMS_NTC_UPPER_LEG);
+    return bms_ntc_table_from_rows(&segment->ntc_table, rows, COUNT(rows), BMS_SIM_NODE_SERIES_OHM) == BMS_OK;
+}
+
+/* The firmware is given each node's own line, as a calibration would find it. */
+static bool add_nodes(segment_t *segment, const segment_plan_t *plan)
+{
+    board_t *board = &segment->board;
+    const bms_sim_nodes_config_t wiring = {.first_pin = PIN_NODES, .bow_codes = plan->bow_codes};
+    segment->sim_nodes = bms_sim_attach_nodes(board->sim, &wiring);
+    if (segment->sim_nodes == NULL) {
+        return false;
+    }
+    for (uint8_t i = 0; i < plan->cell_count; i++) {
+        const bms_sim_node_t *node = bms_sim_node(segment->sim_nodes, i);
+        segment->lines[i] =
+            (bms_node_t){.request_pin = BMS_PIN(PIN_NODES + i), BMS_NODE_LINE(node->slope, node->intercept)};
+    }
+    segment->nodes_config = (bms_cell_nodes_config_t){.nodes = segment->lines,
+                                                      .node_count = plan->cell_count,
+                                                      .ntc = &segment->ntc,
+                                                      .divider_cpct = BMS_CPCT(100 * BMS_SIM_NODE_DIVIDER)};
+    board->config.snapshot.temperature_count = plan->cell_count;
+    ADD_TO_BOARD(board, bms_cell_nodes, &segment->nodes, &segment->nodes_config);
+    return make_thermistor(segment);
+}
+
+static void add_current_sensor(segment_t *segment, double range_a)
+{
+    const bms_sim_analog_t hall = {.signal = BMS_SIM_PACK_CURRENT,
+                                   .offset_codes = ADC_CODES / 2,
+                                   .codes_per_unit = ADC_CODES / (2 * range_a)};
+    bms_sim_set_analog(segment->board.sim, ADC_HALL, &hall);
+    segment->current_input =
+        (bms_analog_input_t){.quantity = BMS_CURRENT_MA,
+                             .channel = ADC_HALL,
+                             .calibration = BMS_CALIBRATION(2 * range_a / ADC_CODES, -range_a)};
+    segment->analog_config = (bms_analog_config_t){.inputs = &segment->current_input,
+                                                   .channels = &segment->current_channel,
+                                                   .input_count = 1,
+                                                   .adc_bits = 12,
+                                                   .samples = 4,
+                                                   .period_ms = 50};
+    ADD_TO_BOARD(&segment->board, bms_analog, &segment->analog, &segment->analog_config);
+}
+
+bool segment_build(segment_t *segment, const segment_plan_t *plan)
+{
+    board_t *board = &segment->board;
+    const bms_sim_matrix_t *matrix = bms_sim_attach_matrix(board->sim, &plan->matrix);
+    board->config.snapshot = (bms_snapshot_config_t){
+        .cells = segment->cells, .temperatures = segment->temperatures, .cell_count = plan->cell_count};
+    if (matrix == NULL || !add_nodes(segment, plan)) {
+        return fail(NULL, 0, "out of memory");
+    }
+    segment->matrix = bms_sim_matrix_state(matrix);
+    add_current_sensor(segment, plan->current_range_a);
+    segment->balancer_config = plan->balancer;
+    segment->segment_config = (bms_segment_config_t){
+        .can = &board->can_config, .balancer = &segment->balancer, .allow_reset = true};
+    ADD_TO_BOARD(board, bms_segment, &segment->segment, &segment->segment_config);
+    ADD_TO_BOARD(board, bms_active_balancer, &segment->balancer, &segment->balancer_config);
+    return true;
+}
