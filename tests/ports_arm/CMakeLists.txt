@@ -2,6 +2,13 @@ include(${PROJECT_SOURCE_DIR}/cmake/Arm.cmake)
 set(ports ${PROJECT_SOURCE_DIR}/ports)
 set(port_headers ${ports}/cortex_m/include ${ports}/arduino_due/include ${ports}/stm32f4/include)
 
+# The Cube adapter runs on the desktop, against stand-in headers.
+add_library(cube_stand_in STATIC EXCLUDE_FROM_ALL cube/stand_in.c)
+target_include_directories(cube_stand_in PUBLIC cube PRIVATE ${PROJECT_SOURCE_DIR}/tests/support)
+target_compile_definitions(cube_stand_in PRIVATE BMS_SHARED_DIR="${BMS_SHARED_DIR}")
+target_link_libraries(cube_stand_in PUBLIC bms::sim)
+bms_add_test(stm32f4_cube_hal LIBRARIES cube_stand_in bms::stm32f4_cube LABELS port)
+
 if(BMS_ARM_MISSING OR NOT TARGET bms::emulator OR NOT CMOCKA_LIBRARY)
   foreach(name emulator arduino_due_hal stm32f4_hal)
     bms_skip_test(${name} "needs arm-none-eabi-gcc with newlib, Unicorn and cmocka" LABELS port)
@@ -53,3 +60,10 @@ endfunction()
 add_emulated_test(emulator counted)
 add_emulated_test(arduino_due_hal due_probe)
 add_emulated_test(stm32f4_hal f4_probe)
+
+# The adapter also compiles for the MCU: against an older Cube, and against one with few modules.
+foreach(kind OLD BARE)
+  bms_arm_library(cube_${kind} CPU m4f SOURCES ${ports}/stm32f4/cube.c ${ports}/stm32f4/cube_buses.c
+                  INCLUDES cube ${port_headers} OPTIONS -D${kind}_CUBE -Werror)
+  add_dependencies(test_stm32f4_cube_hal cube_${kind})
+endforeach()

@@ -1,0 +1,34 @@
+/* Cube's functions on a simulator, for a 168 MHz STM32F4. A misuse of one fails the test that is running. */
+#ifndef BMS_TEST_CUBE_STAND_IN_H
+#define BMS_TEST_CUBE_STAND_IN_H
+
+#include "bms/sim.h"
+
+#include "stm32f4xx_hal.h"
+
+/* Named and set as CubeMX would leave them. In the simulator a pin is 16 × port + bit, and select is PB6. */
+extern TIM_HandleTypeDef htim2, htim3;
+extern SPI_HandleTypeDef hspi1;
+extern CAN_HandleTypeDef hcan1;
+extern UART_HandleTypeDef huart2;
+extern ADC_HandleTypeDef hadc1;
+extern IWDG_HandleTypeDef hiwdg;
+
+typedef struct {
+    bms_sim_t *sim;
+    bool selected;        /* Chip select is low. */
+    bool spi_hangs;       /* No transfer ends. */
+    bool dma_fails;       /* A transfer ends with an error. */
+    bool adc_hangs;       /* No conversion ends. */
+    bool remote_frames;   /* Every CAN frame that arrives is a remote one. */
+    bool flash_locked;
+    uint32_t flash_flags; /* Errors that are pending. */
+    uint32_t dma_transfers;
+} stand_in_t;
+
+extern stand_in_t stand_in;
+
+/* Resets the handles, erases the flash and builds a simulator, which the next call frees. */
+void stand_in_start(const bms_sim_config_t *world);
+
+#endif
