@@ -3,7 +3,7 @@
  * @brief How each cell of a string differs from the mean cell, in state of charge and in resistance.
  *
  * One filter (ekf.h) follows the mean cell, and each cell's voltage corrects only its two differences, at
- * 10 bytes a cell. Where the OCV is flat, as in the middle of an LFP cell's range, the SOC differences that
+ * 22 bytes a cell. Where the OCV is flat, as in the middle of an LFP cell's range, the SOC differences that
  * were learnt at its ends are held, and bled charge is counted. Without memory for the cells it follows
  * only the lowest and the highest voltage. Use an object from one context.
  */
@@ -24,12 +24,17 @@ extern "C" {
 typedef struct {
     float soc;        /**< -0.02 is two points lower. */
     float resistance; /**< 0.1 is 10 % more. */
+
+    float soc_var;        /**< @private */
+    float cross_var;      /**< @private */
+    float resistance_var; /**< @private */
 } bms_cell_difference_t;
 
-/** The bound of a string in one direction: its extreme SOC, with a resistance that covers every cell. */
+/** The bound of a string in one direction, as a cell less the mean cell. */
 typedef struct {
-    bms_cell_difference_t difference; /**< From the mean cell. */
-    float error_v;                    /**< The measured voltage less what the model gives for it. */
+    float soc;        /**< That of the emptiest or fullest cell. */
+    float resistance; /**< Such that it reaches the voltage limit with the first real cell that does. */
+    float error_v;    /**< The measured voltage less what the model gives for it. */
 } bms_limiting_cell_t;
 
 /** Memory for the cells. All zero follows only the extremes. */
@@ -50,6 +55,7 @@ typedef struct {
     float mean_v;            /**< NAN if the voltages are missing, or do not belong to that current. */
     float min_v;             /**< The lowest cell. */
     float max_v;             /**< The highest cell. */
+    float limit_v[2];        /**< The lowest and highest that a cell may reach, for ranking them. */
     const uint8_t *bleeding; /**< Bit i % 8 of byte i / 8 is set if cell i bleeds; or NULL. */
     uint8_t parallel;        /**< The cells that share a bleed resistor; at least 1. */
 } bms_cell_soc_input_t;
@@ -58,23 +64,28 @@ typedef struct {
 typedef struct {
     bms_limiting_cell_t lowest;  /**< What limits a discharge. */
     bms_limiting_cell_t highest; /**< What limits a charge. */
-    bool complete;               /**< `soc_cpct` holds a value for every cell. */
+    /** The cells' mean OCV less the OCV of their mean SOC. Take it off the voltage that the filter gets. */
+    float bend_v;
+    bool complete; /**< `soc_cpct` holds a value for every cell. */
 
-    bool started;                        /**< @private */
-    bool restored;                       /**< @private */
+    bool started;                        /**< @private It has seen a voltage. */
     const bms_cell_soc_config_t *config; /**< @private */
     const bms_snapshot_t *snapshot;      /**< @private */
     uint16_t count;                      /**< @private Cells with memory. */
     uint16_t next;                       /**< @private The cell that the round has come to. */
-    /** @private The round's extremes, downwards then upwards, each signed so that more is worse. */
-    struct {
-        float soc;      /**< @private */
-        float ocv_v;    /**< @private Of that cell. */
-        float loaded_v; /**< @private Of any cell under a heavy load. */
-    } worst[2];
+    uint16_t ranked;                     /**< @private Those before it that are not bypassed. */
+    float soc_sum;                       /**< @private Over them. */
+    float ocv_sum_v;                     /**< @private Over them. */
+    /** @private Downwards, then upwards. */
+    struct bms_cell_side {
+        bms_cell_difference_t extreme; /**< @private Follows the extreme voltage, until `complete`. */
+        float soc;                     /**< @private The round's extreme difference. */
+        float room_v;                  /**< @private From that cell's OCV to the limit. */
+        float drop_v;                  /**< @private The mean cell's, when the first cell is at the limit. */
+    } sides[2];
 } bms_cell_soc_t;
 
-/** Keeps the differences, in 1 byte and 4 for each cell. Worth its room where the OCV is flat. */
+/** Keeps the differences, in 1 byte and 6 for each cell. Worth its room where the OCV is flat. */
 extern const bms_item_type_t bms_cell_soc_item;
 
 /** Starts with all cells alike. The snapshot gives their number now, and their voltages in each step. */

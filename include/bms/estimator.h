@@ -34,7 +34,7 @@ typedef struct {
     uint16_t period_ms;               /**< Between estimates, up to 2000. 0: 100 ms. */
     uint16_t display_time_constant_s; /**< See display_soc.h. 0: 60 s. */
     uint16_t margin_mv;               /**< Available current aims this far inside a cell's limits. 0: 25. */
-    uint16_t derating_cdeg;           /**< It falls to 0 over this band inside a temperature limit. 0: 10 °C. */
+    uint16_t derating_cdeg; /**< It falls to 0 over this band inside a temperature limit. 0: 10 °C. */
 } bms_estimator_config_t;
 
 /** The state. The first fields are to be read; to tell it an SOC, call bms_ekf_set_soc() on `ekf`. */

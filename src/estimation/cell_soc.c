@@ -1,38 +1,32 @@
-/* A cell's voltage error is shared between its two differences, by how much of it each could explain. */
-#include "bms/cell_soc.h"
-
+/* Goes round the cells, and finds those that limit the string. */
 #include "../hal/refuse.h"
-#include "soc_reading.h"
+#include "cell_filter.h"
 
-/* How far cells usually differ, and what their voltages differ by for other reasons. */
-#define USUAL_SOC 0.02F
-#define USUAL_RESISTANCE 0.1F
-#define NOISE_V 0.003F
+#define NOISE_V 0.002F
+#define LEAST_ROOM_V 0.05F
+#define BEND_ERROR 0.5F
+#define NONE 1e9F
 
-/* Below these, a channel's offset of a millivolt or two would pass for a large difference. */
-#define LEAST_SLOPE_V 0.2F
-#define LEAST_DROP_V 0.02F
+enum { DOWN, UP, SIDES };
 
-#define TIME_CONSTANT_S 3.0F
-#define HEAVY_DROP_V 0.5F /* the load at which cells are ranked */
-#define NONE (-1e9F)
+static float sign_of(unsigned side)
+{
+    return side == DOWN ? -1.0F : 1.0F;
+}
 
-/* What all cells of a step share. */
-typedef struct {
-    const bms_ekf_t *ekf;
-    float soc;
-    float drop_v;
-    float offset_v; /* the mean cell's voltage above its table and its drop */
-    float share;    /* of an error that one correction removes */
-} mean_cell_t;
+static bms_limiting_cell_t *limiting_cell(bms_cell_soc_t *cells, unsigned side)
+{
+    return side == DOWN ? &cells->lowest : &cells->highest;
+}
 
 static void start_round(bms_cell_soc_t *cells)
 {
     cells->next = 0;
-    for (unsigned side = 0; side < 2; side++) {
-        cells->worst[side].soc = NONE;
-        cells->worst[side].loaded_v = NONE;
-    }
+    cells->ranked = 0;
+    cells->soc_sum = 0.0F;
+    cells->ocv_sum_v = 0.0F;
+    cells->sides[DOWN].drop_v = NONE;
+    cells->sides[UP].drop_v = NONE;
 }
 
 bms_status_t bms_cell_soc_init(bms_cell_soc_t *cells, const bms_cell_soc_config_t *config,
@@ -52,49 +46,58 @@ bms_status_t bms_cell_soc_init(bms_cell_soc_t *cells, const bms_cell_soc_config_
     cells->config = config;
     cells->snapshot = snapshot;
     cells->count = count;
-    if (count != 0) {
-        memset(config->differences, 0, count * sizeof *config->differences);
+    for (uint16_t i = 0; i < count; i++) {
+        memset(&config->differences[i], 0, sizeof config->differences[i]);
+        bms_cell_filter_doubt(&config->differences[i]);
     }
+    bms_cell_filter_doubt(&cells->sides[DOWN].extreme);
+    bms_cell_filter_doubt(&cells->sides[UP].extreme);
     start_round(cells);
     return BMS_OK;
 }
 
-static float ocv_shown_v(const mean_cell_t *mean, const bms_cell_difference_t *cell, float voltage_v)
+/* Returns the part of the mean voltage's error that is taken to be the model's. */
+static float describe_mean(const bms_cell_soc_t *cells, const bms_cell_soc_input_t *input, mean_cell_t *mean)
 {
-    return voltage_v - mean->offset_v - mean->drop_v * (1.0F + cell->resistance);
+    const bms_ekf_t *ekf = mean->ekf;
+    const float rest_v = bms_ekf_rest_v(ekf);
+    mean->drop_v = bms_ekf_voltage_v(ekf, input->current_a) - rest_v;
+    mean->moved = fabsf(input->current_a) * soc_per_as(ekf);
+
+    /* Beyond a point it is the filter's SOC that is wrong, and the cells would be read from the wrong part
+     * of the curve. */
+    const float plausible_v =
+        cells->snapshot->config->cell_count > 1 ? NOISE_V + 0.5F * fabsf(mean->drop_v) : NONE;
+    const float shared_v =
+        clamp(input->mean_v - cells->bend_v - rest_v - mean->drop_v, -plausible_v, plausible_v);
+    mean->offset_v = rest_v - bms_table_ocv_v(ekf, mean->soc) + shared_v;
+    mean->error_var = square(NOISE_V) + square(BEND_ERROR * cells->bend_v) + square(shared_v);
+    return shared_v;
 }
 
-static void correct(const mean_cell_t *mean, bms_cell_difference_t *cell, float voltage_v)
+/* Under a load of the other sign the extreme voltage belongs to a cell of low resistance, which says nothing
+ * about this side. */
+static void follow_extreme(bms_cell_soc_t *cells, const mean_cell_t *mean, unsigned side, float voltage_v)
 {
-    const soc_reading_t reading =
-        bms_read_soc(mean->ekf, mean->soc + cell->soc, ocv_shown_v(mean, cell, voltage_v));
-    const float by_soc_v = reading.slope_v > LEAST_SLOPE_V ? USUAL_SOC * reading.slope_v : 0.0F;
-    const float by_resistance_v = within(mean->drop_v, LEAST_DROP_V) ? 0.0F : USUAL_RESISTANCE * mean->drop_v;
-    const float step = mean->share * reading.error * reading.slope_v /
-                       (square(by_soc_v) + square(by_resistance_v) + square(NOISE_V));
-    cell->soc = clamp(cell->soc + step * by_soc_v * USUAL_SOC, -1.0F, 1.0F);
-    cell->resistance = clamp(cell->resistance + step * by_resistance_v * USUAL_RESISTANCE, -0.5F, 3.0F);
-}
-
-/* `sign` is -1 for the lowest cell and 1 for the highest. Under a load of the other sign the extreme
- * voltage belongs to a cell of low resistance, which says nothing about this one. */
-static void follow_extreme(const bms_cell_soc_t *cells, const mean_cell_t *mean, bms_limiting_cell_t *limiting,
-                           float voltage_v, float sign)
-{
-    bms_cell_difference_t *cell = &limiting->difference;
-    if (sign * mean->drop_v < -LEAST_DROP_V) {
+    bms_limiting_cell_t *limiting = limiting_cell(cells, side);
+    bms_cell_difference_t *extreme = &cells->sides[side].extreme;
+    if (sign_of(side) * mean->drop_v < -LEAST_DROP_V) {
         return;
     }
     if (!cells->complete && cells->snapshot->config->cell_count > 1) {
-        correct(mean, cell, voltage_v);
+        bms_cell_filter_step(extreme, mean, voltage_v);
+        limiting->soc = extreme->soc;
+        limiting->resistance = extreme->resistance;
     }
-    const float beyond_v = ocv_shown_v(mean, cell, voltage_v) - bms_table_ocv_v(mean->ekf, mean->soc + cell->soc);
-    if (sign * beyond_v > 0.0F) {
+    const float beyond_v = ocv_shown_v(mean, limiting->resistance, voltage_v) -
+                           bms_table_ocv_v(mean->ekf, mean->soc + limiting->soc);
+    if (sign_of(side) * beyond_v > 0.0F) {
         limiting->error_v += beyond_v;
     }
 }
 
-static void count_bleeding(const bms_cell_soc_t *cells, const bms_ekf_t *ekf, const bms_cell_soc_input_t *input)
+static void count_bleeding(const bms_cell_soc_t *cells, const bms_ekf_t *ekf,
+                           const bms_cell_soc_input_t *input)
 {
     const float bled = bms_ekf_rest_v(ekf) * input->dt_s * soc_per_as(ekf) /
                        (cells->config->bleed_ohm * (float)input->parallel);
@@ -105,38 +108,36 @@ static void count_bleeding(const bms_cell_soc_t *cells, const bms_ekf_t *ekf, co
     }
 }
 
-static void rank(bms_cell_soc_t *cells, const mean_cell_t *mean, const bms_cell_difference_t *cell)
+static void rank(bms_cell_soc_t *cells, const bms_cell_difference_t *cell, float ocv_v, const float *limit_v)
 {
-    float soc = cell->soc;
-    float ocv_v = bms_table_ocv_v(mean->ekf, mean->soc + soc);
-    for (unsigned side = 0; side < 2; side++) {
-        soc = -soc;
-        ocv_v = -ocv_v;
-        if (soc > cells->worst[side].soc) {
-            cells->worst[side].soc = soc;
-            cells->worst[side].ocv_v = ocv_v;
+    for (unsigned side = DOWN; side < SIDES; side++) {
+        struct bms_cell_side *worst = &cells->sides[side];
+        const float room_v = clamp(sign_of(side) * (limit_v[side] - ocv_v), LEAST_ROOM_V, 10.0F);
+        if (cells->ranked == 0 || sign_of(side) * (cell->soc - worst->soc) > 0.0F) {
+            worst->soc = cell->soc;
+            worst->room_v = room_v;
         }
-        const float loaded_v = ocv_v + cell->resistance * HEAVY_DROP_V;
-        if (loaded_v > cells->worst[side].loaded_v) {
-            cells->worst[side].loaded_v = loaded_v;
-        }
+        worst->drop_v = clamp(room_v / (1.0F + cell->resistance), 0.0F, worst->drop_v);
     }
+    cells->ranked++;
 }
 
-/* A limiting cell is as bad as the worst at rest and as the worst under a heavy load, and so bounds all
- * cells in between. */
-static void finish_round(bms_cell_soc_t *cells)
+static void finish_round(bms_cell_soc_t *cells, const bms_ekf_t *ekf)
 {
-    for (unsigned side = 0; side < 2 && cells->worst[side].soc > NONE; side++) {
-        bms_cell_difference_t *cell = side == 0 ? &cells->lowest.difference : &cells->highest.difference;
-        cell->soc = side == 0 ? -cells->worst[side].soc : cells->worst[side].soc;
-        cell->resistance = (cells->worst[side].loaded_v - cells->worst[side].ocv_v) * (1.0F / HEAVY_DROP_V);
+    if (cells->ranked != 0) {
+        const float share = 1.0F / (float)cells->ranked;
+        cells->bend_v = share * cells->ocv_sum_v - bms_table_ocv_v(ekf, share * cells->soc_sum);
+        for (unsigned side = DOWN; side < SIDES; side++) {
+            const struct bms_cell_side *worst = &cells->sides[side];
+            limiting_cell(cells, side)->soc = worst->soc;
+            limiting_cell(cells, side)->resistance = worst->room_v / worst->drop_v - 1.0F;
+        }
     }
     cells->complete = true;
     start_round(cells);
 }
 
-static void visit_cells(bms_cell_soc_t *cells, const mean_cell_t *mean, bool measured)
+static void visit_cells(bms_cell_soc_t *cells, const mean_cell_t *mean, const float *limit_v, bool measured)
 {
     for (unsigned visit = 0; visit < BMS_CELLS_PER_STEP && cells->next < cells->count; visit++) {
         const uint16_t index = cells->next++;
@@ -144,39 +145,32 @@ static void visit_cells(bms_cell_soc_t *cells, const mean_cell_t *mean, bool mea
         int32_t cell_uv;
         const bms_status_t status = bms_snapshot_get(cells->snapshot, BMS_CELL_UV, index, &cell_uv);
         if (status == BMS_OK && measured) {
-            correct(mean, cell, (float)cell_uv * 1e-6F);
+            bms_cell_filter_step(cell, mean, (float)cell_uv * 1e-6F);
         }
+        const float soc = clamp(mean->soc + cell->soc, 0.0F, 1.0F);
+        cells->config->soc_cpct[index] = to_cpct(soc);
         if (status != BMS_ERR_BYPASSED) {
-            rank(cells, mean, cell);
+            const float ocv_v = bms_table_ocv_v(mean->ekf, soc);
+            cells->soc_sum += soc;
+            cells->ocv_sum_v += ocv_v;
+            rank(cells, cell, ocv_v, limit_v);
         }
-        cells->config->soc_cpct[index] = (uint16_t)(clamp(mean->soc + cell->soc, 0.0F, 1.0F) * 1e4F + 0.5F);
     }
     if (cells->next == cells->count) {
-        finish_round(cells);
+        finish_round(cells, mean->ekf);
     }
 }
 
 void bms_cell_soc_step(bms_cell_soc_t *cells, const bms_ekf_t *ekf, const bms_cell_soc_input_t *input)
 {
     const bool measured = within(input->mean_v + input->min_v + input->max_v + input->current_a, 1e6F);
-    const float dt_s = clamp(input->dt_s, 0.0F, 1e6F);
-    mean_cell_t mean = {.ekf = ekf, .soc = bms_ekf_soc(ekf)};
+    mean_cell_t mean = {.ekf = ekf, .soc = bms_ekf_soc(ekf), .dt_s = clamp(input->dt_s, 0.0F, 100.0F)};
 
     if (measured) {
-        const float expected_v = bms_ekf_voltage_v(ekf, input->current_a);
-        mean.drop_v = expected_v - bms_ekf_rest_v(ekf);
-        /* An error that all cells share is the model's, up to a point. Beyond it the filter's SOC is wrong,
-         * and the cells must not be read from the wrong part of the curve. */
-        const float plausible_v = NOISE_V + 0.5F * fabsf(mean.drop_v);
-        const float error_v = input->mean_v - expected_v;
-        const float shared_v = cells->snapshot->config->cell_count > 1 ? clamp(error_v, -plausible_v, plausible_v)
-                                                                       : error_v;
-        mean.offset_v = bms_ekf_rest_v(ekf) - bms_table_ocv_v(ekf, mean.soc) + shared_v;
-        mean.share = cells->started ? bms_model_settled(dt_s, TIME_CONSTANT_S) : 1.0F;
-        cells->lowest.error_v = shared_v;
-        cells->highest.error_v = shared_v;
-        follow_extreme(cells, &mean, &cells->lowest, input->min_v, -1.0F);
-        follow_extreme(cells, &mean, &cells->highest, input->max_v, 1.0F);
+        cells->lowest.error_v = cells->highest.error_v = describe_mean(cells, input, &mean);
+        mean.dt_s = cells->started ? mean.dt_s : 1.0F;
+        follow_extreme(cells, &mean, DOWN, input->min_v);
+        follow_extreme(cells, &mean, UP, input->max_v);
         cells->started = true;
     }
     if (cells->count == 0 || !(measured || cells->complete)) {
@@ -185,16 +179,15 @@ void bms_cell_soc_step(bms_cell_soc_t *cells, const bms_ekf_t *ekf, const bms_ce
     if (input->bleeding != NULL && cells->config->bleed_ohm > 0.0F) {
         count_bleeding(cells, ekf, input);
     }
-    const unsigned steps = (cells->count - 1U) / BMS_CELLS_PER_STEP + 1U;
-    mean.share =
-        cells->complete || cells->restored ? bms_model_settled(dt_s * (float)steps, TIME_CONSTANT_S) : 1.0F;
-    visit_cells(cells, &mean, measured);
+    const unsigned steps_in_round = (cells->count - 1U) / BMS_CELLS_PER_STEP + 1U;
+    mean.dt_s *= (float)steps_in_round;
+    visit_cells(cells, &mean, input->limit_v, measured);
 }
 
 float bms_cell_soc_usable(const bms_cell_soc_t *cells, const bms_ekf_t *ekf)
 {
     const float soc = bms_ekf_soc(ekf);
-    const float left = clamp(soc + cells->lowest.difference.soc, 0.0F, 1.0F);
-    const float room = clamp(1.0F - soc - cells->highest.difference.soc, 1e-6F, 1.0F);
+    const float left = clamp(soc + cells->lowest.soc, 0.0F, 1.0F);
+    const float room = clamp(1.0F - soc - cells->highest.soc, 1e-6F, 1.0F);
     return left / (left + room);
 }

@@ -1,11 +1,10 @@
-/* The differences as bytes: a version, then each cell's SOC and resistance in signed steps of 0.0001. */
-#include "bms/cell_soc.h"
-
+/* The differences as bytes: a version, then each cell's SOC, its standard deviation and its resistance, in
+ * signed steps of 0.0001. */
 #include "../hal/bytes.h"
-#include "model_grid.h"
+#include "cell_filter.h"
 
 #define VERSION 1U
-#define CELL_BYTES 4U
+#define CELL_BYTES 6U
 
 static void put_difference(uint8_t *bytes, float value)
 {
@@ -23,8 +22,10 @@ static uint16_t save(const void *state, uint8_t *bytes)
     if (bytes != NULL) {
         *bytes++ = VERSION;
         for (uint16_t i = 0; i < cells->count; i++, bytes += CELL_BYTES) {
-            put_difference(bytes, cells->config->differences[i].soc);
-            put_difference(bytes + 2, cells->config->differences[i].resistance);
+            const bms_cell_difference_t *cell = &cells->config->differences[i];
+            put_difference(bytes, cell->soc);
+            put_difference(bytes + 2, sqrtf(fabsf(cell->soc_var)));
+            put_difference(bytes + 4, cell->resistance);
         }
     }
     return (uint16_t)(1U + CELL_BYTES * cells->count);
@@ -38,10 +39,12 @@ static bms_status_t restore(void *state, const uint8_t *bytes, uint16_t size, ui
         return BMS_ERR_VERSION;
     }
     for (uint16_t i = 0; i < cells->count; i++, bytes += CELL_BYTES) {
-        cells->config->differences[i].soc = clamp(get_difference(bytes), -1.0F, 1.0F);
-        cells->config->differences[i].resistance = clamp(get_difference(bytes + 2), -0.5F, 3.0F);
+        bms_cell_difference_t *cell = &cells->config->differences[i];
+        bms_cell_filter_doubt(cell);
+        cell->soc = clamp(get_difference(bytes), -1.0F, 1.0F);
+        cell->soc_var = square(clamp(get_difference(bytes + 2), 0.0F, FIRST_SOC_SIGMA));
+        cell->resistance = clamp(get_difference(bytes + 4), MIN_CELL_RESISTANCE, MAX_CELL_RESISTANCE);
     }
-    cells->restored = true;
     return BMS_OK;
 }
 

@@ -13,7 +13,7 @@
 
 #define LONGEST_PAIR_S 5.0F /* between two samples that are compared */
 #define LEAST_CHANGE_V 0.01F
-#define FIRST_EVIDENCE_V2 0.002F
+#define FIRST_EVIDENCE_V2 0.0002F
 #define MAX_EVIDENCE_V2 2.0F /* about 200 changes of 0.1 V */
 
 #define FIRST_GAIN_SIGMA 0.1F
@@ -69,7 +69,8 @@ static void count_charge(bms_health_t *health)
 static void track_capacity(bms_health_t *health, const bms_ekf_t *ekf, float ocv_v, float drop_v)
 {
     const soc_reading_t reading = bms_read_soc(ekf, health->soc, ocv_v);
-    const float news = clamp(fabsf(health->counted) / RENEWING_SOC + health->waited_s / RENEWING_S, 1e-6F, 1.0F);
+    const float news =
+        clamp(fabsf(health->counted) / RENEWING_SOC + health->waited_s / RENEWING_S, 1e-6F, 1.0F);
     const float error_var = square(ekf->point.error_scale / reading.slope_v) *
                             (square(OCV_ERROR_V) + square(DROP_ERROR * drop_v));
     /* Far more than both errors: the cell was charged unseen, or the voltage is wrong. */
@@ -144,7 +145,7 @@ void bms_health_save(const bms_health_t *health, uint8_t bytes[BMS_HEALTH_SAVED_
     const float values[SAVED_VALUES] = {health->capacity, health->resistance,
                                         sqrtf(clamp(health->gain_var, 0.0F, 1.0F)), health->evidence_v2};
     for (size_t i = 0; i < SAVED_VALUES; i++) {
-        put_le16(&bytes[2 * i], (uint16_t)(values[i] * 1e4F + 0.5F));
+        put_le16(&bytes[2 * i], to_cpct(values[i]));
     }
 }
 

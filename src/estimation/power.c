@@ -19,7 +19,7 @@ static float end_voltage_v(const pulse_t *pulse, const bms_limiting_cell_t *cell
 {
     const bms_ekf_t *ekf = pulse->ekf;
     const float current_a = pulse->sign * magnitude_a;
-    const float soc = bms_ekf_soc(ekf) + cell->difference.soc + current_a * pulse->time_s * soc_per_as(ekf);
+    const float soc = bms_ekf_soc(ekf) + cell->soc + current_a * pulse->time_s * soc_per_as(ekf);
     const float scaled_a = current_a * ekf->resistance_scale;
     bms_model_point_t point;
     bms_model_lookup(ekf->config->model, soc, ekf->temperature_c, &point);
@@ -28,7 +28,7 @@ static float end_voltage_v(const pulse_t *pulse, const bms_limiting_cell_t *cell
         const float share = bms_model_settled(pulse->time_s, point.tau_s[pair]);
         drop_v += ekf->rc_v[pair] + share * (point.r_ohm[pair] * scaled_a - ekf->rc_v[pair]);
     }
-    return point.ocv_v + pulse->offset_v + cell->error_v + drop_v * (1.0F + cell->difference.resistance);
+    return point.ocv_v + pulse->offset_v + cell->error_v + drop_v * (1.0F + cell->resistance);
 }
 
 static float room_v(const pulse_t *pulse, float magnitude_a)
@@ -67,11 +67,11 @@ static int32_t whole(float value)
 
 static void predict(pulse_t *pulse, const bms_power_limits_t *limits, bms_available_t *available)
 {
-    static const bms_limiting_cell_t mean_cell = {{0.0F, 0.0F}, 0.0F};
+    static const bms_limiting_cell_t mean_cell = {0.0F, 0.0F, 0.0F};
     const bms_ekf_t *ekf = pulse->ekf;
     const bms_power_limit_t *limit = pulse->limit;
     const bool charging = pulse->sign > 0.0F;
-    const float soc = bms_ekf_soc(ekf) + limit->cell.difference.soc;
+    const float soc = bms_ekf_soc(ekf) + limit->cell.soc;
     const float charge_as = clamp(charging ? 1.0F - soc : soc, 0.0F, 1.0F) / soc_per_as(ekf);
     const float parallel = (float)limits->parallel;
 
@@ -97,8 +97,8 @@ void bms_power_predict(const bms_ekf_t *ekf, const bms_power_limits_t *limits,
         memset(available, 0, BMS_HORIZONS * sizeof *available);
         return;
     }
-    pulse_t pulse = {ekf, &limits->discharge, -1.0F, bms_ekf_rest_v(ekf) - bms_table_ocv_v(ekf, bms_ekf_soc(ekf)),
-                     0.0F};
+    pulse_t pulse = {ekf, &limits->discharge, -1.0F,
+                     bms_ekf_rest_v(ekf) - bms_table_ocv_v(ekf, bms_ekf_soc(ekf)), 0.0F};
     for (unsigned direction = 0; direction < 2; direction++) {
         predict(&pulse, limits, available);
         pulse.limit = &limits->charge;

@@ -15,7 +15,7 @@ void bms_runtime_init(bms_runtime_t *runtime)
 /* The SOC that the weakest cell can give, where the mean cell's voltage lies `drop_v` below its table. */
 static float usable_soc(const bms_ekf_t *ekf, const bms_power_limit_t *limit, float drop_v)
 {
-    const bms_cell_difference_t *cell = &limit->cell.difference;
+    const bms_limiting_cell_t *cell = &limit->cell;
     const float empty_v = limit->voltage_v + drop_v * (1.0F + cell->resistance);
     const float empty = bms_model_soc_at_ocv(ekf->config->model, empty_v, ekf->temperature_c);
     return clamp(bms_ekf_soc(ekf) + cell->soc - empty, 0.0F, 1.0F);

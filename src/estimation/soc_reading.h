@@ -22,4 +22,10 @@ static inline float soc_per_as(const bms_ekf_t *ekf)
     return 1.0F / (3600.0F * ekf->config->model->capacity_ah * ekf->capacity_scale);
 }
 
+/* For a share from 0 to 6.5. */
+static inline uint16_t to_cpct(float share)
+{
+    return (uint16_t)(share * 1e4F + 0.5F);
+}
+
 #endif

@@ -4,7 +4,8 @@
 
 #define DEFAULT_PERIOD_MS 100U
 #define MAX_PERIOD_MS 2000U
-/* Voltage and current are not sampled together. If that may have cost this much, the voltage is passed over. */
+/* Voltage and current are not sampled together. If that may have cost this much, the voltage is passed over.
+ */
 #define MAX_SKEW_V 0.015F
 #define MAX_UNSTEADY_S 1.0F /* under a load that never settles, every voltage is used */
 
@@ -55,7 +56,8 @@ static bms_status_t follow_current(bms_estimator_t *estimator, const bms_pack_t 
     }
     const float current_a = 1e-3F * (float)current_ma / (float)estimator->limits.parallel;
     const float counted_s = 1e-3F * (float)counted_ms;
-    const uint16_t lag_ms = pack->sampling.refresh_ms[snapshot->config->cell_count != 0 ? BMS_CELL_UV : BMS_PACK_MV];
+    const uint16_t lag_ms =
+        pack->sampling.refresh_ms[snapshot->config->cell_count != 0 ? BMS_CELL_UV : BMS_PACK_MV];
     const float share = counted_ms != 0 ? bms_model_settled((float)counted_ms, (float)lag_ms) : 1.0F;
 
     estimator->charge_as += 0.5F * (estimator->current_a + current_a) * counted_s;
@@ -71,14 +73,15 @@ static void filter(bms_estimator_t *estimator, bms_cell_soc_input_t *input, floa
     bms_ekf_t *ekf = &estimator->ekf;
     bms_health_t *health = &estimator->health;
     /* Within the lag, `lagged_a` has at least a third of a step still to go. */
-    const float skew_a =
-        3.0F * fabsf(estimator->current_a - estimator->lagged_a) + fabsf(estimator->current_a - input->current_a);
+    const float skew_a = 3.0F * fabsf(estimator->current_a - estimator->lagged_a) +
+                         fabsf(estimator->current_a - input->current_a);
     const bool steady = within(skew_a * ekf->point.r0_ohm, MAX_SKEW_V);
+    const float voltage_v = input->mean_v - estimator->cells.bend_v;
     bool used = false;
 
     estimator->unsteady_s = steady ? 0.0F : estimator->unsteady_s + input->dt_s;
     if (steady || estimator->unsteady_s > MAX_UNSTEADY_S) {
-        used = bms_ekf_step(ekf, input->dt_s, input->current_a, input->mean_v, temperature_c) == BMS_OK;
+        used = bms_ekf_step(ekf, input->dt_s, input->current_a, voltage_v, temperature_c) == BMS_OK;
     } else {
         (void)bms_ekf_predict(ekf, input->dt_s, input->current_a, temperature_c);
     }
@@ -86,7 +89,7 @@ static void filter(bms_estimator_t *estimator, bms_cell_soc_input_t *input, floa
         input->mean_v = NAN;
     }
     /* Skew averages out in the filter, but it would make the resistance seem lower than it is. */
-    if (bms_health_step(health, ekf, input->dt_s, input->current_a, steady ? input->mean_v : NAN) &&
+    if (bms_health_step(health, ekf, input->dt_s, input->current_a, steady && used ? voltage_v : NAN) &&
         !estimator->config->fixed_health) {
         (void)bms_ekf_set_health(ekf, health->capacity, health->resistance);
     }
@@ -96,8 +99,8 @@ static void derive(bms_estimator_t *estimator, const bms_cell_soc_input_t *input
 {
     const bms_ekf_t *ekf = &estimator->ekf;
     /* A period that ends in a discharge counts as one, whatever its mean. */
-    const float shown_a = estimator->current_a < 0.0F && input->current_a >= 0.0F ? estimator->current_a
-                                                                                  : input->current_a;
+    const float shown_a =
+        estimator->current_a < 0.0F && input->current_a >= 0.0F ? estimator->current_a : input->current_a;
     bms_cell_soc_step(&estimator->cells, ekf, input);
     estimator->limits.discharge.cell = estimator->cells.lowest;
     estimator->limits.charge.cell = estimator->cells.highest;
@@ -108,9 +111,16 @@ static void derive(bms_estimator_t *estimator, const bms_cell_soc_input_t *input
     bms_estimator_publish(estimator);
 }
 
-static void estimate(bms_estimator_t *estimator, const bms_pack_t *pack, bms_status_t current, float elapsed_s)
+static void estimate(bms_estimator_t *estimator, const bms_pack_t *pack, bms_status_t current,
+                     float elapsed_s)
 {
-    bms_cell_soc_input_t input = {elapsed_s, NAN, NAN, NAN, NAN, pack->bleeding, estimator->limits.parallel};
+    bms_cell_soc_input_t input = {
+        .dt_s = elapsed_s,
+        .current_a = NAN,
+        .limit_v = {estimator->limits.discharge.voltage_v, estimator->limits.charge.voltage_v},
+        .bleeding = pack->bleeding,
+        .parallel = estimator->limits.parallel,
+    };
     const float temperature_c = bms_estimator_read(estimator, pack, &input);
 
     if (pack->paused) { /* The circuit is open, so the sensor would read its offset. */
@@ -140,7 +150,8 @@ static void estimate(bms_estimator_t *estimator, const bms_pack_t *pack, bms_sta
 static uint32_t step(void *state, bms_pack_t *pack)
 {
     bms_estimator_t *estimator = state;
-    const uint32_t period_ms = estimator->config->period_ms != 0 ? estimator->config->period_ms : DEFAULT_PERIOD_MS;
+    const uint32_t period_ms =
+        estimator->config->period_ms != 0 ? estimator->config->period_ms : DEFAULT_PERIOD_MS;
     const uint32_t elapsed_ms = pack->snapshot.now_ms - estimator->estimated_ms;
     const bms_status_t current = follow_current(estimator, pack);
 

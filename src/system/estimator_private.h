@@ -16,9 +16,4 @@ float bms_estimator_read(bms_estimator_t *estimator, const bms_pack_t *pack, bms
 /* Turns the state into `estimator->estimate`. */
 void bms_estimator_publish(bms_estimator_t *estimator);
 
-static inline uint16_t to_cpct(float share)
-{
-    return (uint16_t)(share * 1e4F + 0.5F);
-}
-
 #endif

@@ -1,2 +1,4 @@
 bms_add_test(coulomb)
-bms_add_test(estimator SOURCES bench.c rig.c LIBRARIES bms::sim)
+foreach(name estimator display_soc cell_soc power health)
+  bms_add_test(${name} SOURCES bench.c rig.c LIBRARIES bms::sim)
+endforeach()

@@ -5,6 +5,8 @@
 #include "rig.h"
 
 rig_t rig;
+uint64_t rig_seed;
+double rig_ambient_c = 25;
 
 static void measure_model(bms_sim_cells_config_t cells)
 {
@@ -34,7 +36,11 @@ void rig_prepare(bms_sim_cells_config_t cells)
     memset(&rig, 0, sizeof rig);
     cells.step_us = 100000;
     measure_model(cells);
-    bench_prepare(&rig.bench, &(bms_sim_config_t){.cells = cells});
+    bench_prepare(
+        &rig.bench,
+        &(bms_sim_config_t){.cells = cells, .storage = {2 * RIG_SECTOR, RIG_SECTOR, 4}, .seed = rig_seed});
+    bms_sim_set_ambient(rig.bench.sim, rig_ambient_c);
+    rig.seed = rig_seed;
     rig.bench.period_us = 100000;
     rig.config.ekf.model = &rig.model;
     rig.config.cells = (bms_cell_soc_config_t){.differences = rig.differences, .soc_cpct = rig.soc_cpct};
@@ -80,6 +86,16 @@ void rig_drive(double mean_a, double swing_a, double duration_s)
         const double held_s = fmin(1 + random_below(&rig.seed, 10), duration_s);
         bench_run(&rig.bench, mean_a + swing_a * (random_below(&rig.seed, 2001) / 1000.0 - 1), held_s);
         duration_s -= held_s;
+    }
+}
+
+void rig_age(double capacity, double resistance)
+{
+    for (uint16_t i = 0; i < bms_sim_cell_count(rig.bench.sim); i++) {
+        const bms_sim_cell_t cell = bms_sim_cell(rig.bench.sim, i);
+        bms_sim_set_health(rig.bench.sim, i, cell.capacity_ah, 1);
+        const double factor = cell.r0_ohm / bms_sim_cell(rig.bench.sim, i).r0_ohm;
+        bms_sim_set_health(rig.bench.sim, i, cell.capacity_ah * capacity, factor * resistance);
     }
 }
 

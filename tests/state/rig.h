@@ -6,7 +6,7 @@
 
 #include "bench.h"
 
-enum { RIG_POINTS = 101 };
+enum { RIG_POINTS = 101, RIG_SECTOR = 2048 };
 
 typedef struct {
     bench_t bench;
@@ -23,6 +23,9 @@ typedef struct {
 
 /* One for each program, as it is large. */
 extern rig_t rig;
+/* For the next rig_prepare(). */
+extern uint64_t rig_seed;
+extern double rig_ambient_c;
 
 /* Samples every 100 ms, with an SOC for each cell. Change what you like, then call bench_start(). */
 void rig_prepare(bms_sim_cells_config_t cells);
@@ -35,6 +38,9 @@ void rig_hide_cells(void);
 
 /* Holds seeded currents, from `mean_a` - `swing_a` to `mean_a` + `swing_a`, for 1 s to 10 s each. */
 void rig_drive(double mean_a, double swing_a, double duration_s);
+
+/* Multiplies each cell's capacity and resistances. */
+void rig_age(double capacity, double resistance);
 
 bms_sim_battery_t rig_truth(void);
 
