@@ -1,4 +1,4 @@
-foreach(name cli decode log_makes log_oddities workbooks settings_files measured_files)
+foreach(name cli decode log_makes log_oddities workbooks tables settings_files measured_files)
   bms_add_python_test(${name})
 endforeach()
 if(TARGET bmstool_lib)

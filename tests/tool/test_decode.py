@@ -130,6 +130,7 @@ class Mistakes(DecodeCase):
         self.assert_finds(self.decode_file(logic_2([(ADCV + RDCVA, IDLE * 8)])), "chip_select")
         self.assert_finds(self.decode_file(logic_1([SCAN[1], unanswered], gap_s=0.01)), "no_reply", "idle")
         self.assert_finds(self.decode_file(logic_1([SCAN[1], unanswered], gap_s=0.001)), "no_reply")
+        self.assert_finds(self.decode_file(logic_1([SCAN[1], unanswered], gap_s=1).replace("[s]", "[us]")), "no_reply")
 
 
 class Captures(DecodeCase):
@@ -156,6 +157,7 @@ class Captures(DecodeCase):
     def test_notes(self):
         self.assert_scan("".join(f"{a.hex(' ')} / {b.hex(' ')}  # a remark\n" for a, b in SCAN))
         self.assert_scan(f"TX: {ADCV.hex(' ')}\nTX: {RDCVA.hex(':')}\nRX: {CELLS.hex()}\n")
+        self.assert_scan((ADCV + RDCVA + CELLS).hex(" ").replace(" ", "\u00a0"))
         self.assert_scan("".join("{" + ", ".join(map(hex, data)) + "},\n" for data in (ADCV, RDCVA, CELLS)))
 
     def test_bad_captures_name_their_line(self):

@@ -54,7 +54,8 @@ static size_t worst_line(const table_t *table, const table_column_t *value, cons
     return table->lines[worst];
 }
 
-static void print_json(const table_t *table, const bms_line_t *line, size_t worst)
+static void print_json(const table_t *table, const char *value, const char *reading, const bms_line_t *line,
+                       size_t worst)
 {
     cJSON *result = cJSON_CreateObject();
     json_add_number(result, "gain", line->gain, DIGITS);
@@ -62,6 +63,8 @@ static void print_json(const table_t *table, const bms_line_t *line, size_t wors
     json_add_number(result, "max_error", line->max_error, DIGITS);
     cJSON_AddNumberToObject(result, "worst_line", (double)worst);
     cJSON_AddNumberToObject(result, "rows", (double)table->row_count);
+    cJSON_AddStringToObject(result, "value_column", value);
+    cJSON_AddStringToObject(result, "reading_column", reading);
     json_print(result);
 }
 
@@ -75,9 +78,19 @@ static bool calibrate(table_t *table, bool json)
         !fit(table, value, reading, &line)) {
         return false;
     }
+    if (value == reading) {
+        return fail(table->path, 0, "column '%s' is both the value and the reading; give --column for each",
+                    value->name);
+    }
+    if (table->column_count > 2 && option_text(table->arguments, "--column") == NULL) {
+        warn_at(
+            table->path, 0,
+            "of %zu columns, '%s' is fitted over '%s'; --column value=NAME and reading=NAME choose others",
+            table->column_count, value->name, reading->name);
+    }
     const size_t worst = worst_line(table, value, reading, &line);
     if (json) {
-        print_json(table, &line, worst);
+        print_json(table, value->name, reading->name, &line, worst);
         return true;
     }
     text_write(stdout, value->name, AS_TERMINAL);

@@ -8,6 +8,7 @@
 #include "cli/number.h"
 #include "decode/capture.h"
 #include "read/cells.h"
+#include "read/units.h"
 
 #define ABSENT ((size_t)-1)
 
@@ -15,6 +16,7 @@ typedef struct {
     cells_t cells;
     char delimiter;
     size_t time, packet, type, mosi, miso;
+    double time_unit_s;
     char last_packet[24];
     bool is_selected;
 } export_t;
@@ -71,7 +73,8 @@ static bool read_byte(capture_t *capture, export_t *export, size_t line)
     capture->lacks_miso &= *miso_text == '\0';
     double time_s = NAN;
     bool has_time = number_parse(cell_at(&export->cells, export->time), &time_s);
-    return capture_add_byte(capture, (uint8_t)mosi, (uint8_t)miso, has_time ? time_s : NAN);
+    return capture_add_byte(capture, (uint8_t)mosi, (uint8_t)miso,
+                            has_time ? time_s * export->time_unit_s : NAN);
 }
 
 /* An export of the pins themselves has a row for each edge. */
@@ -91,6 +94,10 @@ bool capture_read_saleae(capture_t *capture, lines_t *lines)
     export->delimiter = lines->text[strcspn(lines->text, ",;\t")];
     cells_split(&export->cells, lines->text, export->delimiter);
     export->time = find_column(&export->cells, "time");
+    heading_t heading;
+    heading_parse(&heading, cell_at(&export->cells, export->time), NULL);
+    const unit_t *unit = unit_of_kind(heading.unit, KIND_TIME);
+    export->time_unit_s = unit != NULL ? unit->scale : 1;
     export->packet = find_column(&export->cells, "packet");
     export->type = find_column(&export->cells, "type");
     export->mosi = find_column(&export->cells, "mosi");
@@ -106,7 +113,7 @@ bool capture_read_saleae(capture_t *capture, lines_t *lines)
             export->is_selected = capture->has_chip_select = true;
         } else if (strcasecmp(type, "disable") == 0) {
             export->is_selected = false;
-        } else if (export->cells.filled > 0 && (*type == '\0' || strcasecmp(type, "result") == 0)) {
+        } else if (export->cells.filled > 1 && (*type == '\0' || strcasecmp(type, "result") == 0)) {
             is_read = read_byte(capture, export, lines->number);
         }
     }

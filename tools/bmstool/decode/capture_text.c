@@ -7,7 +7,7 @@
 #include "cli/memory.h"
 #include "decode/capture.h"
 
-static const char SEPARATORS[] = " \t,:;-_{}[]()'\"";
+static const char SEPARATORS[] = " \t,:;-_{}[]()'\"\u00A0";
 
 typedef enum { UNNAMED, MOSI, MISO } wire_t;
 

@@ -1,4 +1,5 @@
 /* Learns from the first rows how wide a row is and how its numbers are written. */
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,10 +11,10 @@ enum { POINT, COMMA, MARKS };
 
 /* What the cells show of one mark. */
 typedef struct {
-    size_t decimal;           /* as in 0,5 and 12,34 */
-    size_t grouping;          /* as in 1,234.5 and 1,234,567 */
-    size_t unclear;           /* as in 1,234 */
-    bool is_unclear_in_milli; /* under mV or mA, where thousands are likelier than thousandths */
+    size_t decimal;        /* as in 0,5 and 12,34 */
+    size_t grouping;       /* as in 1,234.5 and 1,234,567 */
+    size_t unclear;        /* as in 1,234 */
+    bool may_be_thousands; /* an unclear one is in neither V nor kohm, which come with three decimals */
     size_t line;
     char example[24]; /* of the first unclear one */
 } votes_t;
@@ -23,7 +24,8 @@ typedef struct {
     size_t widths[MAX_COLUMNS + 2]; /* how many rows have each number of cells */
     size_t common_width;
     size_t rows, checked_rows, labelled_rows;
-    size_t widest; /* without empty cells at the end, of the rows of the common width */
+    bool has_zero_led; /* a cell such as 05, which may be the decimals of the one before */
+    size_t widest;     /* without empty cells at the end, of the rows of the common width */
 } survey_t;
 
 static void vote(survey_t *survey, const char *text, const char *unit, size_t line)
@@ -43,7 +45,9 @@ static void vote(survey_t *survey, const char *text, const char *unit, size_t li
                mark + 4 != rest) {
         votes->decimal++;
     } else {
-        votes->is_unclear_in_milli |= strcasecmp(unit, "mV") == 0 || strcasecmp(unit, "mA") == 0;
+        const unit_t *known = unit_find(unit);
+        votes->may_be_thousands |=
+            known == NULL || (strcmp(known->symbol, "V") != 0 && strcmp(known->symbol, "kohm") != 0);
         if (votes->unclear++ == 0) {
             votes->line = line;
             snprintf(votes->example, sizeof votes->example, "%s", text);
@@ -92,6 +96,8 @@ static void survey_rows(survey_t *survey, const grid_t *grid, sample_t *sample, 
             survey->widest = cells->filled;
         }
         for (size_t column = 0; column < cells->filled; column++) {
+            survey->has_zero_led |=
+                column > 0 && cells->text[column][0] == '0' && isdigit((unsigned char)cells->text[column][1]);
             vote(survey, cells->text[column], column < grid->column_count ? grid->headings[column].unit : "",
                  sample->numbers[i]);
         }
@@ -117,11 +123,10 @@ static bool choose_decimal(grid_t *grid, const survey_t *survey)
     } else if (!has_points && point->grouping > 0) {
         grid->decimal = ',';
     } else if (comma->decimal == 0 && comma->unclear > 0 &&
-               (grid->delimiter != ';' || has_points || comma->is_unclear_in_milli)) {
+               (grid->delimiter != ';' || has_points || comma->may_be_thousands)) {
         unclear = comma;
     } else if (!has_points && point->unclear > 0 &&
-               (comma->decimal + comma->unclear > 0 ||
-                (grid->delimiter == ';' && point->is_unclear_in_milli))) {
+               (comma->decimal + comma->unclear > 0 || (grid->delimiter == ';' && point->may_be_thousands))) {
         unclear = point;
     }
     return unclear == NULL || fail(grid->lines.path, unclear->line,
@@ -152,8 +157,9 @@ static bool set_columns(grid_t *grid, sample_t *sample, const layout_t *layout, 
     /* Between blanks an empty cell or a name of two words shifts the columns unnoticed. */
     bool is_shifted = grid->delimiter == ' ' && width != grid->column_count && grid->score != NULL;
     bool is_split = grid->delimiter == ',' && width > grid->column_count &&
+                    (layout->has_header || survey->has_zero_led) &&
                     survey->votes[POINT].decimal + survey->votes[POINT].unclear == 0;
-    if (layout->has_header && survey->rows > 0 && (is_shifted || is_split)) {
+    if (survey->rows > 0 && ((layout->has_header && is_shifted) || is_split)) {
         return fail(grid->lines.path, grid->header_line,
                     "the header has %zu names but the rows have %zu cells; %s", grid->column_count, width,
                     is_split ? "if the numbers have decimal commas, export with semicolons between them"
