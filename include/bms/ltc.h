@@ -5,11 +5,11 @@
  * It needs a HAL with `now_us` and `spi_transfer` (for DMA also `spi_poll` and `delay_us`) and a snapshot.
  * In a pack, use monitor.h, which wraps it.
  *
- * A cycle is a scan of cells and GPIOs, then one diagnostic, then a spell of bleeding. Before a conversion
- * the results are cleared and read back as cleared, and after it has started the configuration is read
+ * A cycle is a scan of GPIOs and cells, some multiplexer inputs, one diagnostic, and a spell of bleeding.
+ * Before a scan the results are cleared and read back as cleared, and during it the configuration is read
  * back. So a chip that missed a command or was reset gives a cause, never a number. A bad reply is asked for
- * again, and a chip that has lost its configuration gets it back in the next cycle. After 1.7 s without a
- * step the driver starts as it does after `init`.
+ * again, and a chip that has lost its configuration gets it back in the next cycle. Readings are dated from
+ * the start of their scan. After 1.7 s without a step the driver starts as it does after `init`.
  *
  * Diagnostics, multiplexers and bleeding are linked only if the configuration points to them.
  * Devices count from 0, nearest to the MCU and lowest in the pack. Channels and GPIOs count from 1, as on
@@ -48,7 +48,8 @@ extern const bms_ltc_feature_t bms_ltc_bleeding;     /**< For bms_ltc_config_t::
 
 /** The diagnostics. Each is the number of a bit in the sets of #bms_ltc_health_t. */
 typedef enum {
-    BMS_LTC_CHECK_OPEN_WIRE,     /**< Every sense wire; gives #BMS_ERR_OPEN_WIRE. */
+    BMS_LTC_CHECK_WIRES_UP,      /**< The sense wires, pulled up; gives #BMS_ERR_OPEN_WIRE. */
+    BMS_LTC_CHECK_WIRES_DOWN,    /**< The same, pulled down. */
     BMS_LTC_CHECK_CELL_TEST_1,   /**< The cell self-test. It and the next nine give #BMS_ERR_SELF_TEST. */
     BMS_LTC_CHECK_CELL_TEST_2,   /**< Its second pattern. */
     BMS_LTC_CHECK_AUX_TEST_1,    /**< The GPIO self-test. */
@@ -85,21 +86,23 @@ typedef struct {
 
 /** Memory for one device. Its fields are private. */
 typedef struct {
-    uint32_t work;       /**< @private What a diagnostic has seen so far. */
-    uint32_t open_cells; /**< @private The channels beside an open wire. */
+    uint8_t fault;       /**< @private Why nothing is believed in this cycle. */
+    uint8_t diagnosis;   /**< @private What the diagnostics hold against it. */
+    uint8_t link;        /**< @private The outcome of its latest reply. */
+    uint8_t flags;       /**< @private Of the diagnostics. */
+    uint8_t open_pin;    /**< @private */
+    uint8_t common_drop; /**< @private How far all its cells fell between two open-wire tests. */
     uint16_t first_cell; /**< @private */
-    uint16_t aux[10];    /**< @private In the order of the registers: a code, or the cause of its lack. */
-    uint16_t stack;      /**< @private Likewise. */
-    uint16_t die;        /**< @private Likewise. */
+    uint32_t channels;   /**< @private */
+    uint32_t work;       /**< @private What the running stage has seen of it so far. */
+    uint16_t aux[10];    /**< @private In the order of the registers, coded like a #bms_reading_t. */
+    uint16_t stack;      /**< @private Coded likewise. */
+    uint16_t die;        /**< @private Coded likewise. */
     uint16_t untested;   /**< @private */
     uint16_t suspected;  /**< @private */
     uint16_t confirmed;  /**< @private */
-    uint8_t pulled[18];  /**< @private The high bytes of the latest open-wire conversion. */
-    uint8_t fault;       /**< @private Why nothing more is believed in this cycle. */
-    uint8_t diagnosis;   /**< @private What the diagnostics hold against the whole device. */
-    uint8_t link;        /**< @private The outcome of its latest reply. */
-    uint8_t flags;       /**< @private */
-    uint8_t open_pin;    /**< @private */
+    uint16_t due;        /**< @private Checks to run out of turn. */
+    uint8_t pulled[18];  /**< @private The high bytes of the latest open-wire test. */
 } bms_ltc_device_t;
 
 /** The chips and how to scan them. Only the first five fields are required. */
@@ -122,12 +125,12 @@ typedef struct {
     uint16_t scan_period_ms;   /**< From one cycle to the next, up to 1000. 0: flat out. */
     uint32_t call_interval_us; /**< As in #bms_pack_config_t, whose value the monitor part uses instead. */
     bool periodic; /**< Steps start on a fixed grid of that interval, so the worst case is less. */
-    /** Bus time in one step, though never less than one frame. 0: 2500, or 3/4 of a longer call interval. */
+    /** Bus time in one step, though never less than one frame. 0: 2500, or 4/5 of a longer call interval. */
     uint16_t bus_time_us;
     /**
-     * For the highest scan rate: for this long after a cycle has begun, further scans follow back to back
-     * without the read-backs. Their readings carry the time of the last scan that had them, since nothing
-     * proves that they are newer. Not with multiplexers. 0: every scan is verified.
+     * For the highest scan rate: for this long, up to 1000, further scans follow a cycle's first back to
+     * back. They clear the results and check every PEC, but leave out the read-backs. So their readings are
+     * dated from the first, since nothing proves that they are newer. 0: every scan has the read-backs.
      */
     uint16_t burst_ms;
 
@@ -136,22 +139,24 @@ typedef struct {
      * fails withholds them as #BMS_ERR_SENSOR and is repeated; if it fails again they have its own status.
      */
     const bms_ltc_feature_t *diagnostics;
-    uint16_t filter_nf;             /**< The capacitance on each C pin, up to 2500. 0: 10. */
-    uint16_t sum_tolerance_mv;      /**< Between the cells' sum and the stack, beyond 0.5 %. 0: 50. */
-    uint16_t open_wire_deadline_ms; /**< `init` refuses a longer bms_ltc_timing_t::open_wire_ms. 0: 500. */
-    uint16_t converter_deadline_ms; /**< The same for bms_ltc_timing_t::converter_ms. 0: 1000. */
+    uint16_t filter_nf;        /**< The capacitance on each C pin, up to 2500. 0: 10. */
+    uint16_t sum_tolerance_mv; /**< Between the cells' sum and the stack, beyond 0.5 %. 0: 50. */
+    uint16_t
+        open_wire_deadline_ms; /**< `init` refuses an `open_wire_ms` that leaves no time to act. 0: 500. */
+    uint16_t converter_deadline_ms; /**< The same for `converter_ms`. 0: 1000. */
 
     const bms_ltc_feature_t *multiplexing; /**< `&bms_ltc_multiplexing`, if there are multiplexers. */
     const bms_ltc_mux_t *muxes;            /**< Those of one device. */
     uint8_t mux_count;                     /**< Elements of `muxes`. */
-    uint8_t mux_inputs_per_scan;           /**< More speeds up temperatures and slows cells. 0: 2. */
+    uint8_t mux_inputs_per_scan;           /**< More speeds up temperatures and slows cells. 0: 4. */
     uint16_t mux_settle_us;                /**< From switching to converting. 0: 1000. */
     /** An output is converted twice, and has not settled if it moved by more than this. 0: 10. */
     uint16_t mux_tolerance_mv;
 
     const bms_ltc_feature_t *bleeding; /**< `&bms_ltc_bleeding`, for bms_ltc_bleed(). */
-    uint16_t bleed_ms;                 /**< How long the switches close in a cycle, up to 1000. 0: 40. */
-    uint16_t bleed_settle_us;          /**< From opening them to the next conversion. 0: 5000. */
+    /** The switches close for what is left of `scan_period_ms`, and at least this long, up to 1000. 0: 15. */
+    uint16_t bleed_ms;
+    uint16_t bleed_settle_us; /**< From opening them to converting cells. 0: 5000. */
 } bms_ltc_config_t;
 
 /** The worst cases of a configuration, with one cycle's retries and the caller's lateness. */
@@ -163,6 +168,7 @@ typedef struct {
     uint32_t startup_ms;   /**< From the start until every reading has been stored. */
     uint32_t open_wire_ms; /**< Until an open wire is confirmed. 0 without diagnostics. */
     uint32_t converter_ms; /**< Until a stuck converter or a drifted reference is. Likewise. */
+    uint32_t any_check_ms; /**< Until any other failed check is. Likewise. */
 } bms_ltc_timing_t;
 
 /** What has happened since `init`, over all devices. They wrap. */
@@ -184,63 +190,71 @@ typedef struct {
 /** The state of one device. The sets hold `1 << check` for each #bms_ltc_check_t. */
 typedef struct {
     bms_status_t status; /**< #BMS_OK, or the gravest thing that is wrong with it. */
-    uint16_t untested;   /**< Checks that have not run since the start. */
+    uint16_t untested;   /**< Checks that have not run since the start, or twice gave no result. */
     uint16_t suspected;  /**< Checks that failed the last time. */
     uint16_t confirmed;  /**< Those of them that failed twice running. */
-    uint8_t open_pin;    /**< n of the lowest pin Cn that seems open, or #BMS_NOWHERE. */
+    uint8_t open_pin;    /**< n of a pin Cn that seems open, or #BMS_NOWHERE. */
 } bms_ltc_health_t;
 
-/** The driver. Read the first three fields freely. */
-typedef struct bms_ltc {
-    const bms_ltc_config_t *config; /**< As given to `init`. */
-    bms_ltc_counters_t counters;    /**< A counter for each cause of error. */
-    bms_ltc_timing_t timing;        /**< Worked out by `init`. */
+typedef struct bms_ltc bms_ltc_t; /**< See #bms_ltc. */
 
-    uint8_t stage;                         /**< @private The part of the cycle; 0 until `init` succeeds. */
-    uint8_t round;                         /**< @private Programs that the stage has run. */
-    uint8_t group;                         /**< @private Groups or conversions that the step has done. */
-    uint8_t device;                        /**< @private The device that is addressed. */
-    uint8_t retries_left;                  /**< @private */
-    uint8_t transfer;                      /**< @private What the HAL has in hand. */
-    uint8_t repeats;                       /**< @private Of a feature's conversion. */
-    uint8_t groups;                        /**< @private That a feature reads. */
-    uint8_t aux_groups;                    /**< @private That a scan reads. */
-    uint8_t check;                         /**< @private The diagnostic that is running. */
-    uint8_t turn;                          /**< @private In the diagnostics' rota. */
-    uint8_t position;                      /**< @private In the multiplexers' round. */
-    uint8_t mux;                           /**< @private The multiplexer being switched. */
-    uint8_t mux_inputs[BMS_LTC_MAX_MUXES]; /**< @private */
-    bool set_up;                           /**< @private No device needs its configuration written. */
-    bool troubled;                         /**< @private Something failed in this cycle. */
-    bool pulled_up;                        /**< @private The direction of the latest open-wire test. */
-    bool repeated;                         /**< @private The latest diagnostic was out of turn. */
-    uint16_t command;                      /**< @private A feature's conversion. */
-    uint16_t gpio_low;                     /**< @private */
-    uint16_t select_mask;                  /**< @private */
-    uint16_t sampled_ms[2];                /**< @private Of cells and GPIOs. */
-    uint16_t gpio_sampled_ms;              /**< @private Of the GPIO readings that are stored. */
-    uint16_t byte_us;                      /**< @private */
-    uint16_t bus_time_us;                  /**< @private */
-    uint32_t call_interval_us;             /**< @private */
-    uint32_t command_us;                   /**< @private A feature's conversion or pause. */
-    uint32_t pending;                      /**< @private Devices that the step has yet to deal with. */
-    uint32_t now_us;                       /**< @private */
-    uint32_t frame_us;                     /**< @private The length of the latest frame. */
-    uint32_t quiet_us;                     /**< @private When the bus fell silent. */
+/** The driver. Read `config`, `counters` and `timing` freely. */
+struct bms_ltc {
+    uint8_t stage;                  /**< @private The part of the cycle; 0 until `init` succeeds. */
+    uint8_t phase;                  /**< @private Within the stage. */
+    uint8_t group;                  /**< @private The register group in hand. */
+    uint8_t device;                 /**< @private The first that has yet to be dealt with for this group. */
+    uint8_t retries_left;           /**< @private */
+    uint8_t transfer;               /**< @private What the HAL has in hand. */
+    uint8_t byte_us;                /**< @private */
+    bool writing;                   /**< @private */
+    bool waiting;                   /**< @private The request is held until the timer has run out. */
+    bool troubled;                  /**< @private The chips need waking and configuring. */
+    bool hurried;                   /**< @private A diagnostic is waiting. */
+    bool calm;                      /**< @private `init` is timing a cycle with bleeding and rest. */
+    bool bursting;                  /**< @private */
+    bool pulled_up;                 /**< @private The direction of the latest open-wire test. */
+    bool mux_ready;                 /**< @private The multiplexers' outputs are being handed over. */
+    uint8_t repeats;                /**< @private Conversions or inputs that the stage has left. */
+    uint8_t check;                  /**< @private The diagnostic that is running. */
+    uint8_t turn;                   /**< @private In the diagnostics' rota. */
+    uint8_t out_of_turn;            /**< @private Diagnostics in a row that were. */
+    uint8_t position;               /**< @private In the multiplexers' round. */
+    uint8_t mux;                    /**< @private The multiplexer being switched. */
+    uint8_t muxes_open;             /**< @private Those known to connect nothing. */
+    uint16_t command;               /**< @private To broadcast, or 0. */
+    uint16_t groups;                /**< @private To read or write, from `group` on. */
+    uint16_t cell_groups;           /**< @private */
+    uint16_t aux_groups;            /**< @private */
+    uint16_t config_groups;         /**< @private */
+    uint16_t gpio_mask;             /**< @private */
+    uint16_t gpio_low;              /**< @private */
+    uint16_t select_mask;           /**< @private */
+    uint16_t settle_us;             /**< @private What the cell inputs need before their next conversion. */
+    uint16_t mux_outputs;           /**< @private */
+    const bms_ltc_config_t *config; /**< As given to `init`. */
+    const bms_hal_t *hal;           /**< @private */
+    bms_snapshot_t *snapshot;       /**< @private */
+    /** @private Takes a device's reply, or fills in its data. */
+    void (*handler)(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link);
+    uint32_t conversion_us;                /**< @private Of `command`. */
     uint32_t wait_from_us;                 /**< @private */
     uint32_t wait_us;                      /**< @private */
-    uint32_t cycle_from_us;                /**< @private */
-    uint32_t cycle_from_ms;                /**< @private */
-    uint32_t command_ms;                   /**< @private When the chips last heard a command. */
-    uint32_t bleed_asked_ms;               /**< @private */
-    const uint8_t *bleed_cells;            /**< @private */
-    const uint16_t *step;                  /**< @private */
-    const bms_ltc_feature_t *feature;      /**< @private The one that is running. */
-    const bms_hal_t *hal;                  /**< @private */
-    bms_snapshot_t *snapshot;              /**< @private */
+    uint32_t quiet_us;                     /**< @private When the bus fell silent. */
+    uint32_t spoke_ms;                     /**< @private When the chips last heard a command. */
+    uint32_t scan_ms;                      /**< @private When this cycle's scan began. */
+    uint32_t gpio_scan_ms;                 /**< @private The same for the GPIO readings that are stored. */
+    uint32_t call_interval_us;             /**< @private */
+    uint32_t bus_time_us;                  /**< @private */
+    uint32_t setup_us;                     /**< @private From configuring the chips to the next scan. */
     void (*on_gpios)(void *context);       /**< @private */
     void *context;                         /**< @private */
-} bms_ltc_t;
+    bms_ltc_counters_t counters;           /**< A counter for each cause of error. */
+    bms_ltc_timing_t timing;               /**< Worked out by `init`. */
+    uint8_t mux_inputs[BMS_LTC_MAX_MUXES]; /**< @private */
+    uint32_t bleed_asked_ms;               /**< @private */
+    const uint8_t *bleed_cells;            /**< @private */
+};
 
 /**
  * Checks the configuration and works out `timing`, with no bus traffic. The snapshot must have one cell
@@ -262,7 +276,10 @@ void bms_ltc_listen(bms_ltc_t *ltc, void (*on_gpios)(void *context), void *conte
 /** In place of a GPIO's number: the second reference, which is always read and often feeds thermistors. */
 #define BMS_LTC_REFERENCE 0U
 
-/** The latest voltage of a GPIO, or why there is none. #BMS_ERR_STALE after `timing.gpio_ms`. */
+/**
+ * The latest voltage of a GPIO, or why there is none. #BMS_ERR_STALE after `timing.cell_ms`. The output of
+ * a multiplexer gives #BMS_ERR_MUX except in `on_gpios`, while bms_ltc_mux_input() names its input.
+ */
 bms_status_t bms_ltc_gpio_uv(const bms_ltc_t *ltc, uint8_t device, uint8_t gpio, int32_t *voltage_uv);
 
 /** The age of the latest GPIO readings, on the snapshot's clock. */
@@ -271,7 +288,7 @@ uint16_t bms_ltc_gpio_age_ms(const bms_ltc_t *ltc);
 /** In `on_gpios`: the input, from 0, that a multiplexer has connected; #BMS_NOWHERE if none. */
 uint8_t bms_ltc_mux_input(const bms_ltc_t *ltc, uint8_t mux);
 
-/** The die temperature, or why there is none. The diagnostics measure it, in every twelfth cycle. */
+/** The die temperature, or why there is none. The diagnostics measure it, in every 16th cycle. */
 bms_status_t bms_ltc_die_temperature(const bms_ltc_t *ltc, uint8_t device, int32_t *temperature_cdeg);
 
 /** The voltage across a device's cells as it measured it in one piece. Likewise. */
@@ -294,7 +311,7 @@ bms_status_t bms_ltc_locate(const bms_ltc_t *ltc, uint16_t cell, uint8_t *device
 
 /**
  * Asks for cells to be bled: bit i % 8 of byte i / 8 for cell i, or NULL for none. The bits are not copied,
- * but read once in each cycle, after the scan; the switches then close for `bleed_ms`. A device with any
+ * but read once in each cycle, after the scan; see bms_ltc_config_t::bleed_ms. A device with any
  * invalid reading or failed check does not bleed. The request lapses after #BMS_LTC_BLEED_HOLD_MS, and if
  * the steps stop the chips open their switches within 2.2 s. #BMS_ERR_STATE without `bleeding`.
  */

@@ -29,11 +29,9 @@ typedef enum {
 
 /** Memory for one cell voltage or temperature. Its fields are private. */
 typedef struct {
-    uint16_t code;    /**< @private A status below #BMS_READING_FIRST_CODE, a value from there on. */
+    uint16_t code;    /**< @private A status, or a value. */
     uint16_t time_ms; /**< @private */
 } bms_reading_t;
-
-#define BMS_READING_FIRST_CODE 32U /**< The code of 0 V; see bms_reading_set_cell(). */
 
 /** The caller's memory for a snapshot. */
 typedef struct {
@@ -107,16 +105,6 @@ bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity
 
 /** The pack voltage: the sum of the cells if there are any (all must be valid), else #BMS_PACK_MV. */
 bms_status_t bms_snapshot_pack_mv(const bms_snapshot_t *snapshot, int32_t *pack_mv);
-
-/**
- * For drivers: stores a cell voltage without the checks and division of bms_snapshot_set(), and without
- * counting an update. `steps` is in 100 µV, at most 65000; `time_ms` is the `now_ms` of the sampling.
- */
-static inline void bms_reading_set_cell(bms_reading_t *reading, uint16_t steps, uint16_t time_ms)
-{
-    reading->code = (uint16_t)(steps + BMS_READING_FIRST_CODE);
-    reading->time_ms = time_ms;
-}
 
 #ifdef __cplusplus
 }

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "arith.h"
+#include "reading.h"
 #include "refuse.h"
 
 #define DEFAULT_MAX_AGE_MS 1000U
@@ -51,7 +52,7 @@ static uint16_t age_of(const bms_reading_t *reading, uint32_t now_ms)
 
 static bms_status_t status_of(const bms_reading_t *reading, uint32_t now_ms, uint16_t max_age_ms)
 {
-    if (reading->code < BMS_READING_FIRST_CODE) {
+    if (reading->code < READING_FIRST_CODE) {
         return reading->code == 0 ? BMS_ERR_NO_DATA : (bms_status_t)reading->code;
     }
     return age_of(reading, now_ms) > max_age_ms ? BMS_ERR_STALE : BMS_OK;
@@ -59,7 +60,7 @@ static bms_status_t status_of(const bms_reading_t *reading, uint32_t now_ms, uin
 
 static int32_t value_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t code)
 {
-    const int32_t steps = (int32_t)code - (int32_t)BMS_READING_FIRST_CODE;
+    const int32_t steps = (int32_t)code - (int32_t)READING_FIRST_CODE;
     if (is_scalar(quantity)) {
         return snapshot->values[quantity - BMS_CURRENT_MA];
     }
@@ -72,7 +73,7 @@ static void sweep(bms_snapshot_t *snapshot, uint32_t elapsed_ms)
     for (unsigned quantity = 0; quantity < BMS_QUANTITIES; quantity++) {
         bms_reading_t *reading;
         for (uint16_t i = 0; (reading = writable(snapshot, (bms_quantity_t)quantity, i)) != NULL; i++) {
-            if (reading->code >= BMS_READING_FIRST_CODE &&
+            if (reading->code >= READING_FIRST_CODE &&
                 age_of(reading, snapshot->now_ms) + elapsed_ms > snapshot->max_age_ms[quantity]) {
                 reading->code = BMS_ERR_STALE;
             }
@@ -139,7 +140,7 @@ static uint16_t code_of(bms_quantity_t quantity, int32_t value)
         }
         steps = value - (int32_t)MIN_CDEG;
     }
-    return (uint16_t)((uint16_t)steps + BMS_READING_FIRST_CODE);
+    return (uint16_t)((uint16_t)steps + READING_FIRST_CODE);
 }
 
 void bms_snapshot_set(bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t index, int32_t value,
@@ -163,7 +164,7 @@ void bms_snapshot_invalidate(bms_snapshot_t *snapshot, bms_quantity_t quantity, 
     bms_reading_t *reading = writable(snapshot, quantity, index);
     if (reading != NULL) {
         /* Whatever the caller passes, the code must not come out as a value. */
-        reading->code = (unsigned)cause < BMS_READING_FIRST_CODE ? (uint16_t)cause : 0;
+        reading->code = (unsigned)cause < READING_FIRST_CODE ? (uint16_t)cause : 0;
     }
 }
 

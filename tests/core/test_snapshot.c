@@ -51,9 +51,6 @@ TEST(values_keep_their_sign_and_size)
     assert_int_equal(bms_snapshot_get(&snapshot, BMS_CURRENT_MA, 0, &value), BMS_OK);
     assert_true(value == INT32_MIN);
     assert_int_equal(bms_snapshot_updates(&snapshot, BMS_CURRENT_MA), 1);
-    bms_reading_set_cell(&cells[5], 0x80E8, 0);
-    assert_int_equal(bms_snapshot_get(&snapshot, BMS_CELL_UV, 5, &value), BMS_OK);
-    assert_int_equal(value, 3300000);
 }
 
 TEST(a_stale_reading_stays_stale_through_every_wrap)

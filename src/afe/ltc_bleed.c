@@ -1,0 +1,107 @@
+/* Closes the bleed switches between scans. They are written open again, which works without MUTE. */
+#include "ltc_private.h"
+
+#define DEFAULT_BLEED_MS 15U
+#define DEFAULT_SETTLE_US 5000U
+
+bms_status_t bms_ltc_bleed(bms_ltc_t *ltc, const uint8_t *cells)
+{
+    if (ltc->stage == STAGE_OFF || ltc->config->bleeding == NULL) {
+        return BMS_ERR_STATE;
+    }
+    ltc->bleed_cells = cells;
+    ltc->bleed_asked_ms = ltc->snapshot->now_ms;
+    return BMS_OK;
+}
+
+/* The switches of a device that are asked for and may close. */
+static uint32_t find_switches(const bms_ltc_t *ltc, const bms_ltc_device_t *device)
+{
+    uint16_t cell = device->first_cell;
+    uint32_t switches = 0;
+    int32_t cell_uv;
+
+    if (ltc->bleed_cells == NULL || device->diagnosis != BMS_OK || device->fault != BMS_OK) {
+        return 0;
+    }
+    for (uint32_t channel = 1; channel <= device->channels; channel <<= 1) {
+        if ((device->channels & channel) != 0) {
+            if (bms_snapshot_get(ltc->snapshot, BMS_CELL_UV, cell, &cell_uv) != BMS_OK) {
+                return 0;
+            }
+            switches |= (ltc->bleed_cells[cell / 8U] >> cell % 8U & 1U) != 0 ? channel : 0;
+            cell++;
+        }
+    }
+    return switches;
+}
+
+/* Leaves each device's switches in its `work`, and returns whether there are any. */
+static bool choose_switches(bms_ltc_t *ltc)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    uint32_t any = 0;
+    if (ltc->snapshot->now_ms - ltc->bleed_asked_ms > BMS_LTC_BLEED_HOLD_MS) {
+        ltc->bleed_cells = NULL;
+    }
+    for (bms_ltc_device_t *device = config->devices; device != config->devices + config->device_count;
+         device++) {
+        device->work = find_switches(ltc, device);
+        any |= device->work;
+    }
+    return any != 0;
+}
+
+/* The discharge timer stays off, so that the watchdog opens the switches if the MCU falls silent. */
+static void fill_switches(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    bms_ltc_fill_config(ltc, device, group, link);
+    if (ltc->group == GROUP_CFGA) {
+        put_le16(group + 4, device->work & 0x0FFFU);
+    } else {
+        put_le16(group, (uint16_t)(group[0] | (device->work >> 8 & 0x03F0U)));
+    }
+}
+
+static uint32_t spell_us(const bms_ltc_t *ltc)
+{
+    return max_u32((uint32_t)or_default(ltc->config->bleed_ms, DEFAULT_BLEED_MS) * 1000U,
+                   bms_ltc_period_left_us(ltc));
+}
+
+static uint16_t settle_us(const bms_ltc_t *ltc)
+{
+    return (uint16_t)or_default(ltc->config->bleed_settle_us, DEFAULT_SETTLE_US);
+}
+
+static bool next(bms_ltc_t *ltc)
+{
+    switch (ltc->phase++) {
+    case 0:
+        if (bms_ltc_is_hurried(ltc) || !(choose_switches(ltc) || ltc->calm)) {
+            return false;
+        }
+        bms_ltc_write(ltc, ltc->config_groups, fill_switches);
+        return true;
+    case 1:
+        bms_ltc_pause(ltc, spell_us(ltc));
+        bms_ltc_write(ltc, ltc->config_groups, bms_ltc_fill_config);
+        ltc->settle_us = settle_us(ltc); /* The filters recover while the next scan converts its GPIOs. */
+        return true;
+    default:
+        return false;
+    }
+}
+
+static bms_status_t prepare(bms_ltc_t *ltc, const ltc_cycles_t *cycles, const char **refused)
+{
+    (void)cycles;
+    if (ltc->config->bleeding != &bms_ltc_bleeding) {
+        return REFUSE(refused, "ltc.bleeding");
+    }
+    /* Configuring a chip may be what opens its switches. */
+    ltc->setup_us = max_u32(ltc->setup_us, settle_us(ltc));
+    return ltc->config->bleed_ms <= LTC_MAX_PAUSE_MS ? BMS_OK : REFUSE(refused, "ltc.bleed_ms");
+}
+
+const bms_ltc_feature_t bms_ltc_bleeding = {.prepare = prepare, .next = next};

@@ -1,0 +1,222 @@
+/* What each diagnostic converts, and what it makes of the results. */
+#include "ltc_checks.h"
+
+#define DEFAULT_FILTER_NF 10U
+#define DEFAULT_SUM_TOLERANCE_MV 50U
+/* Twice the worst error of one converter at 7 kHz, and as much again for noise. */
+#define OVERLAP_TOLERANCE 150
+#define ANALOG_SUPPLY_MIN 45000U
+#define ANALOG_SUPPLY_MAX 55000U
+#define DIGITAL_SUPPLY_MIN 27000U
+#define DIGITAL_SUPPLY_MAX 36000U
+#define STATB_MUXFAIL 0x02U
+/* The datasheet's 400 mV, in the 25.6 mV steps of a result's high byte. */
+#define OPEN_WIRE_DROP 15U
+/* Ranks an open pin at an end of the stack above any drop. */
+#define END_PIN_DROP 0x1000UL
+
+/* A result's place, counted through all groups. */
+enum { SLOT_STACK = WORDS_PER_GROUP * GROUP_STATA, SLOT_DIE, SLOT_ANALOG_SUPPLY, SLOT_DIGITAL_SUPPLY };
+
+static bool is_self_test(unsigned check)
+{
+    return check >= BMS_LTC_CHECK_CELL_TEST_1 && check <= BMS_LTC_CHECK_STATUS_TEST_2;
+}
+
+/* The self-tests come in pairs. */
+static unsigned pattern_of(unsigned check)
+{
+    return (check - BMS_LTC_CHECK_CELL_TEST_1) % 2U == 0 ? BMS_LTC_ST1 : BMS_LTC_ST2;
+}
+
+procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
+{
+    const bool extended = (ltc->config_groups & GROUP(CFGB)) != 0;
+    procedure_t run = {BMS_LTC_CLRCELL, BMS_LTC_CVST, ltc->cell_groups, 1};
+    const procedure_t of_status = {BMS_LTC_CLRSTAT, BMS_LTC_STATST, GROUP(STATA) | GROUP(STATB), 1};
+
+    switch (ltc->check) {
+    case BMS_LTC_CHECK_WIRES_UP:
+    case BMS_LTC_CHECK_WIRES_DOWN:
+        run.conversion = ltc->pulled_up ? BMS_LTC_ADOW | BMS_LTC_PUP : BMS_LTC_ADOW;
+        run.repeats = (uint8_t)(1U + (or_default(ltc->config->filter_nf, DEFAULT_FILTER_NF) + 9U) / 10U);
+        break;
+    case BMS_LTC_CHECK_AUX_TEST_1:
+    case BMS_LTC_CHECK_AUX_TEST_2:
+        run = (procedure_t){BMS_LTC_CLRAUX, BMS_LTC_AXST, aux_groups_of(extended ? 0x1FFU : 0x1FU), 1};
+        break;
+    case BMS_LTC_CHECK_STATUS_TEST_1:
+    case BMS_LTC_CHECK_STATUS_TEST_2:
+        run = of_status;
+        break;
+    case BMS_LTC_CHECK_OVERLAP:
+        run.conversion = BMS_LTC_ADOL;
+        run.groups = extended ? GROUP(CVC) | GROUP(CVE) : GROUP(CVC);
+        break;
+    case BMS_LTC_CHECK_SUM: /* New cell results prove that the sum is new too. */
+        run.conversion = BMS_LTC_ADCVSC;
+        run.groups |= GROUP(STATA);
+        break;
+    case BMS_LTC_CHECK_SUPPLY:
+        run = of_status;
+        run.conversion = BMS_LTC_ADSTATD;
+        break;
+    case BMS_LTC_CHECK_DECODER: /* Twice, because a command that was missed would look like a failure. */
+        return (procedure_t){BMS_LTC_CLRSTAT, BMS_LTC_DIAGN, GROUP(STATB), 2};
+    default:
+        break;
+    }
+    run.conversion = bms_ltc_in_mode(run.conversion | (is_self_test(ltc->check) ? pattern_of(ltc->check) : 0),
+                                     check_mode(ltc));
+    return run;
+}
+
+void bms_ltc_begin_check(bms_ltc_device_t *device)
+{
+    device->flags &= (uint8_t) ~(FLAG_FAILED | FLAG_INCOMPLETE);
+    device->work = 0;
+    device->common_drop = UINT8_MAX;
+}
+
+static void expect(bms_ltc_device_t *device, bool good)
+{
+    device->flags = (uint8_t)(device->flags | (good ? 0 : FLAG_FAILED));
+}
+
+/* The pin at the foot of a channel's cell. Unused channels are tied to the top of the cell below. */
+static unsigned pin_below(uint32_t channels, unsigned channel)
+{
+    unsigned pin = channel;
+    while (pin != 0 && (channels >> (pin - 1U) & 1U) == 0) {
+        pin--;
+    }
+    return pin != 0 ? pin : channel;
+}
+
+/*
+ * The datasheet's test: a pin is open if the cell above reads 400 mV less pulled up than pulled down, the
+ * lowest pin if its cell reads 0 pulled up, and the highest if its cell reads 0 pulled down. `work` keeps
+ * the greatest drop, with its pin in the low byte.
+ */
+static void watch_wire(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint8_t level)
+{
+    const uint8_t before = device->pulled[channel];
+    const int change = ltc->pulled_up ? before - level : level - before;
+    const uint32_t others = ltc->pulled_up ? device->channels & (uint32_t)BMS_LTC_FIRST(channel)
+                                           : device->channels >> channel >> 1;
+    uint32_t drop = change > 0 && (device->flags & FLAG_PULLED) != 0 ? (uint32_t)change : 0;
+    unsigned pin = pin_below(device->channels, channel);
+
+    device->pulled[channel] = level;
+    device->common_drop = (uint8_t)min_u32(device->common_drop, drop);
+    if (level == 0 && others == 0) {
+        drop = END_PIN_DROP;
+        pin = ltc->pulled_up ? pin : channel + 1U;
+    }
+    device->work = max_u32(device->work, drop << 8 | pin);
+}
+
+static void compare_sum(const bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack_code)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    const uint32_t stack_mv = (uint32_t)stack_code * config->chip->stack_step_mv;
+    const uint32_t sum_mv = device->work / CODES_PER_MV;
+    expect(device, max_u32(stack_mv, sum_mv) - min_u32(stack_mv, sum_mv) <=
+                       stack_mv / 200U + or_default(config->sum_tolerance_mv, DEFAULT_SUM_TOLERANCE_MV));
+}
+
+/* Whether the running check has put a result there that it cares about. */
+static bool is_wanted(const bms_ltc_t *ltc, const bms_ltc_device_t *device, unsigned slot)
+{
+    switch (ltc->check) {
+    case BMS_LTC_CHECK_WIRES_UP:
+    case BMS_LTC_CHECK_WIRES_DOWN:
+    case BMS_LTC_CHECK_SUM:
+        return slot >= SLOT_STACK ? slot == SLOT_STACK : (device->channels >> slot & 1U) != 0;
+    case BMS_LTC_CHECK_OVERLAP:
+        return slot % WORDS_PER_GROUP != 2;
+    case BMS_LTC_CHECK_DECODER:
+        return false;
+    default:
+        return slot % WORDS_PER_GROUP == 0 || (ltc->group != GROUP_AUXD && ltc->group != GROUP_STATB);
+    }
+}
+
+static void judge_result(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned slot, uint16_t code)
+{
+    if (ltc->check <= BMS_LTC_CHECK_WIRES_DOWN) {
+        watch_wire(ltc, device, slot, (uint8_t)(code >> 8));
+    } else if (ltc->check == BMS_LTC_CHECK_OVERLAP) {
+        const int32_t apart = (int32_t)code - (int32_t)device->work;
+        expect(device,
+               slot % WORDS_PER_GROUP == 0 || (apart >= -OVERLAP_TOLERANCE && apart <= OVERLAP_TOLERANCE));
+        device->work = code;
+    } else if (slot < SLOT_STACK) {
+        device->work += code;
+    } else if (slot == SLOT_ANALOG_SUPPLY) {
+        expect(device, code >= ANALOG_SUPPLY_MIN && code <= ANALOG_SUPPLY_MAX);
+    } else if (slot == SLOT_DIGITAL_SUPPLY) {
+        expect(device, code >= DIGITAL_SUPPLY_MIN && code <= DIGITAL_SUPPLY_MAX);
+    } else if (ltc->check == BMS_LTC_CHECK_SUM) {
+        compare_sum(ltc, device, code);
+    }
+}
+
+static void take_result(bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned slot, uint16_t code,
+                        unsigned cause)
+{
+    const uint16_t stored = bms_ltc_accept(ltc, code, cause);
+    if (is_self_test(ltc->check) && cause == BMS_OK && code != LTC_CLEARED) {
+        expect(device, code == bms_ltc_self_test_code((uint16_t)pattern_of(ltc->check), check_mode(ltc)));
+    } else if (stored < READING_FIRST_CODE) {
+        device->flags |= FLAG_INCOMPLETE;
+    } else {
+        judge_result(ltc, device, slot, code);
+    }
+    if (ltc->check == BMS_LTC_CHECK_SUPPLY && slot <= SLOT_DIE) {
+        *(slot == SLOT_STACK ? &device->stack : &device->die) = stored;
+    }
+}
+
+void bms_ltc_take_check(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    const unsigned cause = (unsigned)max_u32(link, device->fault);
+    for (unsigned i = 0; i < WORDS_PER_GROUP; i++) {
+        const unsigned slot = WORDS_PER_GROUP * ltc->group + i;
+        if (is_wanted(ltc, device, slot)) {
+            take_result(ltc, device, slot, get_le16(&group[(size_t)2 * i]), cause);
+        }
+    }
+    if (cause != BMS_OK) {
+        device->flags |= FLAG_INCOMPLETE;
+    }
+    if (link == BMS_OK && ltc->group == GROUP_STATB) {
+        device->flags &= (uint8_t)~FLAG_OUR_THSD;
+        expect(device, ltc->check != BMS_LTC_CHECK_DECODER || (group[5] & STATB_MUXFAIL) == 0);
+    }
+}
+
+/* A step of the load between two tests lowers every cell alike, and so does not count. */
+static verdict_t end_wire_check(bms_ltc_device_t *device)
+{
+    const bool compared = (device->flags & FLAG_PULLED) != 0;
+    device->flags |= FLAG_PULLED;
+    if (device->work >> 8 > OPEN_WIRE_DROP + (uint32_t)device->common_drop) {
+        device->open_pin = (uint8_t)device->work;
+        return VERDICT_FAILED;
+    }
+    return compared ? VERDICT_PASSED : VERDICT_NOT_YET;
+}
+
+verdict_t bms_ltc_end_check(const bms_ltc_t *ltc, bms_ltc_device_t *device)
+{
+    const bool of_wires = ltc->check <= BMS_LTC_CHECK_WIRES_DOWN;
+    if ((device->flags & FLAG_INCOMPLETE) != 0) {
+        device->flags &= (uint8_t) ~(of_wires ? FLAG_PULLED : 0);
+        return VERDICT_NO_RESULT;
+    }
+    if (of_wires) {
+        return end_wire_check(device);
+    }
+    return (device->flags & FLAG_FAILED) != 0 ? VERDICT_FAILED : VERDICT_PASSED;
+}

@@ -1,0 +1,194 @@
+/* Checks a driver's configuration and works out what follows from it. */
+#include "ltc_private.h"
+
+#define MAX_ADDRESS 15U
+#define MIN_SPI_KHZ 50U
+#define MAX_SPI_KHZ 1000U
+#define MAX_CALL_INTERVAL_US 500000UL
+#define DEFAULT_BUS_TIME_US 2500U
+#define REFERENCE_START_US 4400U
+
+unsigned bms_ltc_count_bits(uint32_t bits)
+{
+    unsigned count = 0;
+    for (; bits != 0; bits &= bits - 1U) {
+        count++;
+    }
+    return count;
+}
+
+static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    const bms_hal_t *hal = ltc->hal;
+    if (config->chip == NULL) {
+        return REFUSE(refused, "ltc.chip");
+    }
+    if (config->devices == NULL) {
+        return REFUSE(refused, "ltc.devices");
+    }
+    if (config->device_count - 1U > (config->chip->addressed ? MAX_ADDRESS : BMS_LTC_MAX_DEVICES - 1U)) {
+        return REFUSE(refused, "ltc.device_count");
+    }
+    if (config->frame == NULL || config->frame_size < BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(config))) {
+        return REFUSE(refused, "ltc.frame");
+    }
+    if (ltc->gpio_mask >> config->chip->gpio_count != 0) {
+        return REFUSE(refused, "ltc.gpio_mask");
+    }
+    if ((unsigned)config->mode > BMS_LTC_14KHZ) {
+        return REFUSE(refused, "ltc.mode");
+    }
+    if (or_default(config->spi_khz, MAX_SPI_KHZ) - MIN_SPI_KHZ > MAX_SPI_KHZ - MIN_SPI_KHZ) {
+        return REFUSE(refused, "ltc.spi_khz");
+    }
+    if (config->scan_period_ms > LTC_MAX_PAUSE_MS) {
+        return REFUSE(refused, "ltc.scan_period_ms");
+    }
+    if (config->burst_ms > LTC_MAX_PAUSE_MS) {
+        return REFUSE(refused, "ltc.burst_ms");
+    }
+    if (ltc->call_interval_us - 1U >= MAX_CALL_INTERVAL_US) {
+        return REFUSE(refused, "call_interval_us");
+    }
+    if (config->mux_count != 0 && config->multiplexing == NULL) {
+        return REFUSE(refused, "ltc.multiplexing");
+    }
+    if (hal->spi_transfer == NULL) {
+        return REFUSE(refused, "hal.spi_transfer");
+    }
+    if (hal->now_us == NULL) {
+        return REFUSE(refused, "hal.now_us");
+    }
+    if (hal->spi_poll != NULL && hal->delay_us == NULL) {
+        return REFUSE(refused, "hal.delay_us");
+    }
+    return BMS_OK;
+}
+
+/* Gives each device its channels and its first cell, and forgets all else about it. */
+static bms_status_t lay_out(bms_ltc_t *ltc, const char **refused)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    const uint32_t all = (uint32_t)BMS_LTC_FIRST(config->chip->channel_count);
+    unsigned cells = 0;
+    unsigned addresses = 0;
+
+    for (unsigned i = 0; i < config->device_count; i++) {
+        uint32_t channels = config->channel_mask != 0 ? config->channel_mask : all;
+        if (config->channel_masks != NULL) {
+            channels = config->channel_masks[i];
+        }
+        if (channels - 1U >= all) {
+            return REFUSE(refused, "ltc.channel_mask");
+        }
+        if (config->addresses != NULL) {
+            const unsigned address = config->addresses[i];
+            if (!config->chip->addressed || address > MAX_ADDRESS || (addresses >> address & 1U) != 0) {
+                return REFUSE(refused, "ltc.addresses");
+            }
+            addresses |= 1U << address;
+        }
+        config->devices[i] =
+            (bms_ltc_device_t){.channels = channels, .first_cell = (uint16_t)cells, .link = BMS_ERR_NO_DATA};
+        cells += bms_ltc_count_bits(channels);
+        for (unsigned group = GROUP(CVA); channels != 0; channels >>= WORDS_PER_GROUP, group <<= 1) {
+            ltc->cell_groups = (uint16_t)(ltc->cell_groups | group);
+        }
+    }
+    if (cells != ltc->snapshot->config->cell_count) {
+        return REFUSE(refused, "snapshot.cell_count");
+    }
+    memset(ltc->snapshot->config->cells, 0, cells * sizeof(bms_reading_t));
+    return BMS_OK;
+}
+
+static void derive(bms_ltc_t *ltc)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    const unsigned spi_khz = or_default(config->spi_khz, MAX_SPI_KHZ);
+
+    ltc->byte_us = (uint8_t)((8000U + spi_khz - 1U) / spi_khz);
+    ltc->bus_time_us = config->bus_time_us != 0
+                           ? config->bus_time_us
+                           : max_u32(DEFAULT_BUS_TIME_US, ltc->call_interval_us / 5U * 4U);
+    ltc->aux_groups = aux_groups_of(ltc->gpio_mask) | GROUP(AUXB);
+    ltc->config_groups = config->chip->gpio_count > 5 ? GROUP(CFGA) | GROUP(CFGB) : GROUP(CFGA);
+    /* A conversion from before a reset of the MCU must not end within the first scan. */
+    ltc->setup_us =
+        max_u32(REFERENCE_START_US, bms_ltc_inputs_us(config->mode, config->chip->gpio_count + 1U));
+}
+
+/* Without `cycles` has each feature check its configuration; with them, add to the timing. */
+static bms_status_t ask_features(bms_ltc_t *ltc, const ltc_cycles_t *cycles, const char **refused)
+{
+    bms_status_t status = BMS_OK;
+    for (unsigned stage = STAGE_MUX; status == BMS_OK && stage < STAGE_REST; stage++) {
+        const bms_ltc_feature_t *feature = bms_ltc_feature(ltc->config, stage);
+        if (feature != NULL) {
+            status = feature->prepare(ltc, cycles, refused);
+        }
+    }
+    return status;
+}
+
+static bms_status_t plan(bms_ltc_t *ltc, const char **refused)
+{
+    bms_ltc_timing_t *timing = &ltc->timing;
+    ltc_cycles_t cycles;
+
+    bms_ltc_rehearse(ltc, &cycles);
+    timing->cycle_ms = max_u32(cycles.full_ms, cycles.hurried_ms);
+    timing->cell_ms = timing->cycle_ms + cycles.scan_ms;
+    timing->gpio_ms = timing->cell_ms;
+    timing->startup_ms = cycles.hurried_ms + timing->cell_ms;
+    if (timing->cell_ms > BMS_MAX_AGE_MS) {
+        return REFUSE(refused, "ltc.mode");
+    }
+    return ask_features(ltc, &cycles, refused);
+}
+
+void bms_ltc_bind(bms_ltc_t *ltc, const bms_ltc_config_t *config, const bms_hal_t *hal,
+                  bms_snapshot_t *snapshot)
+{
+    memset(ltc, 0, sizeof *ltc);
+    ltc->config = config;
+    ltc->hal = hal;
+    ltc->snapshot = snapshot;
+    ltc->gpio_mask = config->gpio_mask;
+    ltc->call_interval_us = config->call_interval_us;
+}
+
+bms_status_t bms_ltc_start(bms_ltc_t *ltc, const char **refused)
+{
+    bms_status_t status = check_config(ltc, refused);
+    if (status == BMS_OK) {
+        status = lay_out(ltc, refused);
+    }
+    if (status == BMS_OK) {
+        derive(ltc);
+        status = ask_features(ltc, NULL, refused);
+    }
+    if (status == BMS_OK) {
+        status = plan(ltc, refused);
+        /* The rehearsal has left its marks. */
+        (void)lay_out(ltc, NULL);
+        memset(&ltc->counters, 0, sizeof ltc->counters);
+        bms_ltc_restart(ltc);
+    }
+    if (status != BMS_OK) {
+        ltc->stage = STAGE_OFF;
+    }
+    return status;
+}
+
+bms_status_t bms_ltc_init(bms_ltc_t *ltc, const bms_ltc_config_t *config, const bms_hal_t *hal,
+                          bms_snapshot_t *snapshot, const char **refused)
+{
+    bms_ltc_bind(ltc, config, hal, snapshot);
+    const bms_status_t status = bms_ltc_start(ltc, refused);
+    if (status == BMS_OK) {
+        bms_snapshot_set_max_age(snapshot, BMS_CELL_UV, ltc->timing.cell_ms + 1U);
+    }
+    return status;
+}

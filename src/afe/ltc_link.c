@@ -1,0 +1,266 @@
+/* Carries out requests on the bus: waking, addressing, DMA, retries, and each step's share of time. */
+#include "ltc_private.h"
+
+/* A port may go idle after 4.3 ms. The rest is for the MCU to get from its clock to the first edge. */
+#define IDLE_US 3500
+/* With DMA, a frame this short is over sooner than a step could come back for it. */
+#define SHORT_FRAME_SIZE 13U
+/* With steps further apart than this, one frame a step would not keep up. */
+#define BRISK_CALLS_US 2000U
+#define POLL_US 20U
+#define MAX_POLLS 8U
+/* STCOMM needs 24 clocks for each of the two bytes that a multiplexer takes. */
+#define STCOMM_SIZE (BMS_LTC_COMMAND_SIZE + 6U)
+
+enum { TRANSFER_NONE, TRANSFER_PULSE, TRANSFER_FRAME };
+
+static uint32_t now_us(const bms_ltc_t *ltc)
+{
+    return ltc->hal->now_us(ltc->hal->context);
+}
+
+void bms_ltc_read(bms_ltc_t *ltc, unsigned groups, ltc_handler_t *take)
+{
+    ltc->groups = (uint16_t)groups;
+    ltc->group = 0;
+    ltc->device = 0;
+    ltc->writing = false;
+    ltc->handler = take;
+}
+
+void bms_ltc_write(bms_ltc_t *ltc, unsigned groups, ltc_handler_t *fill)
+{
+    bms_ltc_read(ltc, groups, fill);
+    ltc->writing = true;
+}
+
+void bms_ltc_convert(bms_ltc_t *ltc, uint16_t command, uint32_t duration_us)
+{
+    bms_ltc_await(ltc);
+    ltc->command = command;
+    ltc->conversion_us = duration_us;
+}
+
+static void start_timer(bms_ltc_t *ltc, uint32_t duration_us)
+{
+    ltc->wait_from_us = now_us(ltc);
+    ltc->wait_us = duration_us;
+}
+
+void bms_ltc_pause(bms_ltc_t *ltc, uint32_t duration_us)
+{
+    start_timer(ltc, duration_us);
+    bms_ltc_await(ltc);
+}
+
+void bms_ltc_reset_link(bms_ltc_t *ltc)
+{
+    ltc->groups = 0;
+    ltc->command = 0;
+    ltc->conversion_us = 0;
+    bms_ltc_pause(ltc, 0);
+    ltc->quiet_us = ltc->wait_from_us - IDLE_US;
+    if (ltc->transfer != TRANSFER_NONE) {
+        ltc->transfer = TRANSFER_PULSE; /* It must still end, but its outcome is of no use. */
+    }
+}
+
+static uint16_t group_command(const bms_ltc_t *ltc)
+{
+    static const uint16_t reads[] ROM = {BMS_LTC_RDCVA, BMS_LTC_RDCVB, BMS_LTC_RDCVC, BMS_LTC_RDCVD,
+                                         BMS_LTC_RDCVE, BMS_LTC_RDCVF, BMS_LTC_RDAUXA, BMS_LTC_RDAUXB,
+                                         BMS_LTC_RDAUXC, BMS_LTC_RDAUXD, BMS_LTC_RDSTATA, BMS_LTC_RDSTATB,
+                                         BMS_LTC_RDCFGA, BMS_LTC_RDCFGB, BMS_LTC_RDCOMM,
+                                         /* The last three again, to write them. */
+                                         BMS_LTC_WRCFGA, BMS_LTC_WRCFGB, BMS_LTC_WRCOMM};
+    return rom_u16(&reads[ltc->group + (ltc->writing ? 3 : 0)]);
+}
+
+static unsigned frame_size(const bms_ltc_t *ltc)
+{
+    if (ltc->groups != 0) {
+        return BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(ltc->config));
+    }
+    if (ltc->command == LTC_PULSE) {
+        return 1;
+    }
+    return ltc->command == BMS_LTC_STCOMM ? STCOMM_SIZE : BMS_LTC_COMMAND_SIZE;
+}
+
+static void build_frame(bms_ltc_t *ltc, unsigned size)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    uint16_t command = ltc->command;
+    uint8_t address = BMS_LTC_BROADCAST;
+
+    /* So that an earlier reply can never pass for this one. */
+    memset(config->frame, 0xFF, size);
+    if (ltc->groups != 0) {
+        for (; (ltc->groups & 1U) == 0; ltc->groups >>= 1) {
+            ltc->group++;
+        }
+        command = group_command(ltc);
+        if (config->chip->addressed) {
+            address = config->addresses != NULL ? config->addresses[ltc->device] : ltc->device;
+        }
+        /* The first bytes of a write travel farthest. */
+        bms_ltc_device_t *device = &config->devices[ltc->device];
+        for (; ltc->writing && size > BMS_LTC_COMMAND_SIZE; device++) {
+            size -= BMS_LTC_GROUP_SIZE;
+            ltc->handler(ltc, device, &config->frame[size], BMS_OK);
+            bms_ltc_seal_group(&config->frame[size]);
+        }
+    }
+    bms_ltc_put_command(config->frame, command, address);
+}
+
+static bool take_retry(bms_ltc_t *ltc)
+{
+    if (ltc->retries_left == 0) {
+        ltc->troubled = true;
+        return false;
+    }
+    ltc->retries_left--;
+    ltc->counters.retries++;
+    return true;
+}
+
+static bms_status_t count_bad_reply(bms_ltc_t *ltc, const uint8_t *group)
+{
+    const bms_status_t link = bms_ltc_check_group(group);
+    if (link == BMS_ERR_NO_REPLY) {
+        ltc->counters.missing_replies++;
+    } else {
+        ltc->counters.corrupt_replies++;
+    }
+    return link;
+}
+
+/* Hands over the replies of devices up to `end`, and returns the first device that must be asked again. */
+static unsigned take_replies(bms_ltc_t *ltc, unsigned end, bms_status_t status)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    unsigned left = end - ltc->device;
+    bms_ltc_device_t *device = &config->devices[ltc->device];
+    uint8_t *group = &config->frame[BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(config) - left)];
+
+    for (; left != 0; left--, device++, group += BMS_LTC_GROUP_SIZE) {
+        bms_status_t link = status;
+        if (status != BMS_OK || !pec_matches(group)) {
+            link = status != BMS_OK ? status : count_bad_reply(ltc, group);
+            if (take_retry(ltc)) {
+                break;
+            }
+        }
+        device->link = (uint8_t)link;
+        ltc->handler(ltc, device, group, link);
+    }
+    return end - left;
+}
+
+static void finish_frame(bms_ltc_t *ltc, bms_status_t status)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    unsigned next = config->chip->addressed ? ltc->device + 1U : config->device_count;
+
+    ltc->spoke_ms = ltc->snapshot->now_ms;
+    if (ltc->groups != 0 && !ltc->writing) {
+        next = take_replies(ltc, next, status);
+    } else if (status != BMS_OK && take_retry(ltc)) {
+        return;
+    }
+    ltc->device = (uint8_t)next;
+    if (next == config->device_count) {
+        ltc->device = 0;
+        ltc->groups &= (uint16_t)~1U;
+    }
+    if (ltc->conversion_us != 0) {
+        start_timer(ltc, ltc->conversion_us);
+    }
+    ltc->command = 0;
+    ltc->conversion_us = 0;
+}
+
+/* Returns whether the transfer is over. */
+static bool conclude(bms_ltc_t *ltc, bms_status_t status)
+{
+    const bool is_frame = ltc->transfer == TRANSFER_FRAME;
+    if (status == BMS_PENDING) {
+        return false;
+    }
+    ltc->transfer = TRANSFER_NONE;
+    if (status != BMS_OK) {
+        ltc->counters.hal_errors++;
+        status = BMS_ERR_HAL;
+    }
+    if (is_frame) {
+        finish_frame(ltc, status);
+    }
+    return true;
+}
+
+static bool exchange(bms_ltc_t *ltc, uint8_t kind, unsigned size)
+{
+    const bms_hal_t *hal = ltc->hal;
+    const bms_ltc_config_t *config = ltc->config;
+    uint32_t left_us = bms_ltc_frame_us(ltc, size);
+    unsigned polls = size <= SHORT_FRAME_SIZE || ltc->call_interval_us > BRISK_CALLS_US ? MAX_POLLS : 0;
+
+    ltc->transfer = kind;
+    bms_status_t status = hal->spi_transfer(hal->context, config->bus, config->frame, (uint16_t)size);
+    if (status == BMS_PENDING && hal->spi_poll == NULL) {
+        status = BMS_ERR_HAL;
+    }
+    for (; status == BMS_PENDING && polls != 0; polls--, left_us = POLL_US) {
+        hal->delay_us(hal->context, (uint16_t)left_us);
+        status = hal->spi_poll(hal->context, config->bus);
+    }
+    ltc->quiet_us = now_us(ltc) + (status == BMS_PENDING ? left_us : 0);
+    return conclude(ltc, status);
+}
+
+/* One pulse for each device, and one for a bridge, wakes a chain from any mix of idle and ready ports. */
+static void send_frame(bms_ltc_t *ltc, unsigned pulses, unsigned size)
+{
+    for (; pulses != 0; pulses--) {
+        ltc->config->frame[0] = 0xFF;
+        if (!exchange(ltc, TRANSFER_PULSE, 1)) {
+            return;
+        }
+    }
+    build_frame(ltc, size);
+    (void)exchange(ltc, TRANSFER_FRAME, size);
+}
+
+uint32_t bms_ltc_work(bms_ltc_t *ltc)
+{
+    const bms_hal_t *hal = ltc->hal;
+    uint32_t spent_us = 0;
+    for (;;) {
+        const uint32_t time_us = now_us(ltc);
+        const int32_t silence_us = (int32_t)(time_us - ltc->quiet_us);
+        if (ltc->transfer != TRANSFER_NONE) {
+            if (!conclude(ltc, hal->spi_poll(hal->context, ltc->config->bus))) {
+                return silence_us < 0 ? ltc->quiet_us - time_us : 10U * POLL_US;
+            }
+        } else if (ltc->waiting) {
+            const uint32_t left_us = bms_time_left(time_us, ltc->wait_from_us, ltc->wait_us);
+            if (left_us != 0) {
+                return left_us;
+            }
+            ltc->waiting = false;
+        } else if (ltc->command == 0 && ltc->groups == 0) {
+            bms_snapshot_advance(ltc->snapshot, time_us);
+            bms_ltc_next_request(ltc);
+        } else {
+            const unsigned size = frame_size(ltc);
+            const unsigned pulses = silence_us >= IDLE_US ? bms_ltc_chain_length(ltc->config) + 1U : 0;
+            const uint32_t cost_us = pulses * bms_ltc_frame_us(ltc, 1) + bms_ltc_frame_us(ltc, size);
+            if (spent_us != 0 && spent_us + cost_us > ltc->bus_time_us) {
+                return 0;
+            }
+            spent_us += cost_us;
+            send_frame(ltc, pulses, size);
+        }
+    }
+}

@@ -1,0 +1,244 @@
+/* Takes the multiplexers through their inputs, a few in each cycle. */
+#include "ltc_mux.h"
+
+#define DEFAULT_SETTLE_US 1000U
+#define DEFAULT_TOLERANCE_MV 10U
+#define ADG728_ADDRESS 0x4CU
+#define LTC1380_ADDRESS 0x48U
+#define LTC1380_ENABLE 0x08U
+/* The COMM group's bytes are words of ICOM, data and FCOM. */
+#define COMM_WORD(before, data, after) \
+    ((uint16_t)((unsigned)(before) << 12 | (unsigned)(data) << 4 | (after)))
+
+static uint8_t input_at(const bms_ltc_config_t *config, unsigned mux, unsigned position)
+{
+    const unsigned first = mux_inputs_before(config, mux, config->muxes[mux].output_gpio);
+    return position - first < config->muxes[mux].input_count ? (uint8_t)(position - first) : BMS_NOWHERE;
+}
+
+static uint8_t address_of(const bms_ltc_mux_t *mux)
+{
+    if (mux->kind == BMS_LTC_MUX_I2C) {
+        return mux->address;
+    }
+    return (uint8_t)(mux->address + (mux->kind == BMS_LTC_MUX_ADG728 ? ADG728_ADDRESS : LTC1380_ADDRESS));
+}
+
+static uint8_t code_of(const bms_ltc_mux_t *mux, uint8_t input)
+{
+    if (mux->codes != NULL) {
+        return mux->codes[input != BMS_NOWHERE ? input : mux->input_count];
+    }
+    if (input == BMS_NOWHERE) {
+        return 0;
+    }
+    if (mux->kind == BMS_LTC_MUX_ADG728) {
+        return (uint8_t)(1U << input);
+    }
+    return mux->kind == BMS_LTC_MUX_LTC1380 ? input | LTC1380_ENABLE : input;
+}
+
+static void fill_comm(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    const bms_ltc_mux_t *mux = &ltc->config->muxes[ltc->mux];
+    const uint8_t code = code_of(mux, ltc->mux_inputs[ltc->mux]);
+    (void)device;
+    (void)link;
+    if (mux->kind == BMS_LTC_MUX_SPI) {
+        put_be16(group, COMM_WORD(BMS_LTC_SPI_SELECT, code, BMS_LTC_SPI_DESELECT));
+        put_be16(group + 2, COMM_WORD(BMS_LTC_SPI_NOTHING, 0, BMS_LTC_SPI_DESELECT));
+        put_be16(group + 4, COMM_WORD(BMS_LTC_SPI_NOTHING, 0, BMS_LTC_SPI_DESELECT));
+    } else {
+        put_be16(group, COMM_WORD(BMS_LTC_I2C_START, address_of(mux) << 1, BMS_LTC_I2C_RELEASE));
+        put_be16(group + 2, COMM_WORD(BMS_LTC_I2C_CONTINUE, code, BMS_LTC_I2C_RELEASE_STOP));
+        put_be16(group + 4, COMM_WORD(BMS_LTC_I2C_NOTHING, 0, BMS_LTC_I2C_RELEASE_STOP));
+    }
+}
+
+/* SPI has no acknowledge, but the chip rewrites the control bits of a byte that it has sent. */
+static bool was_sent(const bms_ltc_mux_t *mux, uint8_t code, const uint8_t *group)
+{
+    if (mux->kind == BMS_LTC_MUX_SPI) {
+        return get_be16(group) == COMM_WORD(BMS_LTC_I2C_NOTHING, code, BMS_LTC_I2C_NOT_ACKED);
+    }
+    return get_be16(group) == COMM_WORD(BMS_LTC_I2C_START, address_of(mux) << 1, BMS_LTC_I2C_ACKED) &&
+           (get_be16(group + 2) & 0x0FFFU) == COMM_WORD(0, code, BMS_LTC_I2C_ACKED_STOP);
+}
+
+/* `work` is a mask of the outputs that cannot be believed. */
+static void take_comm(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    const bms_ltc_mux_t *mux = &ltc->config->muxes[ltc->mux];
+    if (link != BMS_OK || !was_sent(mux, code_of(mux, ltc->mux_inputs[ltc->mux]), group)) {
+        ltc->counters.mux_errors = (uint16_t)(ltc->counters.mux_errors + (link == BMS_OK));
+        ltc->muxes_open &= (uint8_t) ~(1U << ltc->mux);
+        device->work |= (uint32_t)BMS_LTC_BIT(mux->output_gpio);
+    }
+}
+
+static uint16_t compare_samples(bms_ltc_t *ltc, uint16_t first, uint16_t second)
+{
+    const uint32_t tolerance =
+        CODES_PER_MV * (uint32_t)or_default(ltc->config->mux_tolerance_mv, DEFAULT_TOLERANCE_MV);
+    const uint16_t lower = first < second ? first : second;
+    if (lower < READING_FIRST_CODE) {
+        return lower;
+    }
+    if (max_u32(first, second) - lower > tolerance) {
+        ltc->counters.mux_errors++;
+        return BMS_ERR_MUX;
+    }
+    return second;
+}
+
+enum {
+    BEGIN,
+    VERIFY_LINES,
+    WRITE_COMM,
+    SEND_COMM,
+    READ_COMM,
+    NEXT_MUX,
+    SETTLE,
+    CONVERT,
+    READ,
+    SETTLE_AGAIN,
+    CONVERT_AGAIN,
+    READ_AGAIN,
+    DELIVER
+};
+
+static void take_outputs(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    for (unsigned gpio = 1; gpio <= ltc->config->chip->gpio_count; gpio++) {
+        const unsigned slot = aux_slot(gpio);
+        if ((ltc->mux_outputs & BMS_LTC_BIT(gpio)) == 0 ||
+            slot / WORDS_PER_GROUP + GROUP_AUXA != ltc->group) {
+            continue;
+        }
+        unsigned cause = (unsigned)max_u32(link, device->fault);
+        if (cause == BMS_OK && (device->work & BMS_LTC_BIT(gpio)) != 0) {
+            cause = BMS_ERR_MUX;
+        }
+        const uint16_t sample =
+            bms_ltc_accept(ltc, get_le16(&group[(size_t)2 * (slot % WORDS_PER_GROUP)]), cause);
+        device->aux[slot] = ltc->phase == DELIVER ? compare_samples(ltc, device->aux[slot], sample) : sample;
+    }
+}
+
+/* The select lines that must be low for an input. */
+static unsigned low_lines(const bms_ltc_mux_t *mux, unsigned input)
+{
+    unsigned low = 0;
+    for (unsigned lines = mux->select_mask; lines != 0; lines &= lines - 1U, input >>= 1) {
+        low |= (input & 1U) == 0 ? lines & ~(lines - 1U) : 0;
+    }
+    return low;
+}
+
+static void choose_inputs(bms_ltc_t *ltc)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    ltc->gpio_low = 0;
+    ltc->mux = 0;
+    for (unsigned i = 0; i < config->mux_count; i++) {
+        ltc->mux_inputs[i] = input_at(config, i, ltc->position);
+        if (config->muxes[i].kind == BMS_LTC_MUX_GPIO) {
+            ltc->gpio_low = (uint16_t)(ltc->gpio_low | low_lines(&config->muxes[i], ltc->mux_inputs[i]));
+        }
+    }
+    for (unsigned i = 0; i < config->device_count; i++) {
+        config->devices[i].work = 0;
+    }
+}
+
+/* Moves `ltc->mux` to the next that must be sent a byte, and returns whether there is one. */
+static bool find_mux(bms_ltc_t *ltc)
+{
+    for (; ltc->mux < ltc->config->mux_count; ltc->mux++) {
+        const bms_ltc_mux_t *mux = &ltc->config->muxes[ltc->mux];
+        const uint8_t bit = (uint8_t)(1U << ltc->mux);
+        if (mux->kind != BMS_LTC_MUX_GPIO && ltc->mux_inputs[ltc->mux] != BMS_NOWHERE) {
+            ltc->muxes_open &= (uint8_t)~bit;
+            return true;
+        }
+        if (is_i2c(mux) && (ltc->muxes_open & bit) == 0) {
+            ltc->muxes_open |= bit;
+            return true;
+        }
+    }
+    return false;
+}
+
+/* One GPIO takes a sixth of the time of all. On the larger chips, its command converts GPIO k + 5 too. */
+static void convert_outputs(bms_ltc_t *ltc)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    const unsigned pairs = (ltc->mux_outputs | ltc->mux_outputs >> 5) & 0x1FU;
+    const unsigned gpio = bms_ltc_count_bits(pairs) == 1 ? bms_ltc_count_bits(pairs - 1U) + 1U : 0;
+    const uint16_t command = bms_ltc_in_mode(BMS_LTC_ADAXD | gpio, config->mode);
+    bms_ltc_convert(ltc, command, bms_ltc_conversion_us(config->chip, command, config->mode));
+}
+
+/* Returns whether this cycle takes another position. A round always starts with a cycle. */
+static bool deliver(bms_ltc_t *ltc)
+{
+    ltc->mux_ready = true;
+    bms_ltc_deliver_gpios(ltc);
+    ltc->mux_ready = false;
+    ltc->position = (uint8_t)((ltc->position + 1U) % mux_positions(ltc->config));
+    if (ltc->position == 0) {
+        ltc->muxes_open = 0; /* So that one which has closed by itself is opened again. */
+    }
+    return ltc->position % mux_inputs_per_scan(ltc->config) != 0;
+}
+
+static bool next(bms_ltc_t *ltc)
+{
+    const unsigned line_groups = ltc->select_mask != 0 ? ltc->config_groups : 0;
+    switch (ltc->phase++) {
+    case BEGIN:
+        choose_inputs(ltc);
+        bms_ltc_write(ltc, line_groups, bms_ltc_fill_config);
+        break;
+    case VERIFY_LINES:
+        bms_ltc_read(ltc, line_groups, bms_ltc_verify_config);
+        break;
+    case WRITE_COMM:
+        if (find_mux(ltc)) {
+            bms_ltc_write(ltc, GROUP(COMM), fill_comm);
+        } else {
+            ltc->phase = SETTLE;
+        }
+        break;
+    case SEND_COMM:
+        bms_ltc_send(ltc, BMS_LTC_STCOMM);
+        break;
+    case READ_COMM:
+        bms_ltc_read(ltc, GROUP(COMM), take_comm);
+        break;
+    case NEXT_MUX:
+        ltc->mux++;
+        ltc->phase = WRITE_COMM;
+        break;
+    case SETTLE:
+    case SETTLE_AGAIN:
+        bms_ltc_pause(ltc, or_default(ltc->config->mux_settle_us, DEFAULT_SETTLE_US));
+        bms_ltc_send(ltc, BMS_LTC_CLRAUX);
+        break;
+    case CONVERT:
+    case CONVERT_AGAIN:
+        convert_outputs(ltc);
+        break;
+    case READ:
+    case READ_AGAIN:
+        bms_ltc_await(ltc);
+        bms_ltc_read(ltc, aux_groups_of(ltc->mux_outputs), take_outputs);
+        break;
+    default:
+        ltc->phase = BEGIN;
+        return deliver(ltc);
+    }
+    return true;
+}
+
+const bms_ltc_feature_t bms_ltc_multiplexing = {.prepare = bms_ltc_prepare_muxes, .next = next};

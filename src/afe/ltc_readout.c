@@ -1,0 +1,126 @@
+/* What the application can ask of a driver. */
+#include "ltc_private.h"
+
+/* NULL if there is no such device, or `init` has failed. */
+static const bms_ltc_device_t *find_device(const bms_ltc_t *ltc, uint8_t device)
+{
+    return ltc->stage != STAGE_OFF && device < ltc->config->device_count ? &ltc->config->devices[device]
+                                                                         : NULL;
+}
+
+static uint32_t gpio_age_ms(const bms_ltc_t *ltc)
+{
+    return ltc->snapshot->now_ms - ltc->gpio_scan_ms;
+}
+
+/* Gives a stored result times `scale`. */
+static bms_status_t unpack(const bms_ltc_t *ltc, const bms_ltc_device_t *device, uint16_t stored,
+                           int32_t scale, int32_t *value)
+{
+    const unsigned cause = stored < READING_FIRST_CODE ? or_default(stored, BMS_ERR_NO_DATA) : BMS_OK;
+    if (cause != BMS_OK || device->diagnosis != BMS_OK) {
+        return (bms_status_t)max_u32(cause, device->diagnosis);
+    }
+    if (gpio_age_ms(ltc) > ltc->timing.cell_ms + 1U) {
+        return BMS_ERR_STALE;
+    }
+    *value = (int32_t)(stored - READING_FIRST_CODE) * scale;
+    return BMS_OK;
+}
+
+void bms_ltc_listen(bms_ltc_t *ltc, void (*on_gpios)(void *context), void *context)
+{
+    ltc->on_gpios = on_gpios;
+    ltc->context = context;
+}
+
+bms_status_t bms_ltc_gpio_uv(const bms_ltc_t *ltc, uint8_t device, uint8_t gpio, int32_t *voltage_uv)
+{
+    const bms_ltc_device_t *found = find_device(ltc, device);
+    if (found == NULL || gpio > ltc->config->chip->gpio_count) {
+        return BMS_ERR_ARGUMENT;
+    }
+    if (!ltc->mux_ready && ((unsigned)ltc->mux_outputs << 1 >> gpio & 1U) != 0) {
+        return BMS_ERR_MUX;
+    }
+    return unpack(ltc, found, found->aux[aux_slot(gpio)], BMS_LTC_UV_PER_CODE, voltage_uv);
+}
+
+uint16_t bms_ltc_gpio_age_ms(const bms_ltc_t *ltc)
+{
+    return saturate_u16(gpio_age_ms(ltc));
+}
+
+uint8_t bms_ltc_mux_input(const bms_ltc_t *ltc, uint8_t mux)
+{
+    return ltc->mux_ready && mux < ltc->config->mux_count ? ltc->mux_inputs[mux] : BMS_NOWHERE;
+}
+
+bms_status_t bms_ltc_die_temperature(const bms_ltc_t *ltc, uint8_t device, int32_t *temperature_cdeg)
+{
+    const bms_ltc_device_t *found = find_device(ltc, device);
+    int32_t code = 0;
+    const bms_status_t status = found != NULL ? unpack(ltc, found, found->die, 1, &code) : BMS_ERR_ARGUMENT;
+    if (status == BMS_OK) {
+        *temperature_cdeg = bms_ltc_die_cdeg(ltc->config->chip, (uint16_t)code);
+    }
+    return status;
+}
+
+bms_status_t bms_ltc_stack_mv(const bms_ltc_t *ltc, uint8_t device, int32_t *stack_mv)
+{
+    const bms_ltc_device_t *found = find_device(ltc, device);
+    return found != NULL ? unpack(ltc, found, found->stack, ltc->config->chip->stack_step_mv, stack_mv)
+                         : BMS_ERR_ARGUMENT;
+}
+
+bms_status_t bms_ltc_health(const bms_ltc_t *ltc, uint8_t device, bms_ltc_health_t *health)
+{
+    const bms_ltc_device_t *found = find_device(ltc, device);
+    if (found == NULL) {
+        return BMS_ERR_ARGUMENT;
+    }
+    health->status = (bms_status_t)max_u32(max_u32(found->link, found->fault), found->diagnosis);
+    health->untested = found->untested;
+    health->suspected = found->suspected;
+    health->confirmed = found->confirmed;
+    health->open_pin = (found->suspected & WIRE_CHECKS) != 0 ? found->open_pin : BMS_NOWHERE;
+    return health->status;
+}
+
+uint8_t bms_ltc_reachable(const bms_ltc_t *ltc)
+{
+    uint8_t count = 0;
+    const bms_ltc_device_t *device;
+    while ((device = find_device(ltc, count)) != NULL && device->link == BMS_OK) {
+        count++;
+    }
+    return count;
+}
+
+uint32_t bms_ltc_channels(const bms_ltc_t *ltc, uint8_t device)
+{
+    const bms_ltc_device_t *found = find_device(ltc, device);
+    return found != NULL ? found->channels : 0;
+}
+
+uint8_t bms_ltc_cell_count(const bms_ltc_t *ltc, uint8_t device)
+{
+    return (uint8_t)bms_ltc_count_bits(bms_ltc_channels(ltc, device));
+}
+
+bms_status_t bms_ltc_locate(const bms_ltc_t *ltc, uint16_t cell, uint8_t *device, uint8_t *channel)
+{
+    const bms_ltc_device_t *found;
+    for (uint8_t i = 0; (found = find_device(ltc, i)) != NULL; i++) {
+        uint8_t number = 1;
+        for (uint32_t left = found->channels; left != 0; left >>= 1, number++) {
+            if ((left & 1U) != 0 && cell-- == 0) {
+                *device = i;
+                *channel = number;
+                return BMS_OK;
+            }
+        }
+    }
+    return BMS_ERR_ARGUMENT;
+}

@@ -1,0 +1,321 @@
+/* The cycle, and the stages that every driver has: configuring the chips, the scan, and rest. */
+#include "ltc_private.h"
+
+#define WAKE_US 400U
+/* The chips' watchdog may reset them after 1.8 s. */
+#define WATCHDOG_MS 1700U
+#define DEFAULT_RETRIES 3U
+
+#define CFGA_REFON 0x04U
+#define CFGA_ADCOPT 0x01U
+
+/* The flags are not used. VOV is at its highest, so that the group differs from one that is all zero. */
+void bms_ltc_fill_config(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    const unsigned released = ~(unsigned)ltc->gpio_low;
+    (void)device;
+    (void)link;
+    memset(group, 0, LTC_DATA_SIZE);
+    if (ltc->group == GROUP_CFGA) {
+        group[0] = (uint8_t)(released << 3 | CFGA_REFON | (unsigned)bms_ltc_adc_option(ltc->config->mode));
+        put_le16(group + 2, 0xFFF0U);
+    } else {
+        group[0] = released >> 5 & 0x0FU;
+    }
+}
+
+static void distrust(bms_ltc_device_t *device, bms_status_t cause)
+{
+    device->fault = (uint8_t)max_u32(device->fault, cause);
+}
+
+/* GPIO bits read the pin, so only select lines are compared. DTEN, DCTO and MUTE are the chip's to set. */
+static bool is_configured(const bms_ltc_t *ltc, const uint8_t *group)
+{
+    const unsigned lines = ltc->select_mask;
+    const unsigned released = ~(unsigned)ltc->gpio_low;
+    if (ltc->group == GROUP_CFGB) {
+        const unsigned switches = ltc->config->chip->channel_count > 15 ? 0x03F0U : 0x0070U;
+        return ((get_le16(group) ^ (released >> 5 & 0x0FU)) & (0x7C00U | switches | lines >> 5)) == 0;
+    }
+    const unsigned first =
+        (released << 3 & 0xFFU) | CFGA_REFON | (unsigned)bms_ltc_adc_option(ltc->config->mode);
+    return ((get_le16(group) ^ first) & (0xFF00U | lines << 3 | CFGA_REFON | CFGA_ADCOPT)) == 0 &&
+           get_le16(group + 2) == 0xFFF0U && (get_le16(group + 4) & 0x0FFFU) == 0;
+}
+
+void bms_ltc_verify_config(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    if (link == BMS_OK && !is_configured(ltc, group)) {
+        ltc->troubled = true;
+        if (ltc->group == GROUP_CFGA && (group[0] & CFGA_REFON) == 0) {
+            ltc->counters.chip_resets++;
+            link = BMS_ERR_CHIP_RESET;
+        } else {
+            ltc->counters.config_mismatches++;
+            link = BMS_ERR_CORRUPT;
+        }
+    }
+    distrust(device, link);
+}
+
+static void verify_cleared(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    if (ltc->group == GROUP_AUXA) {
+        device->fault = BMS_OK; /* This is a cycle's first reply. */
+    }
+    if (link == BMS_OK && get_le16(group) != LTC_CLEARED) {
+        ltc->counters.missed_clears++;
+        link = BMS_ERR_STALE;
+    }
+    distrust(device, link);
+}
+
+uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause)
+{
+    if (cause == BMS_OK) {
+        cause = bms_ltc_check_code(code);
+        if (cause == BMS_OK) {
+            return (uint16_t)(code + READING_FIRST_CODE);
+        }
+        if (cause == BMS_ERR_NO_DATA) {
+            ltc->counters.empty_results++;
+        } else {
+            ltc->counters.bad_results++;
+        }
+    }
+    return (uint16_t)cause;
+}
+
+/* Whether all three words are plain measurements, as they nearly always are. Only a short cut. */
+static bool are_plain(const uint8_t *group, unsigned causes)
+{
+#ifdef __OPTIMIZE_SIZE__
+    (void)group;
+    (void)causes;
+    return false;
+#else
+    return causes == 0 && get_le16(group) <= LTC_MAX_CODE && get_le16(group + 2) <= LTC_MAX_CODE &&
+           get_le16(group + 4) <= LTC_MAX_CODE;
+#endif
+}
+
+static void take_gpios(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    const bms_ltc_feature_t *diagnostics = ltc->config->diagnostics;
+    uint16_t *aux = &device->aux[WORDS_PER_GROUP * (ltc->group - (unsigned)GROUP_AUXA)];
+    const unsigned words = ltc->group == GROUP_AUXD ? 1 : WORDS_PER_GROUP;
+
+    if (words == WORDS_PER_GROUP && are_plain(group, (unsigned)link | device->fault)) {
+        const uint16_t codes[] = {get_le16(group), get_le16(group + 2), get_le16(group + 4)};
+        aux[0] = (uint16_t)(codes[0] + READING_FIRST_CODE);
+        aux[1] = (uint16_t)(codes[1] + READING_FIRST_CODE);
+        aux[2] = (uint16_t)(codes[2] + READING_FIRST_CODE);
+    } else {
+        for (size_t i = 0; i < words; i++) {
+            aux[i] = bms_ltc_accept(ltc, get_le16(group + 2 * i), (unsigned)max_u32(link, device->fault));
+        }
+    }
+    if (diagnostics != NULL && ltc->group == GROUP_AUXB) {
+        diagnostics->inspect(ltc, device);
+    }
+}
+
+/* `work` is the device's next cell. */
+static void take_cells(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    const uint16_t time_ms = (uint16_t)ltc->scan_ms;
+    bms_reading_t *cells = ltc->snapshot->config->cells;
+    unsigned used = (unsigned)(device->channels >> WORDS_PER_GROUP * ltc->group) & 7U;
+    unsigned cell = ltc->group == GROUP_CVA ? device->first_cell : (unsigned)device->work;
+
+    if (used == 7U && are_plain(group, (unsigned)link | device->fault | device->diagnosis)) {
+        const uint16_t codes[] = {get_le16(group), get_le16(group + 2), get_le16(group + 4)};
+        bms_reading_t *reading = &cells[cell];
+        reading[0] = (bms_reading_t){(uint16_t)(codes[0] + READING_FIRST_CODE), time_ms};
+        reading[1] = (bms_reading_t){(uint16_t)(codes[1] + READING_FIRST_CODE), time_ms};
+        reading[2] = (bms_reading_t){(uint16_t)(codes[2] + READING_FIRST_CODE), time_ms};
+        device->work = cell + WORDS_PER_GROUP;
+        return;
+    }
+    const unsigned cause = (unsigned)max_u32(max_u32(link, device->fault), device->diagnosis);
+    for (; used != 0; used >>= 1, group += 2) {
+        if ((used & 1U) != 0) {
+            cells[cell++] = (bms_reading_t){bms_ltc_accept(ltc, get_le16(group), cause), time_ms};
+        }
+    }
+    device->work = cell;
+}
+
+void bms_ltc_deliver_gpios(bms_ltc_t *ltc)
+{
+    ltc->gpio_scan_ms = ltc->scan_ms;
+    if (ltc->on_gpios != NULL) {
+        ltc->on_gpios(ltc->context);
+    }
+}
+
+static void convert(bms_ltc_t *ltc, unsigned command, unsigned inputs)
+{
+    const bms_ltc_mode_t mode = ltc->config->mode;
+    bms_ltc_convert(ltc, bms_ltc_in_mode(command, mode),
+                    max_u32(bms_ltc_inputs_us(mode, inputs), ltc->settle_us));
+    ltc->settle_us = 0;
+}
+
+static void convert_gpios(bms_ltc_t *ltc)
+{
+    convert(ltc, BMS_LTC_ADAXD, ltc->config->chip->gpio_count + 1U);
+}
+
+static bool set_up(bms_ltc_t *ltc)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    switch (ltc->phase++) {
+    case 0:
+        ltc->retries_left = (uint8_t)or_default(config->retries, DEFAULT_RETRIES);
+        if (!ltc->troubled || ltc->calm) {
+            return false;
+        }
+        ltc->troubled = false;
+        bms_ltc_send(ltc, LTC_PULSE);
+        return true;
+    case 1: /* Each sleeping device wakes the next. */
+        bms_ltc_pause(ltc, WAKE_US * (uint32_t)bms_ltc_chain_length(config));
+        bms_ltc_write(ltc, ltc->config_groups, bms_ltc_fill_config);
+        return true;
+    case 2:
+        bms_ltc_pause(ltc, ltc->setup_us);
+        return true;
+    default:
+        return false;
+    }
+}
+
+/*
+ * The bus reads one kind of result while the converter works on the other. The GPIOs come first, so that
+ * the reference has been judged before a cell is stored.
+ */
+static bool scan(bms_ltc_t *ltc)
+{
+    enum {
+        CLEAR_CELLS,
+        CLEAR_GPIOS,
+        VERIFY_GPIOS,
+        CONVERT_GPIOS,
+        VERIFY_CELLS,
+        VERIFY_CONFIG,
+        CONVERT_CELLS,
+        READ_GPIOS,
+        DELIVER_GPIOS,
+        CONVERT_NEXT_GPIOS,
+        READ_CELLS
+    };
+    switch (ltc->phase++) {
+    case CLEAR_CELLS:
+        ltc->scan_ms = ltc->snapshot->now_ms;
+        bms_ltc_send(ltc, BMS_LTC_CLRCELL);
+        break;
+    case CLEAR_GPIOS:
+        bms_ltc_send(ltc, BMS_LTC_CLRAUX);
+        break;
+    case VERIFY_GPIOS:
+        bms_ltc_read(ltc, GROUP(AUXA), verify_cleared);
+        break;
+    case CONVERT_GPIOS:
+    case CONVERT_NEXT_GPIOS:
+        convert_gpios(ltc);
+        break;
+    case VERIFY_CELLS:
+        bms_ltc_read(ltc, GROUP(CVA), verify_cleared);
+        break;
+    case VERIFY_CONFIG:
+        bms_ltc_read(ltc, ltc->config_groups, bms_ltc_verify_config);
+        break;
+    case CONVERT_CELLS:
+        convert(ltc, BMS_LTC_ADCV, ltc->config->chip->channels_per_adc);
+        break;
+    case READ_GPIOS:
+        bms_ltc_read(ltc, ltc->aux_groups, take_gpios);
+        break;
+    case DELIVER_GPIOS:
+        bms_ltc_deliver_gpios(ltc);
+        ltc->bursting = ltc->snapshot->now_ms - ltc->scan_ms < ltc->config->burst_ms;
+        if (ltc->bursting) {
+            bms_ltc_send(ltc, BMS_LTC_CLRAUX);
+        } else {
+            bms_ltc_await(ltc);
+            ltc->phase = READ_CELLS;
+        }
+        break;
+    case READ_CELLS:
+        bms_ltc_read(ltc, ltc->cell_groups, take_cells);
+        break;
+    default:
+        ltc->counters.scans++;
+        ltc->snapshot->updates[BMS_CELL_UV]++;
+        if (!ltc->bursting) {
+            return false;
+        }
+        bms_ltc_send(ltc, BMS_LTC_CLRCELL);
+        ltc->phase = CONVERT_CELLS;
+    }
+    return true;
+}
+
+static bool rest(bms_ltc_t *ltc)
+{
+    if (ltc->phase++ != 0 || bms_ltc_is_hurried(ltc)) {
+        return false;
+    }
+    bms_ltc_pause(ltc, bms_ltc_period_left_us(ltc));
+    return true;
+}
+
+static bool run_stage(bms_ltc_t *ltc)
+{
+    if (ltc->stage == STAGE_SETUP) {
+        return set_up(ltc);
+    }
+    if (ltc->stage == STAGE_SCAN) {
+        return scan(ltc);
+    }
+    if (ltc->stage == STAGE_REST) {
+        return rest(ltc);
+    }
+    const bms_ltc_feature_t *feature = bms_ltc_feature(ltc->config, ltc->stage);
+    return feature != NULL && feature->next(ltc);
+}
+
+void bms_ltc_next_request(bms_ltc_t *ltc)
+{
+    while (!run_stage(ltc)) {
+        ltc->stage = (uint8_t)(ltc->stage == STAGE_REST ? STAGE_SETUP : ltc->stage + 1);
+        ltc->phase = 0;
+    }
+}
+
+void bms_ltc_restart(bms_ltc_t *ltc)
+{
+    const bms_ltc_config_t *config = ltc->config;
+    bms_ltc_reset_link(ltc);
+    ltc->stage = STAGE_SETUP;
+    ltc->phase = 0;
+    ltc->troubled = true;
+    ltc->spoke_ms = ltc->snapshot->now_ms;
+    for (unsigned i = 0; config->diagnostics != NULL && i < config->device_count; i++) {
+        config->diagnostics->restart(ltc, &config->devices[i]);
+    }
+}
+
+uint32_t bms_ltc_step(bms_ltc_t *ltc)
+{
+    if (ltc->stage == STAGE_OFF) {
+        return BMS_IDLE_US;
+    }
+    bms_snapshot_advance(ltc->snapshot, ltc->hal->now_us(ltc->hal->context));
+    if (ltc->snapshot->now_ms - ltc->spoke_ms > WATCHDOG_MS) {
+        bms_ltc_restart(ltc);
+    }
+    return bms_ltc_work(ltc);
+}
