@@ -5,8 +5,6 @@
 
 #include "rules.h"
 
-#define LINE(port, bit) (32 * ((port) - 'A') + (bit))
-
 static const bms_arduino_due_config_t everything = {
     .select_pin = BMS_PIN_INVERTED(10),
     .analog_inputs = 1U << 2 | 1U << 9,
@@ -16,7 +14,7 @@ static const bms_arduino_due_config_t everything = {
 };
 
 static const probe_t due = {
-    .board = {.chip = &sam3x8e, .image = "due_probe", .select_line = LINE('C', 29)},
+    .board = {.chip = &sam3x8e, .image = "due_probe", .select_line = SAM_LINE('C', 29)},
     .init = "bms_arduino_due_init",
     .wait = "bms_arduino_due_wait",
     .start_watchdog = "bms_arduino_due_start_watchdog",
@@ -24,8 +22,8 @@ static const probe_t due = {
     .config_size = sizeof everything,
     .core_hz = 84e6,
     .spi_khz = BMS_ARDUINO_DUE_SPI_KHZ,
-    .output = {13, LINE('B', 27)},
-    .input = {12, LINE('D', 8)},
+    .output = {13, SAM_LINE('B', 27)},
+    .input = {12, SAM_LINE('D', 8)},
     .pwm = {7, 6},
     .adc = {2, 5},
     .taken_pin = 1,

@@ -39,10 +39,10 @@ typedef enum { GPIO_PIN_RESET, GPIO_PIN_SET } GPIO_PinState;
 #define GPIOB PERIPHERAL(GPIO_TypeDef, 0x40020400U)
 #define GPIOC PERIPHERAL(GPIO_TypeDef, 0x40020800U)
 #define GPIO_PIN_6 0x0040U
+#define GPIO_PIN_7 0x0080U
 #define GPIO_PIN_8 0x0100U
 #define GPIO_PIN_10 0x0400U
 #define GPIO_PIN_13 0x2000U
-#define GPIO_PIN_4 0x0010U
 void HAL_GPIO_WritePin(GPIO_TypeDef *port, uint16_t mask, GPIO_PinState state);
 GPIO_PinState HAL_GPIO_ReadPin(GPIO_TypeDef *port, uint16_t mask);
 
@@ -107,8 +107,10 @@ typedef enum { HAL_SPI_STATE_READY = 1, HAL_SPI_STATE_BUSY_TX_RX = 5 } HAL_SPI_S
 #define SPI_BAUDRATEPRESCALER_128 0x30U
 #define HAL_SPI_ERROR_NONE 0U
 #define HAL_SPI_ERROR_DMA 0x10U
-HAL_StatusTypeDef HAL_SPI_TransmitReceive(SPI_HandleTypeDef *spi, CUBE_CONST uint8_t *sent, uint8_t *received, uint16_t size, uint32_t timeout_ms);
-HAL_StatusTypeDef HAL_SPI_TransmitReceive_DMA(SPI_HandleTypeDef *spi, CUBE_CONST uint8_t *sent, uint8_t *received, uint16_t size);
+HAL_StatusTypeDef HAL_SPI_TransmitReceive(SPI_HandleTypeDef *spi, CUBE_CONST uint8_t *sent, uint8_t *received,
+                                          uint16_t size, uint32_t timeout_ms);
+HAL_StatusTypeDef HAL_SPI_TransmitReceive_DMA(SPI_HandleTypeDef *spi, CUBE_CONST uint8_t *sent,
+                                              uint8_t *received, uint16_t size);
 HAL_StatusTypeDef HAL_SPI_Abort(SPI_HandleTypeDef *spi);
 HAL_SPI_StateTypeDef HAL_SPI_GetState(CUBE_CONST SPI_HandleTypeDef *spi);
 uint32_t HAL_SPI_GetError(CUBE_CONST SPI_HandleTypeDef *spi);
@@ -128,7 +130,8 @@ typedef struct {
     uint32_t StdId, ExtId, IDE, RTR, DLC;
 } CAN_RxHeaderTypeDef;
 typedef struct {
-    uint32_t FilterMaskIdHigh, FilterMaskIdLow, FilterFIFOAssignment, FilterBank, FilterMode, FilterScale, FilterActivation, SlaveStartFilterBank;
+    uint32_t FilterMaskIdHigh, FilterMaskIdLow, FilterFIFOAssignment, FilterBank, FilterMode, FilterScale,
+        FilterActivation, SlaveStartFilterBank;
 } CAN_FilterTypeDef;
 #define CAN1 PERIPHERAL(CAN_TypeDef, 0x40006400U)
 #define CAN2 PERIPHERAL(CAN_TypeDef, 0x40006800U)
@@ -144,9 +147,11 @@ HAL_CAN_StateTypeDef HAL_CAN_GetState(CUBE_CONST CAN_HandleTypeDef *can);
 HAL_StatusTypeDef HAL_CAN_ConfigFilter(CAN_HandleTypeDef *can, CUBE_CONST CAN_FilterTypeDef *filter);
 HAL_StatusTypeDef HAL_CAN_Start(CAN_HandleTypeDef *can);
 uint32_t HAL_CAN_GetTxMailboxesFreeLevel(CUBE_CONST CAN_HandleTypeDef *can);
-HAL_StatusTypeDef HAL_CAN_AddTxMessage(CAN_HandleTypeDef *can, CUBE_CONST CAN_TxHeaderTypeDef *header, CUBE_CONST uint8_t data[], uint32_t *mailbox);
+HAL_StatusTypeDef HAL_CAN_AddTxMessage(CAN_HandleTypeDef *can, CUBE_CONST CAN_TxHeaderTypeDef *header,
+                                       CUBE_CONST uint8_t data[], uint32_t *mailbox);
 uint32_t HAL_CAN_GetRxFifoFillLevel(CUBE_CONST CAN_HandleTypeDef *can, uint32_t fifo);
-HAL_StatusTypeDef HAL_CAN_GetRxMessage(CAN_HandleTypeDef *can, uint32_t fifo, CAN_RxHeaderTypeDef *header, uint8_t data[]);
+HAL_StatusTypeDef HAL_CAN_GetRxMessage(CAN_HandleTypeDef *can, uint32_t fifo, CAN_RxHeaderTypeDef *header,
+                                       uint8_t data[]);
 #endif
 
 #ifdef HAL_UART_MODULE_ENABLED
@@ -157,7 +162,8 @@ typedef struct {
 #define UART_FLAG_RXNE 0x20U
 int cube_uart_has(const UART_HandleTypeDef *uart, uint32_t flag);
 HAL_StatusTypeDef HAL_UART_Transmit_IT(UART_HandleTypeDef *uart, CUBE_CONST uint8_t *data, uint16_t size);
-HAL_StatusTypeDef HAL_UART_Receive(UART_HandleTypeDef *uart, uint8_t *data, uint16_t size, uint32_t timeout_ms);
+HAL_StatusTypeDef HAL_UART_Receive(UART_HandleTypeDef *uart, uint8_t *data, uint16_t size,
+                                   uint32_t timeout_ms);
 #endif
 
 #ifdef HAL_ADC_MODULE_ENABLED

@@ -205,6 +205,7 @@ static void map_memory(board_t *board)
 void board_reset(board_t *board)
 {
     const chip_t *chip = board->config.chip;
+    skip_to(board, bms_sim_now_us(board->sim) * US);
     (void)wires(board);
     bms_sim_restart_mcu(board->sim);
     memset(&board->mcu, 0, sizeof board->mcu);

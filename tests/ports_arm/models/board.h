@@ -38,6 +38,9 @@ typedef struct {
     bool reads;     /* in what is read, or else in what is written. */
 } tamper_t;
 
+#define SAM_LINE(port, bit) (32U * ((port) - 'A') + (bit))
+#define STM_LINE(port, bit) (16U * ((port) - 'A') + (bit))
+
 typedef struct chip chip_t;
 extern const chip_t sam3x8e, stm32f407, stm32f446;
 

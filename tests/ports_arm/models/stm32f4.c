@@ -106,7 +106,8 @@ static void write_gpio(board_t *board, uint32_t address, uint32_t value)
     } else {
         *cell(board, address) = value;
     }
-    require(board, stm_has_function(board, LINE('A', 13), 0) && stm_has_function(board, LINE('A', 14), 0),
+    require(board,
+            stm_has_function(board, STM_LINE('A', 13), 0) && stm_has_function(board, STM_LINE('A', 14), 0),
             RULE_PIN_FUNCTION, "the debugger has lost its pins");
     for (unsigned i = 0; i < 16; i++) {
         if (bit(touched, i) && mode_of(board, 16 * port + i) == 1) {

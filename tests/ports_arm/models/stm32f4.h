@@ -10,7 +10,6 @@
 #define APB2ENR (RCC + 0x44U)
 #define CAN 0x40006400U
 
-#define LINE(port, number) (16U * ((port) - 'A') + (number))
 #define ANALOG_FUNCTION 16U
 
 extern const block_t stm_spi, stm_usart, stm_can, stm_adc, stm_pwm;

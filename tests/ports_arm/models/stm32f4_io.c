@@ -31,9 +31,9 @@ static void write_spi(board_t *board, uint32_t address, uint32_t value)
         *cell(board, address) = value;
         return;
     }
-    connected(board, LINE('A', 5), 5, "SCK");
-    connected(board, LINE('A', 6), 5, "MISO");
-    connected(board, LINE('A', 7), 5, "MOSI");
+    connected(board, STM_LINE('A', 5), 5, "SCK");
+    connected(board, STM_LINE('A', 6), 5, "MISO");
+    connected(board, STM_LINE('A', 7), 5, "MOSI");
     require(board, (control & ~0x38U) == 0x347, RULE_SPI_MODE, "SPI_CR1");
     spi_send(board, (uint8_t)value, stm_bus_hz(board, 2) / (2U << field(control, 5, 3)));
 }
@@ -46,14 +46,14 @@ static uint32_t read_usart(board_t *board, uint32_t address)
         return flag(bit(*cell(board, USART + 0x0CU), 2) && serial_has_byte(board), 5) |
                flag(now(board) >= board->mcu.serial.ready, 7);
     }
-    return address == USART + 4 && connected(board, LINE('A', 3), 7, "RX") ? serial_take(board)
-                                                                           : *cell(board, address);
+    return address == USART + 4 && connected(board, STM_LINE('A', 3), 7, "RX") ? serial_take(board)
+                                                                               : *cell(board, address);
 }
 
 static void write_usart(board_t *board, uint32_t address, uint32_t value)
 {
     *cell(board, address) = value;
-    if (address == USART + 4 && connected(board, LINE('A', 2), 7, "TX") &&
+    if (address == USART + 4 && connected(board, STM_LINE('A', 2), 7, "TX") &&
         require(board, (*cell(board, USART + 0x0CU) & ~4U) == 0x2008, RULE_SERIAL, "USART_CR1")) {
         serial_send(board, (uint8_t)value, stm_bus_hz(board, 1) / *cell(board, USART + 8));
     }
@@ -63,7 +63,7 @@ const block_t stm_usart = {"USART2", USART, 0x10, APB1ENR, 17, read_usart, write
 
 static bool is_on_bus(board_t *board)
 {
-    static const unsigned rx_lines[] = {LINE('A', 11), LINE('B', 8), LINE('D', 0)};
+    static const unsigned rx_lines[] = {STM_LINE('A', 11), STM_LINE('B', 8), STM_LINE('D', 0)};
     if (field(*cell(board, CAN), 1, 0) != 0) {
         return false;
     }
@@ -167,8 +167,8 @@ static void write_adc(board_t *board, uint32_t address, uint32_t value)
                require(board, was_on && bit(value, 0) && hz <= 36e6, RULE_ADC_SETUP,
                        "the ADC is off or too fast")) {
         const unsigned line = channel < 8    ? channel
-                              : channel < 10 ? LINE('B', channel - 8)
-                                             : LINE('C', channel - 10);
+                              : channel < 10 ? STM_LINE('B', channel - 8)
+                                             : STM_LINE('C', channel - 10);
         const uint32_t sampling = *cell(board, ADC + (channel < 10 ? 0x10U : 0x0CU)) >> channel % 10 * 3 & 7U;
         connected(board, line, ANALOG_FUNCTION, "an analog input");
         adc_start(board, channel, (sampling_cycles[sampling] + 12) / hz);
@@ -182,7 +182,7 @@ static void write_pwm(board_t *board, uint32_t address, uint32_t value)
     *cell(board, address) = value & 0xFFFFU;
     const bool running = bit(*cell(board, TIM3), 0) && field(*cell(board, TIM3 + 0x18U), 6, 4) == 6 &&
                          field(*cell(board, TIM3 + 0x20U), 1, 0) == 1;
-    if (address == TIM3 + 0x34U && running && connected(board, LINE('B', 4), 2, "TIM3 CH1")) {
+    if (address == TIM3 + 0x34U && running && connected(board, STM_LINE('B', 4), 2, "TIM3 CH1")) {
         const double period = *cell(board, TIM3 + 0x2CU) + 1.0;
         pwm_drive(board, 0, stm_timer_hz(board) / (*cell(board, TIM3 + 0x28U) + 1) / period,
                   *cell(board, address) / period);

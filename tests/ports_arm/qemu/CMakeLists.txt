@@ -1,0 +1,43 @@
+# The core's own tests, and a run of the filter, on Cortex-M3 and M4F under QEMU.
+find_program(BMS_QEMU_ARM qemu-system-arm)
+if(BMS_ARM_MISSING OR NOT BMS_QEMU_ARM)
+  bms_skip_test(cortex_m "needs arm-none-eabi-gcc with newlib, and qemu-system-arm" LABELS port)
+  return()
+endif()
+
+# The programs that need neither files nor the simulator, each with its other sources.
+set(programs core/test_hal.c core/test_snapshot.c core/test_protection.c+core/rig.c core/test_pack.c+core/rig.c
+             sensors/test_thermistor.c sensors/test_regression.c state/test_coulomb.c)
+set(programs_m3 core/test_fault_timing.c+core/rig.c) # Slow, and has no floating point.
+set(machine_m3 mps2-an385)
+set(machine_m4f mps2-an386)
+
+# Makes <build>/arm/NAME.elf, and sets `command` to what runs it. Warnings are the desktop build's business.
+function(add_qemu_image name cpu)
+  bms_arm_image(${name} CPU ${cpu} SOURCES ${ARGN} INCLUDES . ${PROJECT_SOURCE_DIR}/tests/support
+                OPTIONS -O1 -w -Dmain=desktop_main -DBMS_SHARED_DIR="" SCRIPT mps2.ld
+                LIBRARIES qemu_runner_${cpu} bms_core_${cpu} LINK_OPTIONS --specs=rdimon.specs)
+  set(command ${BMS_QEMU_ARM} -M ${machine_${cpu}} -nodefaults -display none -no-reboot
+              -semihosting-config enable=on,target=native -kernel ${PROJECT_BINARY_DIR}/arm/${name}.elf PARENT_SCOPE)
+endfunction()
+
+set(traces "")
+foreach(cpu m3 m4f)
+  bms_arm_library(qemu_runner_${cpu} CPU ${cpu} SOURCES ${ports}/cortex_m/startup.c runner.c INCLUDES ${port_headers})
+  foreach(program IN LISTS programs programs_${cpu})
+    string(REGEX REPLACE ".*/test_([a-z_]+).*" "cortex_${cpu}_\\1" name ${program})
+    string(REPLACE "+" ";" sources ${program})
+    list(TRANSFORM sources PREPEND ${PROJECT_SOURCE_DIR}/tests/)
+    add_qemu_image(${name} ${cpu} ${sources})
+    add_test(NAME ${name} COMMAND ${command})
+    bms_test_properties(${name} port)
+    set_tests_properties(${name} PROPERTIES PASS_REGULAR_EXPRESSION "ran to its end")
+  endforeach()
+  add_qemu_image(soc_trace_${cpu} ${cpu} soc_trace.c)
+  list(JOIN command "|" command)
+  list(APPEND traces ${command})
+endforeach()
+
+add_executable(soc_trace soc_trace.c)
+target_link_libraries(soc_trace PRIVATE bms::bms)
+bms_add_python_test(cortex_m_soc LABELS port ARGS $<TARGET_FILE:soc_trace> ${traces})
