@@ -212,8 +212,8 @@ class Traps(LogCase):
                                   lambda r: f"{r.t},{word(r, 0, 2, 1)},{abs(r.i)},{r.v}"), "--column state=")
 
     def test_direction_in_a_column_with_any_name(self):
-        self.assert_reads(table("Time(s),Phase,Current(A),Voltage(V)",
-                                lambda r: f"{r.t},{r.state},{abs(r.i)},{r.v}"), "--column", "state=Phase")
+        self.assert_reads(table("Time(s),Doing,Current(A),Voltage(V)",
+                                lambda r: f"{r.t},{r.state},{abs(r.i)},{r.v}"), "--column", "state=Doing")
 
     def test_direction_only_in_the_line_of_the_step(self):
         self.assert_refused(with_steps(

@@ -92,9 +92,24 @@ class Layout(LogCase):
             self.assert_reads(table("Time,Current,Voltage\n" + units,
                                     lambda r: f"{r.t / 60},{r.i * 1e3},{r.v * 1e3:.1f}"))
 
+    def test_a_row_of_units_in_other_places(self):
+        for header in ("min,mA,V,,,\nTime,Current,Voltage,a,b,c", "Time,Current,Voltage,a,b,c\nx,y,z,,,\nmin,mA,V,,,",
+                       "Time,Current,Voltage,a,b,c\nmin,mA,V,mAh/g,bits,text"):
+            self.assertEqual(self.assert_reads(table(header, lambda r: f"{r.t / 60},{r.i * 1e3},{r.v},0,0,0")), "")
+
+    def test_names_that_hold_other_words(self):
+        for names in ("Sample Time,Load current,Battery terminal voltage", "Seconds,Amperage,Volts",
+                      "run_time,c_cur,c_vol"):
+            self.assert_reads(table(names, lambda r: f'{r.t},="{r.i}",{r.v}'))
+
+    def test_a_column_without_a_name(self):
+        self.assert_reads(table('"Time","Current","Voltage"', lambda r: f'"{r.n}",{r.t},{r.i},{r.v}'))
+        self.assertIn("one cell more", self.assert_reads(table(NAMES, lambda r: f"{r.t},{r.i},{r.v},1")))
+
     def test_names_in_any_case_and_order(self):
         for names in ("VOLTAGE_MV,TIME_MS,CURRENT_MA", "voltage mv,time ms,current ma", "U/mV,t/ms,I/mA",
-                      "voltageMv,millis,currentMa", "Voltage in mV,Time in ms,Current in mA", "Vbat_mV,t_ms,Ibat_mA"):
+                      "voltageMv,millis,currentMa", "Voltage in mV,Time in ms,Current in mA", "Vbat_mV,t_ms,Ibat_mA",
+                      "Voltage mV CH1,ms Time,I_mA_avg"):
             with self.subTest(names):
                 self.assert_reads(table(names, lambda r: f"{r.v * 1e3:.1f},{r.t * 1e3},{r.i * 1e3}"))
 
@@ -150,7 +165,7 @@ class Rows(LogCase):
 
     def test_rows_that_are_no_records_are_listed(self):
         for line, reason in (("# pause", "comment"), (NAMES, "repeated header"), ("Step 2 begins", "no numbers"),
-                             ("Step 2,1.5,3.8", "no time"), ("41,2", "too few cells"), ("41,,", "no reading"),
+                             ("Pause,1.5,3.8", "no time"), ("41,2", "too few cells"), ("41,,", "no reading"),
                              ("41,1,2,3", "too many cells")):
             with self.subTest(line):
                 self.assert_reads(with_line(EXPORT, 11, line))
@@ -161,6 +176,10 @@ class Rows(LogCase):
         self.assert_reads(text + "Total,195,-17.5,154\n")
         self.assert_reads(with_line(text, 22, "Step 2 mean,70,-2.5,3.8"))
         self.assertEqual(self.left_out(text + "Total,195,-17.5,154\n"), {"summary row": [42]})
+
+    def test_a_first_column_of_words(self):
+        self.assert_reads(table("Test," + NAMES, lambda r: f"{word(r, 'Idle', 'Max power', 'Slow')},{r.t},{r.i},{r.v}"))
+        self.assert_reads(with_line(table("Kind," + NAMES, lambda r: f"Record,{r.t},{r.i},{r.v}"), 22, "Step,95,9,3"))
 
     def test_an_unnamed_index_and_a_sum_without_one(self):
         text = table("," + NAMES, lambda r: f"{r.n},{r.t},{r.i},{r.v}") + ",,-17.5,154\n"
@@ -244,6 +263,16 @@ class Times(LogCase):
         self.assertIn("starts again", self.assert_reads(text, "--backward-time", "continue"))
         self.assertIn("line 11", self.assert_reads(with_line(EXPORT, 11, "3,1,3.9"), "--backward-time", "skip"))
 
+    def test_a_leap_under_load(self):
+        text = with_times("Date", lambda r: r.date + timedelta(hours=r.n > 15))
+        self.assertIn(":17: warning: the time leaps by 3605 s", self.read_back(text)[1])
+        self.assertEqual(self.read_back(with_times("Date", lambda r: r.date + timedelta(hours=r.n > 3)))[1], "")
+
+    def test_a_counter_betrays_hours_without_a_unit(self):
+        text = with_times("Time,Capacity (mAh)", lambda r: f"{r.t / 3600},{abs(r.i) * r.step_t / 3.6}")
+        self.assertIn("--unit time=", self.read_back(text)[1])
+        self.assertEqual(self.assert_reads(text, "--unit", "time=h"), "")
+
     def test_newest_first(self):
         self.assert_refused("\n".join([NAMES] + EXPORT.splitlines()[:0:-1]), "newest first")
 
@@ -273,6 +302,18 @@ class Sign(LogCase):
         for words in (("R", "D", "C"), ("Rest", "CC_DChg", "CCCV_Chg"), ("idle", "Discharging", "Charging")):
             for amps in (lambda r: abs(r.i), lambda r: -r.i, lambda r: -abs(r.i)):
                 self.assert_reads(table(NAMES + ",Status", lambda r: f"{r.t},{amps(r)},{r.v},{word(r, *words)}"))
+
+    def test_a_state_column_by_another_name(self):
+        for name in ("Phase", "Step", "Battery Status", "Charge/Discharge"):
+            self.assert_reads(table(f"{NAMES},{name}", lambda r: f"{r.t},{abs(r.i)},{r.v},"
+                                                                 + word(r, "Not charging", r.state, r.state)))
+
+    def test_a_c_for_constant_current(self):
+        text = "\n".join(table(NAMES + ",Mode", lambda r: f"{r.t},{r.i},{r.v},C").split("\n")[:27]) + "\n"
+        self.assert_reads(text, rows=ROWS[:26])
+
+    def test_an_unsigned_plain_log(self):
+        self.assertIn("never negative", self.read_back(PLAIN.replace("-", ""))[1])
 
     def test_nothing_tells(self):
         self.assertIn("assumed", self.inspect("Time (s),Current (A)\n0,1\n1,1\n")["sign"]["reason"])

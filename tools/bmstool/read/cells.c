@@ -13,6 +13,10 @@ static void add_cell(cells_t *cells, char *text)
 {
     if (cells->count <= MAX_COLUMNS) {
         text = text_trim(text);
+        if (text[0] == '=' && text[1] == '"') { /* keeps a spreadsheet from changing the value */
+            text += 2;
+            text[strcspn(text, "\"")] = '\0';
+        }
         cells->text[cells->count++] = text;
         cells->filled = *text != '\0' ? cells->count : cells->filled;
     }

@@ -101,9 +101,9 @@ static bool has_value(const cells_t *row)
 
 bool is_summary_label(const char *text)
 {
-    static const char *const words[] = {"total",   "totals", "subtotal", "sum",        "summary", "average",
-                                        "avg",     "mean",   "median",   "min",        "max",     "minimum",
-                                        "maximum", "summe",  "gesamt",   "mittelwert", NULL};
+    static const char *const words[] = {
+        "total", "totals",  "subtotal", "sum",  "summary", "average", "avg",    "mean",       "median", "min",
+        "max",   "minimum", "maximum",  "step", "cycle",   "summe",   "gesamt", "mittelwert", NULL};
     bool is_label = false;
     for (const char *at = text; isalpha((unsigned char)*text) && *at != '\0' && !is_label;) {
         char word[16];

@@ -62,7 +62,7 @@ typedef struct {
     size_t column_count;
     size_t min_cells;      /* of a whole row */
     size_t indent;         /* empty cells before each record, where rows with fewer are summaries */
-    bool labels_summaries; /* few rows start with a word such as "Total", so those are no records */
+    bool labels_summaries; /* most rows start with a number, so one that starts with "Total" is no record */
     bool has_checksums;    /* the library's serial log */
 
     cells_t *row;

@@ -77,7 +77,7 @@ static bool is_row(sample_t *sample, size_t index, char delimiter)
     return count_values(sample_split(sample, index, delimiter)) >= 2 && *sample->text[index] != '#';
 }
 
-/* Most cells are units and none is a number. Gamry's has "bits" among them. */
+/* Most cells are units, or a fair share with several among them, and none is a number. */
 static bool is_units_row(sample_t *sample, size_t index, char delimiter)
 {
     const cells_t *cells = sample_split(sample, index, delimiter);
@@ -85,7 +85,7 @@ static bool is_units_row(sample_t *sample, size_t index, char delimiter)
     for (size_t i = 0; i < cells->filled; i++) {
         units += *cells->text[i] != '\0' && is_unit_cell(without_comment_mark(cells->text[i]));
     }
-    return 3 * units >= 2 * count_filled(cells) && units > 0 && count_values(cells) == 0;
+    return 3 * units >= (units >= 3 ? 1 : 2) * count_filled(cells) && units > 0 && count_values(cells) == 0;
 }
 
 const char *without_comment_mark(const char *name)
@@ -101,7 +101,7 @@ size_t layout_headings(sample_t *sample, const layout_t *layout, heading_t **hea
     for (size_t i = 0; i < count; i++) {
         heading_parse(&(*headings)[i], i == 0 ? without_comment_mark(cells->text[0]) : cells->text[i], NULL);
     }
-    cells = layout->has_units ? sample_split(sample, layout->header + 1, layout->delimiter) : NULL;
+    cells = layout->has_units ? sample_split(sample, layout->units, layout->delimiter) : NULL;
     for (size_t i = 0; i < count && cells != NULL; i++) {
         heading_t above = (*headings)[i];
         heading_parse(&(*headings)[i], above.name,
@@ -110,14 +110,20 @@ size_t layout_headings(sample_t *sample, const layout_t *layout, heading_t **hea
     return count;
 }
 
+/* The units stand below the names, below one more row of words, or above the names. */
 static layout_t layout_at(sample_t *sample, size_t header, char delimiter)
 {
-    bool has_units = is_units_row(sample, header + 1, delimiter);
-    return (layout_t){.delimiter = delimiter,
-                      .has_header = true,
-                      .has_units = has_units,
-                      .header = header,
-                      .first_row = header + 1 + has_units};
+    layout_t layout = {.delimiter = delimiter, .has_header = true, .header = header, .first_row = header + 1};
+    size_t width = sample_split(sample, header, delimiter)->count;
+    const size_t places[] = {header + 1, header + 2, header - 1};
+    for (size_t i = 0; i < COUNT(places) && !layout.has_units; i++) {
+        layout.units = places[i];
+        layout.has_units = is_units_row(sample, layout.units, delimiter) &&
+                           (i == 0 || (sample->cells.count == width && count_filled(&sample->cells) >= 2)) &&
+                           (i != 1 || count_values(sample_split(sample, header + 1, delimiter)) == 0);
+    }
+    layout.first_row = layout.has_units && layout.units > header ? layout.units + 1 : header + 1;
+    return layout;
 }
 
 static bool rows_follow(sample_t *sample, const layout_t *layout)

@@ -19,7 +19,7 @@ typedef struct {
 typedef struct {
     char delimiter; /* '\0' if no rows were found */
     bool has_header, has_units;
-    size_t header, first_row;
+    size_t header, units, first_row;
     int score;
 } layout_t;
 

@@ -23,9 +23,11 @@ typedef struct {
     votes_t votes[MARKS];
     size_t widths[MAX_COLUMNS + 2]; /* how many rows have each number of cells */
     size_t common_width;
-    size_t rows, checked_rows, labelled_rows;
-    bool has_zero_led; /* a cell such as 05, which may be the decimals of the one before */
-    size_t widest;     /* without empty cells at the end, of the rows of the common width */
+    size_t rows, checked_rows;
+    size_t numbered_rows; /* that start with a value, or are marked as records */
+    bool has_zero_led;    /* a cell such as 05, which may be the decimals of the one before */
+    size_t unnamed_rows;  /* with a cell beyond the names */
+    size_t widest;        /* without empty cells at the end, of the rows of the common width */
 } survey_t;
 
 static void vote(survey_t *survey, const char *text, const char *unit, size_t line)
@@ -86,7 +88,10 @@ static void survey_rows(survey_t *survey, const grid_t *grid, sample_t *sample, 
             continue;
         }
         survey->rows++;
-        survey->labelled_rows += is_summary_label(cells->text[0]);
+        survey->unnamed_rows += cells->filled > grid->column_count;
+        survey->numbered_rows +=
+            cell_is_value(cells->text[0]) ||
+            text_choice(cells->text[0], (const char *const[]){"record", "data", NULL}) >= 0;
         survey->checked_rows += has_good_checksum(sample->text[i]);
         if (++survey->widths[cells->count] > survey->widths[survey->common_width]) {
             survey->widest = cells->count == survey->common_width ? survey->widest : 0;
@@ -144,6 +149,19 @@ static void drop_lone_mark(grid_t *grid, sample_t *sample, const layout_t *layou
     }
 }
 
+/* R writes no name above its quoted row numbers. Otherwise the column without a name is likelier the last. */
+static void place_unnamed_column(grid_t *grid, const char *first_row)
+{
+    if (strncmp(first_row, "\"1\"", 3) != 0 || first_row[4] == '"') {
+        warn_at(grid->lines.path, grid->header_line,
+                "the rows have one cell more than the header has names; the last was taken to have none");
+        return;
+    }
+    grid->headings = reallocate(grid->headings, grid->column_count + 1, sizeof *grid->headings);
+    memmove(grid->headings + 1, grid->headings, grid->column_count++ * sizeof *grid->headings);
+    grid->headings[0] = (heading_t){0};
+}
+
 static bool set_columns(grid_t *grid, sample_t *sample, const layout_t *layout, const survey_t *survey)
 {
     size_t width = survey->widest;
@@ -167,6 +185,9 @@ static bool set_columns(grid_t *grid, sample_t *sample, const layout_t *layout, 
     }
     if (grid->delimiter == ' ' && width != grid->column_count) {
         grid->column_count = 0;
+    } else if (layout->has_header && grid->sheet == NULL && width == grid->column_count + 1 &&
+               survey->unnamed_rows > survey->rows / 2) {
+        place_unnamed_column(grid, sample->text[layout->first_row]);
     }
     grid->min_cells =
         survey->common_width < grid->column_count || grid->column_count == 0 ? width : grid->column_count;
@@ -208,7 +229,7 @@ static bool apply(grid_t *grid, sample_t *sample, const layout_t *layout)
     }
     survey_t *survey = allocate(1, sizeof *survey);
     survey_rows(survey, grid, sample, layout);
-    grid->labels_summaries = 2 * survey->labelled_rows < survey->rows;
+    grid->labels_summaries = 2 * survey->numbered_rows > survey->rows;
     grid->has_checksums = survey->checked_rows > 0 && 4 * survey->checked_rows >= survey->rows;
     bool is_applied = set_columns(grid, sample, layout, survey) && choose_decimal(grid, survey);
     free(survey);

@@ -182,7 +182,12 @@ static bool sum_up(log_t *log, double *counted_ah)
             summary->start_s = row.time_s;
             summary->duration_s = 0;
         }
-        log->longest_step_s = fmax(log->longest_step_s, row.time_s - summary->start_s - summary->duration_s);
+        double step_s = row.time_s - summary->start_s - summary->duration_s;
+        if (step_s > log->longest_step_s) {
+            log->longest_step_s = step_s;
+            log->longest_step_ah = fabs(row.current_a + flowing.current_a) / 2 * step_s / 3600;
+            log->longest_step_line = row.line;
+        }
         summary->duration_s = row.time_s - summary->start_s;
         first_ah = isnan(first_ah) ? row.ah : first_ah;
         *counted_ah = isnan(row.ah) ? *counted_ah : row.ah - first_ah;

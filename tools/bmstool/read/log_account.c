@@ -41,6 +41,41 @@ static void warn_unused_current(const log_t *log)
     }
 }
 
+static double flowed_ah(const log_t *log)
+{
+    return log->evidence.flowed_ah[0] + log->evidence.flowed_ah[1];
+}
+
+/* The logger paused, or the clocks went forward, and the charge counted across that is a guess. */
+static void warn_gap(const log_t *log)
+{
+    double others_s = log->summary.duration_s - log->longest_step_s;
+    if (log->summary.rows > 10 && log->longest_step_s > 200 * others_s / (double)log->summary.rows &&
+        log->longest_step_ah > 0.1 * flowed_ah(log)) {
+        warn_at(log->summary.path, log->longest_step_line,
+                "the time leaps by %.6g s, and the current is taken to flow all through the gap",
+                log->longest_step_s);
+    }
+}
+
+/* A cycler's counter cannot move much further than the charge that flowed. */
+static void warn_time_unit(const log_t *log)
+{
+    const column_t *time = log->time.column;
+    bool is_assumed = time != NULL && time->unit_source == UNIT_ASSUMED && time->clocks == 0;
+    for (size_t i = 0; i < log->grid.column_count && is_assumed && flowed_ah(log) > 0; i++) {
+        const column_t *column = &log->columns[i];
+        if (column->unit_source == UNIT_STATED && column->unit != NULL && column->unit->kind == KIND_CHARGE &&
+            (column->max - column->min) * column->unit->scale > 10 * flowed_ah(log)) {
+            warn_at(log->summary.path, log->grid.header_line,
+                    "column '%s' was taken as seconds, but '%s' counts far more charge than that gives; give "
+                    "--unit time=min, h or s",
+                    time->heading->name, column->heading->name);
+            return;
+        }
+    }
+}
+
 void log_warn(const log_t *log)
 {
     const char *path = log->summary.path;
@@ -48,6 +83,11 @@ void log_warn(const log_t *log)
     grid_warn_left_out(&log->grid);
     warn_missing(log);
     warn_unused_current(log);
+    warn_gap(log);
+    warn_time_unit(log);
+    if (log->looks_unsigned) {
+        warn_at(path, 0, "the current is never negative, yet the voltage shows both charge and discharge");
+    }
     if (log->time.column != NULL && has_lost_seconds(log->time.column)) {
         warn_at(path, 0,
                 "the dates in column '%s' have no seconds, so rows share their times; if the rows are evenly "

@@ -13,8 +13,8 @@ static const double HIGHEST_CELL_V = 100;
 /* What instruments write for "no reading". Each is also a possible reading: see is_missing(). */
 static bool may_be_code(double raw, role_t role)
 {
-    static const double codes[] = {999,   999.9, 9999,  9999.9, 99999,  999999, 9999999,
-                                   32767, 32768, 65535, 6553.5, 655.35, 6.5535};
+    static const double codes[] = {999,     999.25,    999.9, 999.99, 9999,  9999.9, 9999.99, 99999,  999999,
+                                   9999999, 999999999, 1e9,   32767,  32768, 65535,  6553.5,  655.35, 6.5535};
     if (role != ROLE_CURRENT && role != ROLE_AH && (raw == -1 || raw == -99 || raw == -99.9)) {
         return true;
     }
@@ -330,7 +330,8 @@ static bool choose_readings(log_t *log)
     doubt_cells(log);
     return ((is_split && current_rank < RANK_PART) || choose_one(log, ROLE_CURRENT, &log->current)) &&
            (!is_split || choose_one(log, ROLE_DISCHARGE_CURRENT, &log->discharge_current)) &&
-           choose_one(log, ROLE_AH, &log->ah) && choose_one(log, ROLE_STATE, &log->state);
+           (best_rank(log, ROLE_AH) == RANK_GUESS || choose_one(log, ROLE_AH, &log->ah)) &&
+           choose_one(log, ROLE_STATE, &log->state);
 }
 
 static bool check_given(const log_t *log)

@@ -10,13 +10,16 @@ const char *const role_names[] = {
     "time", "current", "discharge_current", "voltage", "temperature", "cell", "ah", "state", NULL};
 
 #define OWNER "(pack|batt?|battery|cell|main|total|measured|meas|actual|act|terminal|dc|hv|ts|bms|accu|akku)?"
-#define CURRENT "(current|curr?|i|im|amps?|amperes?|strom|courant|corriente|corrente|电流|電流|전류|Ток)"
+#define CURRENT \
+    "(current|curr?|i|im|amps?|amperes?|amperage|strom|courant|corriente|corrente|电流|電流|전류|Ток)"
 #define VOLTAGE \
     "(voltage|volts?|vol|v|u|vf|potential|spannung|tension|tensione|voltaje|电压|電圧|전압|Напряжение)"
 #define TEMPERATURE "(temp|therm|ntc|温度|온도|Температура)"
-#define LIMIT \
-    "set|lim|max|min|range|control|target|thresh|cutoff|start|^end|end$|delta|diff|err|fault|alarm|flag"
-#define NOT_MEASURED LIMIT "|dens|spec|ref|model|pred|sigma|bias|offset|raw|adc|bal|.m[av]$"
+#define LIMIT                                                                                           \
+    "set|lim|max|^min|[^r]min|range|control|target|thresh|cutoff|start|^end|end$|delta|diff|err|fault|" \
+    "alarm|flag"
+#define NOT_MEASURED \
+    LIMIT "|dens|spec|ref|model|pred|sigma|bias|offset|^raw|raw$|^adc|adc$|^bal|[^o]bal|.m[av]$"
 
 /* The first rule that matches a heading's key decides. A heading with a unit of another kind matches none. */
 static const struct {
@@ -35,14 +38,15 @@ static const struct {
      "^(step(time|duration)|tstep|timeinstep|rel(ative)?time|schritt(zeit|dauer)|相对时间)$"},
     {ROLE_TIME, RANK_PART, true, "^step$"},
     {ROLE_TIME, RANK_PLAIN, false,
-     "^(time|zeit|uhrzeit|tiempo|uptime|duration|seconds|secs?|millis|micros|xvalue|时间|時間|시간|Время)$"},
+     "^(time|zeit|uhrzeit|tiempo|uptime|duration|hours|minutes|seconds|secs?|millis|micros|xvalue|时间|時間|"
+     "시간|Время)$"},
     {ROLE_TIME, RANK_PLAIN, true, "^(t|temps|tempo)$"},
     {ROLE_TIME, RANK_LIKELY, false,
      "^(date|datum)|date(time)?$|stamp|stempel|^(real|abs|absolute|dpt|sys|system|local|unix|clock|pc)time$|^"
      "unix|"
      "^epoch|^utc|timeofday|绝对时间|日期"},
     {ROLE_TIME, 0, false,
-     LIMIT "|charge|chg|rest|remain|left|interval|watt|amp|temp|volt|cell|^[vui]$|^dt|cyc"},
+     LIMIT "|charge|chg|rest|remain|left|interval|watt|^m?amp|temp|volt|cell|^[vui]$|^dt|cyc"},
     {ROLE_TIME, RANK_GUESS, false, "time|^t$"},
     {ROLE_TIME, RANK_GUESS, true, ""},
 
@@ -77,7 +81,7 @@ static const struct {
     {ROLE_CURRENT, RANK_EXACT, false, "^" CURRENT "$"},
     {ROLE_CURRENT, RANK_PLAIN, false, "^" OWNER CURRENT OWNER "$"},
     {ROLE_CURRENT, 0, false, NOT_MEASURED "|aux|step|cycle|state|mode|soc|time|capacity"},
-    {ROLE_CURRENT, RANK_GUESS, false, "current|strom"},
+    {ROLE_CURRENT, RANK_GUESS, false, "current|strom|cur$"},
     {ROLE_CURRENT, RANK_GUESS, true, ""},
 
     {ROLE_VOLTAGE, RANK_EXACT, false, "^(" VOLTAGE "|ecell)$"},
@@ -85,8 +89,11 @@ static const struct {
     {ROLE_VOLTAGE, RANK_PLAIN, false, "^" OWNER VOLTAGE OWNER "$"},
     {ROLE_VOLTAGE, RANK_PLAIN, true, "^(pack|batt?|battery|total)$"},
     {ROLE_VOLTAGE, 0, false, NOT_MEASURED "|aux|link|ocv|supply|input|^vin|mid|avg|mean|high|low|spread"},
-    {ROLE_VOLTAGE, RANK_GUESS, false, "volt|spannung"},
+    {ROLE_VOLTAGE, RANK_GUESS, false, "volt|spannung|vol$"},
     {ROLE_VOLTAGE, RANK_GUESS, true, ""},
+
+    {ROLE_STATE, RANK_GUESS, false, "(state|status|mode|phase|type|direction)$|^step$|^chargedischarge$"},
+    {ROLE_AH, RANK_GUESS, true, ""}, /* never read as the counter; it only checks assumed units */
 };
 
 unit_kind_t role_kind(role_t role)
@@ -179,7 +186,13 @@ int state_direction(const char *text)
     static const char *const charge_codes[] = {"c",     "ch",    "cha", "lad", "ccc",   "ccv",   "ccp",
                                                "ccccv", "crate", "cvc", "cpc", "cccvc", "ratec", NULL};
     char key[HEADING_BYTES];
+    if (text[strspn(text, "0123456789.")] == '\0') {
+        return 0;
+    }
     squeeze(key, text, HEADING_BYTES);
+    if (strncmp(key, "not", 3) == 0) {
+        return 0;
+    }
     if (has_any(key, discharging) || text_choice(key, discharge_codes) >= 0) {
         return -1;
     }

@@ -96,11 +96,13 @@ struct log {
     double *codes; /* from --missing */
     size_t code_count;
     timeline_t time;
-    double longest_step_s;
+    double longest_step_s, longest_step_ah;
+    size_t longest_step_line;
 
     sign_t sign;
     const char *sign_reason;
     bool looks_reversed; /* against the file's own sign */
+    bool looks_unsigned;
     evidence_t evidence;
     double ah_sign;
 

@@ -85,6 +85,13 @@ static bool settle_by_state(log_t *log)
     const evidence_t *evidence = &log->evidence;
     double agreeing = evidence->by_state[FOR][0] + evidence->by_state[FOR][1];
     double disagreeing = evidence->by_state[AGAINST][0] + evidence->by_state[AGAINST][1];
+    /* Unless it says "discharge" too, a C may stand for constant current: the voltage then has the last word.
+     */
+    if (evidence->by_state[FOR][0] + evidence->by_state[AGAINST][0] == 0 &&
+        verdict_of_voltage(evidence) > 0) {
+        log->sign_reason = agreeing > 4 * disagreeing ? "confirmed by the state column" : NULL;
+        return log->sign_reason != NULL;
+    }
     bool is_never_positive = evidence->flowed_ah[1] <= 0.002 * evidence->flowed_ah[0];
     if ((is_never_negative(log) && evidence->by_state[AGAINST][0] > 0.001 * agreeing) ||
         (is_never_positive && evidence->by_state[AGAINST][1] > 0.001 * agreeing)) {
@@ -106,7 +113,8 @@ static bool settle_by_voltage(log_t *log)
     size_t fewer = evidence->rest_steps[evidence->rest_steps[FOR] < evidence->rest_steps[AGAINST]];
     bool flows_both_ways =
         fewer > 0 && 5 * fewer >= evidence->rest_steps[FOR] + evidence->rest_steps[AGAINST];
-    if (!log->is_plain && is_never_negative(log) && flows_both_ways) {
+    log->looks_unsigned = is_never_negative(log) && flows_both_ways;
+    if (!log->is_plain && log->looks_unsigned) {
         return fail(
             log->summary.path, 0,
             "the current is never negative, yet the voltage shows both charge and discharge; name the "

@@ -206,12 +206,31 @@ static bool split_at_suffix(heading_t *heading)
     return slash != NULL;
 }
 
+/* Takes a unit from among the words, as in "I_mA_avg". A lone A or V there may as well name a channel. */
+static bool split_at_word(heading_t *heading)
+{
+    static const char *const symbols[] = {"mA", "uA", "\u00B5A", "mV", "uV", "ms", NULL};
+    static const char marks[] = " _.-";
+    for (const char *at = heading->name; *at != '\0'; at += strspn(at, marks)) {
+        size_t length = strcspn(at, marks);
+        set_unit(heading, at, length);
+        if (text_choice(heading->unit, symbols) >= 0) {
+            char label[2 * HEADING_BYTES];
+            snprintf(label, sizeof label, "%.*s%s", (int)(at - heading->name), heading->name, at + length);
+            squeeze(heading->key, label, sizeof label);
+            return true;
+        }
+        at += length;
+    }
+    return false;
+}
+
 void heading_parse(heading_t *heading, const char *name, const char *below)
 {
     snprintf(heading->name, sizeof heading->name, "%s", name);
     heading->has_unit_beside = false;
     bool is_unit = strpbrk(name, "[(") == NULL && unit_find(name) != NULL && strcmp(name, "Ns") != 0;
-    if (is_unit || (!split_at_brackets(heading) && !split_at_suffix(heading))) {
+    if (is_unit || (!split_at_brackets(heading) && !split_at_suffix(heading) && !split_at_word(heading))) {
         set_unit(heading, name, is_unit ? HEADING_BYTES : 0);
         squeeze(heading->key, name, HEADING_BYTES);
     }

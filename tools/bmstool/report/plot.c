@@ -153,7 +153,7 @@ static size_t gather(const plot_t *plot, curve_t *curves)
     return count;
 }
 
-static void write_key(FILE *out, const curve_t *curve)
+static void write_key(FILE *out, const curve_t *curve, bool is_alone)
 {
     fprintf(out, "<span><i class=\"%s\" style=\"color:%s\"></i>", class_of(curve), curve->colour);
     text_write(out, curve->series->name, AS_HTML);
@@ -161,8 +161,8 @@ static void write_key(FILE *out, const curve_t *curve)
         fprintf(out, ", highest at %.5g", curve->all.high.y);
     } else if (curve->distinction != NULL && curve->distinction[0] == 'l') {
         fprintf(out, ", lowest at %.5g", curve->all.low.y);
-    } else if (curve->distinction != NULL) {
-        fprintf(out, ", from %.5g to %.5g", curve->all.low.y, curve->all.high.y);
+    } else if (curve->distinction != NULL || is_alone) {
+        fprintf(out, ", between %.4g and %.4g", curve->all.low.y, curve->all.high.y);
     }
     fputs("</span>", out);
 }
@@ -178,7 +178,7 @@ static void write_caption(FILE *out, const plot_t *plot, const curve_t *curves, 
         if (is_in_crowd(&curves[i])) {
             others++;
         } else if (curves[i].series->name[0] != '\0') {
-            write_key(out, &curves[i]);
+            write_key(out, &curves[i], count == 1);
         }
     }
     if (others > 0) {
