@@ -3,7 +3,7 @@
  * @brief A state of charge for people: it never jumps, and never rises while the battery discharges.
  *
  * It follows the counted charge at once, and closes what is left of the gap to the estimate with a time
- * constant. It needs no other module. Use an object from one context.
+ * constant. It needs no filter. Use an object from one context.
  */
 #ifndef BMS_DISPLAY_SOC_H
 #define BMS_DISPLAY_SOC_H

@@ -44,12 +44,12 @@ void bms_cell_filter_step(bms_cell_difference_t *cell, const mean_cell_t *mean, 
     const float by_soc = slope_v * cell->soc_var + drop_v * cell->cross_var;
     const float by_resistance = slope_v * cell->cross_var + drop_v * cell->resistance_var;
     const float expected_var = fabsf(slope_v * by_soc + drop_v * by_resistance);
-    const float news = clamp(mean->dt_s / RENEWING_S, 0.01F, 1.0F);
+    const float news = bms_clamp(mean->dt_s / RENEWING_S, 0.01F, 1.0F);
     const float weight = 1.0F / (expected_var + mean->error_var / news);
 
-    cell->soc = clamp(cell->soc + by_soc * weight * error_v, -1.0F, 1.0F);
+    cell->soc = bms_clamp(cell->soc + by_soc * weight * error_v, -1.0F, 1.0F);
     cell->resistance =
-        clamp(cell->resistance + by_resistance * weight * error_v, MIN_CELL_RESISTANCE, MAX_CELL_RESISTANCE);
+        bms_clamp(cell->resistance + by_resistance * weight * error_v, MIN_CELL_RESISTANCE, MAX_CELL_RESISTANCE);
     cell->soc_var -= by_soc * weight * by_soc;
     cell->cross_var -= by_soc * weight * by_resistance;
     cell->resistance_var -= by_resistance * weight * by_resistance;

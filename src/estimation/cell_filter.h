@@ -4,7 +4,7 @@
 
 #include "bms/cell_soc.h"
 
-#include "soc_reading.h"
+#include "derived.h"
 
 #define FIRST_SOC_SIGMA 0.05F
 #define MIN_CELL_RESISTANCE (-0.5F)

@@ -62,14 +62,14 @@ static float describe_mean(const bms_cell_soc_t *cells, const bms_cell_soc_input
     const bms_ekf_t *ekf = mean->ekf;
     const float rest_v = bms_ekf_rest_v(ekf);
     mean->drop_v = bms_ekf_voltage_v(ekf, input->current_a) - rest_v;
-    mean->moved = fabsf(input->current_a) * soc_per_as(ekf);
+    mean->moved = fabsf(input->current_a) * bms_soc_per_as(ekf);
 
     /* Beyond a point it is the filter's SOC that is wrong, and the cells would be read from the wrong part
      * of the curve. */
     const float plausible_v =
         cells->snapshot->config->cell_count > 1 ? NOISE_V + 0.5F * fabsf(mean->drop_v) : NONE;
     const float shared_v =
-        clamp(input->mean_v - cells->bend_v - rest_v - mean->drop_v, -plausible_v, plausible_v);
+        bms_clamp(input->mean_v - cells->bend_v - rest_v - mean->drop_v, -plausible_v, plausible_v);
     mean->offset_v = rest_v - bms_table_ocv_v(ekf, mean->soc) + shared_v;
     mean->error_var = square(NOISE_V) + square(BEND_ERROR * cells->bend_v) + square(shared_v);
     return shared_v;
@@ -99,7 +99,7 @@ static void follow_extreme(bms_cell_soc_t *cells, const mean_cell_t *mean, unsig
 static void count_bleeding(const bms_cell_soc_t *cells, const bms_ekf_t *ekf,
                            const bms_cell_soc_input_t *input)
 {
-    const float bled = bms_ekf_rest_v(ekf) * input->dt_s * soc_per_as(ekf) /
+    const float bled = bms_ekf_rest_v(ekf) * input->dt_s * bms_soc_per_as(ekf) /
                        (cells->config->bleed_ohm * (float)input->parallel);
     for (uint16_t i = 0; i < cells->count && within(bled, 1.0F); i++) {
         if ((input->bleeding[i / 8U] >> (i % 8U) & 1U) != 0) {
@@ -112,12 +112,12 @@ static void rank(bms_cell_soc_t *cells, const bms_cell_difference_t *cell, float
 {
     for (unsigned side = DOWN; side < SIDES; side++) {
         struct bms_cell_side *worst = &cells->sides[side];
-        const float room_v = clamp(sign_of(side) * (limit_v[side] - ocv_v), LEAST_ROOM_V, 10.0F);
+        const float room_v = bms_clamp(sign_of(side) * (limit_v[side] - ocv_v), LEAST_ROOM_V, 10.0F);
         if (cells->ranked == 0 || sign_of(side) * (cell->soc - worst->soc) > 0.0F) {
             worst->soc = cell->soc;
             worst->room_v = room_v;
         }
-        worst->drop_v = clamp(room_v / (1.0F + cell->resistance), 0.0F, worst->drop_v);
+        worst->drop_v = bms_clamp(room_v / (1.0F + cell->resistance), 0.0F, worst->drop_v);
     }
     cells->ranked++;
 }
@@ -147,8 +147,8 @@ static void visit_cells(bms_cell_soc_t *cells, const mean_cell_t *mean, const fl
         if (status == BMS_OK && measured) {
             bms_cell_filter_step(cell, mean, (float)cell_uv * 1e-6F);
         }
-        const float soc = clamp(mean->soc + cell->soc, 0.0F, 1.0F);
-        cells->config->soc_cpct[index] = to_cpct(soc);
+        const float soc = bms_clamp_share(mean->soc + cell->soc);
+        cells->config->soc_cpct[index] = bms_to_cpct(soc);
         if (status != BMS_ERR_BYPASSED) {
             const float ocv_v = bms_table_ocv_v(mean->ekf, soc);
             cells->soc_sum += soc;
@@ -164,7 +164,7 @@ static void visit_cells(bms_cell_soc_t *cells, const mean_cell_t *mean, const fl
 void bms_cell_soc_step(bms_cell_soc_t *cells, const bms_ekf_t *ekf, const bms_cell_soc_input_t *input)
 {
     const bool measured = within(input->mean_v + input->min_v + input->max_v + input->current_a, 1e6F);
-    mean_cell_t mean = {.ekf = ekf, .soc = bms_ekf_soc(ekf), .dt_s = clamp(input->dt_s, 0.0F, 100.0F)};
+    mean_cell_t mean = {.ekf = ekf, .soc = bms_ekf_soc(ekf), .dt_s = bms_clamp(input->dt_s, 0.0F, 100.0F)};
 
     if (measured) {
         cells->lowest.error_v = cells->highest.error_v = describe_mean(cells, input, &mean);
@@ -187,7 +187,7 @@ void bms_cell_soc_step(bms_cell_soc_t *cells, const bms_ekf_t *ekf, const bms_ce
 float bms_cell_soc_usable(const bms_cell_soc_t *cells, const bms_ekf_t *ekf)
 {
     const float soc = bms_ekf_soc(ekf);
-    const float left = clamp(soc + cells->lowest.soc, 0.0F, 1.0F);
-    const float room = clamp(1.0F - soc - cells->highest.soc, 1e-6F, 1.0F);
+    const float left = bms_clamp_share(soc + cells->lowest.soc);
+    const float room = bms_clamp(1.0F - soc - cells->highest.soc, 1e-6F, 1.0F);
     return left / (left + room);
 }

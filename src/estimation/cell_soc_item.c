@@ -8,7 +8,7 @@
 
 static void put_difference(uint8_t *bytes, float value)
 {
-    put_le16(bytes, (uint16_t)(int16_t)(clamp(value, -3.0F, 3.0F) * 1e4F));
+    put_le16(bytes, (uint16_t)(bms_to_cpct(bms_clamp(value, -3.0F, 3.0F) + 3.0F) - 30000U));
 }
 
 static float get_difference(const uint8_t *bytes)
@@ -41,9 +41,9 @@ static bms_status_t restore(void *state, const uint8_t *bytes, uint16_t size, ui
     for (uint16_t i = 0; i < cells->count; i++, bytes += CELL_BYTES) {
         bms_cell_difference_t *cell = &cells->config->differences[i];
         bms_cell_filter_doubt(cell);
-        cell->soc = clamp(get_difference(bytes), -1.0F, 1.0F);
-        cell->soc_var = square(clamp(get_difference(bytes + 2), 0.0F, FIRST_SOC_SIGMA));
-        cell->resistance = clamp(get_difference(bytes + 4), MIN_CELL_RESISTANCE, MAX_CELL_RESISTANCE);
+        cell->soc = bms_clamp(get_difference(bytes), -1.0F, 1.0F);
+        cell->soc_var = square(bms_clamp(get_difference(bytes + 2), 0.0F, FIRST_SOC_SIGMA));
+        cell->resistance = bms_clamp(get_difference(bytes + 4), MIN_CELL_RESISTANCE, MAX_CELL_RESISTANCE);
     }
     return BMS_OK;
 }

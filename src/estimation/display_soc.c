@@ -1,6 +1,6 @@
 #include "bms/display_soc.h"
 
-#include "model_grid.h"
+#include "derived.h"
 
 #define DEFAULT_TIME_CONSTANT_S 60U
 #define RESUMED_GAP 0.05F
@@ -14,7 +14,7 @@ void bms_display_soc_init(bms_display_soc_t *display, uint16_t time_constant_s)
 
 void bms_display_soc_resume(bms_display_soc_t *display, float soc)
 {
-    display->soc = clamp(soc, 0.0F, 1.0F);
+    display->soc = bms_clamp_share(soc);
     display->known = true;
     display->resumed = true;
 }
@@ -25,11 +25,11 @@ void bms_display_soc_step(bms_display_soc_t *display, float dt_s, float counted,
         return;
     }
     if (!display->known || (display->resumed && !within(soc - display->soc, RESUMED_GAP))) {
-        display->soc = clamp(soc, 0.0F, 1.0F);
+        display->soc = bms_clamp_share(soc);
     } else {
-        const float share = bms_model_settled(clamp(dt_s, 0.0F, LONGEST_STEP_S), display->time_constant_s);
+        const float share = bms_model_settled(bms_clamp(dt_s, 0.0F, LONGEST_STEP_S), display->time_constant_s);
         const float moved = display->soc + counted;
-        display->soc = clamp(moved + share * (soc - moved), 0.0F, counted < 0.0F ? display->soc : 1.0F);
+        display->soc = bms_clamp(moved + share * (soc - moved), 0.0F, counted < 0.0F ? display->soc : 1.0F);
     }
     display->known = true;
     display->resumed = false;

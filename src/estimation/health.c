@@ -3,7 +3,7 @@
 #include "bms/health.h"
 
 #include "../hal/bytes.h"
-#include "soc_reading.h"
+#include "derived.h"
 
 #define SAMPLE_S 0.99F
 #define MIN_CAPACITY 0.4F
@@ -47,11 +47,11 @@ static void track_resistance(bms_health_t *health, float change_v, float drop_ch
 {
     const float size_v = fabsf(drop_change_v);
     if (size_v > LEAST_CHANGE_V) {
-        const float error_v = clamp(change_v - health->resistance * drop_change_v, -size_v, size_v);
+        const float error_v = bms_clamp(change_v - health->resistance * drop_change_v, -size_v, size_v);
         const float evidence_v2 = health->evidence_v2 + square(size_v);
         health->resistance =
-            clamp(health->resistance + error_v * drop_change_v / evidence_v2, MIN_RESISTANCE, MAX_RESISTANCE);
-        health->evidence_v2 = clamp(evidence_v2, 0.0F, MAX_EVIDENCE_V2);
+            bms_clamp(health->resistance + error_v * drop_change_v / evidence_v2, MIN_RESISTANCE, MAX_RESISTANCE);
+        health->evidence_v2 = bms_clamp(evidence_v2, 0.0F, MAX_EVIDENCE_V2);
     }
 }
 
@@ -63,14 +63,14 @@ static void count_charge(bms_health_t *health)
     health->soc_var += counted * (health->cross_var + cross_var) + square(SOC_WALK) * health->waited_s;
     health->cross_var = cross_var;
     health->gain_var =
-        clamp(health->gain_var + square(GAIN_WALK) * fabsf(counted), 0.0F, square(FIRST_GAIN_SIGMA));
+        bms_clamp(health->gain_var + square(GAIN_WALK) * fabsf(counted), 0.0F, square(FIRST_GAIN_SIGMA));
 }
 
 static void track_capacity(bms_health_t *health, const bms_ekf_t *ekf, float ocv_v, float drop_v)
 {
     const soc_reading_t reading = bms_read_soc(ekf, health->soc, ocv_v);
     const float news =
-        clamp(fabsf(health->counted) / RENEWING_SOC + health->waited_s / RENEWING_S, 1e-6F, 1.0F);
+        bms_clamp(fabsf(health->counted) / RENEWING_SOC + health->waited_s / RENEWING_S, 1e-6F, 1.0F);
     const float error_var = square(ekf->point.error_scale / reading.slope_v) *
                             (square(OCV_ERROR_V) + square(DROP_ERROR * drop_v));
     /* Far more than both errors: the cell was charged unseen, or the voltage is wrong. */
@@ -81,7 +81,7 @@ static void track_capacity(bms_health_t *health, const bms_ekf_t *ekf, float ocv
     const float soc_gain = health->soc_var * weight;
     const float gain_gain = health->cross_var * weight;
     health->soc += soc_gain * reading.error;
-    health->capacity = clamp(health->capacity / (1.0F + health->capacity * gain_gain * reading.error),
+    health->capacity = bms_clamp(health->capacity / (1.0F + health->capacity * gain_gain * reading.error),
                              MIN_CAPACITY, MAX_CAPACITY);
     health->gain_var -= gain_gain * health->cross_var;
     health->cross_var -= soc_gain * health->cross_var;
@@ -134,7 +134,7 @@ bool bms_health_step(bms_health_t *health, const bms_ekf_t *ekf, float dt_s, flo
 
 float bms_health_capacity_sigma(const bms_health_t *health)
 {
-    return sqrtf(clamp(health->gain_var, 0.0F, 1.0F)) * square(health->capacity);
+    return sqrtf(bms_clamp_share(health->gain_var)) * square(health->capacity);
 }
 
 /* Capacity, resistance, the gain's standard deviation and the evidence, each in steps of 0.0001. */
@@ -143,9 +143,9 @@ enum { SAVED_CAPACITY, SAVED_RESISTANCE, SAVED_SIGMA, SAVED_EVIDENCE, SAVED_VALU
 void bms_health_save(const bms_health_t *health, uint8_t bytes[BMS_HEALTH_SAVED_BYTES])
 {
     const float values[SAVED_VALUES] = {health->capacity, health->resistance,
-                                        sqrtf(clamp(health->gain_var, 0.0F, 1.0F)), health->evidence_v2};
+                                        sqrtf(bms_clamp_share(health->gain_var)), health->evidence_v2};
     for (size_t i = 0; i < SAVED_VALUES; i++) {
-        put_le16(&bytes[2 * i], to_cpct(values[i]));
+        put_le16(&bytes[2 * i], bms_to_cpct(values[i]));
     }
 }
 
@@ -162,7 +162,7 @@ bms_status_t bms_health_restore(bms_health_t *health, const uint8_t bytes[BMS_HE
     bms_health_init(health);
     health->capacity = values[SAVED_CAPACITY];
     health->resistance = values[SAVED_RESISTANCE];
-    health->gain_var = square(clamp(values[SAVED_SIGMA], 0.0F, FIRST_GAIN_SIGMA));
-    health->evidence_v2 = clamp(values[SAVED_EVIDENCE], FIRST_EVIDENCE_V2, MAX_EVIDENCE_V2);
+    health->gain_var = square(bms_clamp(values[SAVED_SIGMA], 0.0F, FIRST_GAIN_SIGMA));
+    health->evidence_v2 = bms_clamp(values[SAVED_EVIDENCE], FIRST_EVIDENCE_V2, MAX_EVIDENCE_V2);
     return BMS_OK;
 }

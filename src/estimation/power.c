@@ -1,6 +1,6 @@
 #include "bms/power.h"
 
-#include "soc_reading.h"
+#include "derived.h"
 
 #define SEARCH_STEPS 6U
 #define CLOSE_V 0.002F
@@ -19,7 +19,7 @@ static float end_voltage_v(const pulse_t *pulse, const bms_limiting_cell_t *cell
 {
     const bms_ekf_t *ekf = pulse->ekf;
     const float current_a = pulse->sign * magnitude_a;
-    const float soc = bms_ekf_soc(ekf) + cell->soc + current_a * pulse->time_s * soc_per_as(ekf);
+    const float soc = bms_ekf_soc(ekf) + cell->soc + current_a * pulse->time_s * bms_soc_per_as(ekf);
     const float scaled_a = current_a * ekf->resistance_scale;
     bms_model_point_t point;
     bms_model_lookup(ekf->config->model, soc, ekf->temperature_c, &point);
@@ -49,7 +49,7 @@ static float largest_current_a(const pulse_t *pulse, float high_a)
         const float tried_a = low_a + (high_a - low_a) * low_v / (low_v - high_v + CLOSE_V);
         const float left_v = room_v(pulse, tried_a);
         if (left_v >= -CLOSE_V) {
-            high_v *= clamp(1.0F - left_v / low_v, 0.1F, 1.0F);
+            high_v *= bms_clamp(1.0F - left_v / low_v, 0.1F, 1.0F);
             low_a = tried_a;
             low_v = left_v;
         } else {
@@ -62,7 +62,7 @@ static float largest_current_a(const pulse_t *pulse, float high_a)
 
 static int32_t whole(float value)
 {
-    return (int32_t)clamp(value, 0.0F, MAX_RESULT);
+    return (int32_t)bms_clamp(value, 0.0F, MAX_RESULT);
 }
 
 static void predict(pulse_t *pulse, const bms_power_limits_t *limits, bms_available_t *available)
@@ -72,18 +72,18 @@ static void predict(pulse_t *pulse, const bms_power_limits_t *limits, bms_availa
     const bms_power_limit_t *limit = pulse->limit;
     const bool charging = pulse->sign > 0.0F;
     const float soc = bms_ekf_soc(ekf) + limit->cell.soc;
-    const float charge_as = clamp(charging ? 1.0F - soc : soc, 0.0F, 1.0F) / soc_per_as(ekf);
+    const float charge_as = bms_clamp_share(charging ? 1.0F - soc : soc) / bms_soc_per_as(ekf);
     const float parallel = (float)limits->parallel;
 
     /* Each time bounds the next. The first instant counts too, as the cell may be recovering from a load. */
     pulse->time_s = 0.0F;
-    float most_a = largest_current_a(pulse, clamp(limit->current_a / parallel, 0.0F, charge_as));
+    float most_a = largest_current_a(pulse, bms_clamp(limit->current_a / parallel, 0.0F, charge_as));
     for (unsigned horizon = 0; horizon < BMS_HORIZONS; horizon++, available++) {
         pulse->time_s = horizon == BMS_HORIZON_2_S ? 2.0F : (horizon == BMS_HORIZON_10_S ? 10.0F : 30.0F);
-        most_a = largest_current_a(pulse, clamp(most_a, 0.0F, charge_as / pulse->time_s));
-        const float cell_a = most_a * clamp(limit->share, 0.0F, 1.0F);
+        most_a = largest_current_a(pulse, bms_clamp(most_a, 0.0F, charge_as / pulse->time_s));
+        const float cell_a = most_a * bms_clamp_share(limit->share);
         const float start_v = bms_ekf_voltage_v(ekf, pulse->sign * cell_a + ekf->bias_a);
-        const float cell_v = clamp(end_voltage_v(pulse, &mean_cell, cell_a), 0.0F, start_v);
+        const float cell_v = bms_clamp(end_voltage_v(pulse, &mean_cell, cell_a), 0.0F, start_v);
         *(charging ? &available->charge_ma : &available->discharge_ma) = whole(cell_a * parallel * 1e3F);
         *(charging ? &available->charge_w : &available->discharge_w) =
             whole(cell_a * parallel * cell_v * (float)limits->series);

@@ -25,8 +25,8 @@ bool bms_estimator_set_limits(bms_estimator_t *estimator, const bms_protection_c
     }
     if (is_given(&protection->pack_mv)) {
         const float v_per_mv = 1e-3F / (float)limits->series;
-        min_v = clamp(v_per_mv * (float)protection->pack_mv.min, min_v, 1e6F);
-        max_v = clamp(v_per_mv * (float)protection->pack_mv.max, 0.0F, max_v);
+        min_v = bms_clamp(v_per_mv * (float)protection->pack_mv.min, min_v, 1e6F);
+        max_v = bms_clamp(v_per_mv * (float)protection->pack_mv.max, 0.0F, max_v);
     }
     limits->discharge.voltage_v = min_v + margin_v;
     limits->charge.voltage_v = max_v - margin_v;
@@ -54,7 +54,7 @@ static bool read_voltages(bms_estimator_t *estimator, const bms_snapshot_t *snap
     input->mean_v = scale * (float)found.mean;
     input->min_v = scale * (float)found.min;
     input->max_v = scale * (float)found.max;
-    estimator->pack_mv = (int32_t)clamp(input->mean_v * series * 1e3F + 0.5F, 0.0F, 2e9F);
+    estimator->pack_mv = (int32_t)bms_clamp(input->mean_v * series * 1e3F + 0.5F, 0.0F, 2e9F);
     return true;
 }
 
@@ -65,7 +65,7 @@ static void derate(const bms_estimator_t *estimator, const bms_window_t *window,
     if (is_given(window)) {
         const int32_t above = temperatures->min - window->min;
         const int32_t below = window->max - temperatures->max;
-        *share = clamp(bms_power_derating(above < below ? above : below,
+        *share = bms_clamp(bms_power_derating(above < below ? above : below,
                                           band_cdeg != 0 ? band_cdeg : DEFAULT_DERATING_CDEG),
                        0.0F, *share);
     }
@@ -100,12 +100,12 @@ static uint32_t to_u32(float value)
 void bms_estimator_publish(bms_estimator_t *estimator)
 {
     bms_estimate_t *estimate = &estimator->estimate;
-    estimate->soc_cpct = to_cpct(bms_ekf_soc(&estimator->ekf));
-    estimate->soc_sigma_cpct = to_cpct(bms_ekf_soc_sigma(&estimator->ekf));
-    estimate->display_soc_cpct = to_cpct(estimator->display.soc);
+    estimate->soc_cpct = bms_to_cpct(bms_ekf_soc(&estimator->ekf));
+    estimate->soc_sigma_cpct = bms_to_cpct(bms_ekf_soc_sigma(&estimator->ekf));
+    estimate->display_soc_cpct = bms_to_cpct(estimator->display.soc);
     estimate->cell_soc_cpct = estimator->cells.complete ? estimator->config->cells.soc_cpct : NULL;
-    estimate->capacity_cpct = to_cpct(estimator->health.capacity);
-    estimate->resistance_cpct = to_cpct(estimator->health.resistance);
+    estimate->capacity_cpct = bms_to_cpct(estimator->health.capacity);
+    estimate->resistance_cpct = bms_to_cpct(estimator->health.resistance);
     estimate->energy_left_mwh = to_u32(1e3F * estimator->runtime.energy_wh);
     estimate->run_time_s = to_u32(estimator->runtime.time_s);
     estimate->status = BMS_OK;

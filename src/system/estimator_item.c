@@ -14,7 +14,7 @@ static uint16_t save(const void *state, uint8_t *bytes)
         const bool has_ekf = bms_ekf_save(&estimator->ekf, &bytes[AT_EKF]) == BMS_OK;
         bytes[AT_VERSION] = VERSION;
         bytes[AT_FLAGS] = (uint8_t)((has_ekf ? HAS_EKF : 0) | (estimator->display.known ? HAS_DISPLAY : 0));
-        put_le16(&bytes[AT_DISPLAY], to_cpct(estimator->display.soc));
+        put_le16(&bytes[AT_DISPLAY], bms_to_cpct(estimator->display.soc));
         bms_health_save(&estimator->health, &bytes[AT_HEALTH]);
     }
     return BMS_ESTIMATOR_SAVED_BYTES;

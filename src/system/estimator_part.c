@@ -104,7 +104,7 @@ static void derive(bms_estimator_t *estimator, const bms_cell_soc_input_t *input
     bms_cell_soc_step(&estimator->cells, ekf, input);
     estimator->limits.discharge.cell = estimator->cells.lowest;
     estimator->limits.charge.cell = estimator->cells.highest;
-    bms_display_soc_step(&estimator->display, input->dt_s, shown_a * input->dt_s * soc_per_as(ekf),
+    bms_display_soc_step(&estimator->display, input->dt_s, shown_a * input->dt_s * bms_soc_per_as(ekf),
                          bms_cell_soc_usable(&estimator->cells, ekf));
     bms_runtime_step(&estimator->runtime, ekf, &estimator->limits, input->dt_s, input->current_a);
     bms_power_predict(ekf, &estimator->limits, estimator->estimate.available);
@@ -124,10 +124,10 @@ static void estimate(bms_estimator_t *estimator, const bms_pack_t *pack, bms_sta
     const float temperature_c = bms_estimator_read(estimator, pack, &input);
 
     if (pack->paused) { /* The circuit is open, so the sensor would read its offset. */
-        input.current_a = estimator->current_a = estimator->lagged_a = estimator->ekf.bias_a;
-        input.mean_v = NAN;
-        (void)bms_ekf_predict(&estimator->ekf, elapsed_s, input.current_a, temperature_c);
+        (void)bms_ekf_predict(&estimator->ekf, elapsed_s, estimator->ekf.bias_a, temperature_c);
         (void)bms_health_step(&estimator->health, &estimator->ekf, elapsed_s, 0.0F, NAN);
+        input.current_a = estimator->current_a = estimator->lagged_a = 0.0F;
+        input.mean_v = NAN;
         current = BMS_OK;
     } else {
         if (current == BMS_OK) {

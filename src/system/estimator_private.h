@@ -4,7 +4,7 @@
 
 #include "bms/estimator.h"
 
-#include "../estimation/soc_reading.h"
+#include "../estimation/derived.h"
 
 /* Sets what is fixed of `estimator->limits`. False if the margin leaves no range of voltage. */
 bool bms_estimator_set_limits(bms_estimator_t *estimator, const bms_protection_config_t *protection);

@@ -1,4 +1,4 @@
-#include "soc_reading.h"
+#include "derived.h"
 
 #define LEAST_REACH 0.005F
 
@@ -14,4 +14,24 @@ soc_reading_t bms_read_soc(const bms_ekf_t *ekf, float expected_soc, float ocv_v
     const float reach = 0.5F * fabsf(error) + LEAST_REACH;
     const float rise_v = bms_table_ocv_v(ekf, middle + reach) - bms_table_ocv_v(ekf, middle - reach);
     return (soc_reading_t){error, rise_v / (reach + reach)};
+}
+
+float bms_soc_per_as(const bms_ekf_t *ekf)
+{
+    return 1.0F / (3600.0F * ekf->config->model->capacity_ah * ekf->capacity_scale);
+}
+
+float bms_clamp(float value, float low, float high)
+{
+    return clamp(value, low, high);
+}
+
+float bms_clamp_share(float value)
+{
+    return clamp(value, 0.0F, 1.0F);
+}
+
+uint16_t bms_to_cpct(float share)
+{
+    return (uint16_t)(share * 1e4F + 0.5F);
 }
