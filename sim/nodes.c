@@ -127,6 +127,7 @@ static void send_byte(bms_sim_nodes_t *nodes, bms_sim_t *sim, uint16_t index)
         node->truth.violations += other != index && nodes->nodes[other].sent < nodes->nodes[other].size;
     }
     (void)bms_sim_serial_inject(sim, nodes->config.port, &byte, 1);
+    (void)bms_sim_serial_take(sim, nodes->config.port, &byte, 1); /* Its clock shifts both ways. */
     node->due_us += (uint64_t)(BYTE_US * node->truth.clock_factor);
 }
 

@@ -10,6 +10,8 @@
  * an offset, the block and a check byte there before it pulses. The node answers n, the offset, the block
  * and a check byte, or a single 0 if it refuses. A check byte is the CRC-8 (polynomial 0x07, from 0xFF) of
  * n and the five bytes after it. The node answers a write first and stores it afterwards.
+ * As on any SPI bus, each byte of a reply also clocks a queued byte out of the segment. The ports must keep
+ * to that, since it is what clears away a block that a silent node has left there.
  *
  * No floating point. Needs `now_us`, `pin_read`, `adc_read`, the serial port and a 64-byte EEPROM.
  */

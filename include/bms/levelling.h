@@ -25,7 +25,7 @@ typedef struct {
      */
     int32_t start_uv;
     uint16_t rest_ma;  /**< A pack current above this, if one is measured, ends a round. 0: 0.5 A. */
-    uint16_t settle_s; /**< The rest before a round, and between two. 0: 5 minutes. */
+    uint16_t settle_s; /**< For which rest and spread must last before a round. 0: 5 minutes. */
 } bms_levelling_config_t;
 
 /** The cells as they are now. */
@@ -40,7 +40,7 @@ typedef struct {
     int32_t level_uv; /**< That of the round; 0 between rounds. */
     bool resting;     /**< The current allows balancing. */
 
-    uint32_t calm_ms; /**< @private When the latest load or round ended. */
+    uint32_t calm_ms; /**< @private Since when a round has been called for. */
 } bms_levelling_t;
 
 /** For an `init`: whether the configuration is in range. */

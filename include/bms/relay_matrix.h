@@ -5,7 +5,10 @@
  * The number and polarity lines change only after the enable has been off for the relays' switching time,
  * and the feedback has then shown all relays open for 1 ms more. The feedback must in turn show each
  * closing, which proves that it is not stuck. If it disagrees, or a HAL call fails, the enable goes off and
- * the matrix stays failed until it is started again. Use an object from one context.
+ * the matrix stays failed until it is started again.
+ *
+ * Do not start it again blindly: with a welded relay and a feedback that is stuck at "all open" as well, the
+ * next selection is a short circuit. Fuse each sense line. Use an object from one context.
  */
 #ifndef BMS_RELAY_MATRIX_H
 #define BMS_RELAY_MATRIX_H

@@ -32,11 +32,13 @@ void bms_levelling_step(bms_levelling_t *levelling, const bms_levelling_config_t
     const uint32_t settle_ms = (config->settle_s != 0 ? config->settle_s : DEFAULT_SETTLE_S) * (uint32_t)1000;
 
     levelling->resting = is_at_rest(config, snapshot);
-    if (!levelling->resting || (levelling->level_uv != 0 && is_over(levelling, config, survey))) {
+    /* The spread must last as long as the rest, so that one garbled reading begins nothing. */
+    const bool needless =
+        config->start_uv == 0 || (survey->level_uv != 0 && survey->spread_uv <= config->start_uv);
+    if (!levelling->resting || (levelling->level_uv != 0 ? is_over(levelling, config, survey) : needless)) {
         levelling->level_uv = 0;
         levelling->calm_ms = snapshot->now_ms;
-    } else if (levelling->level_uv == 0 && config->start_uv != 0 && survey->spread_uv > config->start_uv &&
-               snapshot->now_ms - levelling->calm_ms >= settle_ms) {
+    } else if (levelling->level_uv == 0 && snapshot->now_ms - levelling->calm_ms >= settle_ms) {
         levelling->level_uv = survey->level_uv;
     }
 }
