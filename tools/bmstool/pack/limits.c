@@ -151,6 +151,33 @@ static bool explain_window(settings_t *settings, const window_keys_t *keys, cons
     return settings_fail(settings, LIMITS, max.text, "nothing in this pack measures that");
 }
 
+#define TOO_SLOW "the scan cannot keep this deadline; scan faster, or allow a longer one"
+#define TOO_MANY_FRAMES "needs more than 500 frames a second"
+
+/* Of the sections that more than one system reads. */
+static const field_key_t SHARED_KEYS[] = {
+    {"ltc.open_wire_deadline_ms", "monitor", "open_wire_deadline_ms", TOO_SLOW},
+    {"ltc.converter_deadline_ms", "monitor", "converter_deadline_ms", TOO_SLOW},
+    {"ltc.mode", "monitor", "mode", "makes a cycle too slow for its readings to stay valid"},
+    {"ltc.mux", "multiplexers", "output_gpios", "must not be GPIO4 or GPIO5, which carry the I2C bus"},
+    {"ltc.gpio_mask", "thermistors", "gpios", "includes a GPIO that a multiplexer uses"},
+    {"call_interval_us", TIMING, "call_interval_ms", "must be at most 500 with monitor chips"},
+    {"can.address", "can", "base_id", "leaves no room for 16 identifiers"},
+    {"can.period_ms", "can", "period_ms", TOO_MANY_FRAMES},
+    {"can.detail_period_ms", "can", "detail_period_ms", TOO_MANY_FRAMES},
+    {0},
+};
+
+static const field_key_t *find_key(const field_key_t *keys, const char *field)
+{
+    for (; keys != NULL && keys->field != NULL; keys++) {
+        if (strncmp(field, keys->field, strlen(keys->field)) == 0) {
+            return keys;
+        }
+    }
+    return NULL;
+}
+
 static bool explain(settings_t *settings, const bms_pack_t *pack, const char *field, const field_key_t *keys)
 {
     const bool thermal = strcmp(field, "protection.temperature_timing") == 0;
@@ -169,10 +196,10 @@ static bool explain(settings_t *settings, const bms_pack_t *pack, const char *fi
             return explain_window(settings, &WINDOWS[i], &window, field + length);
         }
     }
-    for (; keys != NULL && keys->field != NULL; keys++) {
-        if (strncmp(field, keys->field, strlen(keys->field)) == 0) {
-            return settings_fail(settings, keys->section, keys->key, "%s", keys->rule);
-        }
+    const field_key_t *key = find_key(keys, field);
+    key = key != NULL ? key : find_key(SHARED_KEYS, field);
+    if (key != NULL) {
+        return settings_fail(settings, key->section, key->key, "%s", key->rule);
     }
     return fail(NULL, 0, "the pack file does not hold together: the library refuses %s", field);
 }

@@ -119,7 +119,8 @@ static void describe(const bms_fault_t *fault, cJSON *json, char *text, size_t s
         cJSON_AddNumberToObject(json, "device", fault->device + 1);
     }
     if (fault->channel != BMS_NOWHERE) {
-        text_append(text, size, " pin %s%d", fault->quantity == BMS_CELL_UV ? "C" : "GPIO", fault->channel);
+        const char *pin = fault->quantity == BMS_CELL_UV ? " pin C" : " pin GPIO";
+        text_append(text, size, "%s%d", fault->device != BMS_NOWHERE ? pin : ", input ", fault->channel);
         cJSON_AddNumberToObject(json, "channel", fault->channel);
     }
     if (fault->cause != BMS_OK) {

@@ -11,6 +11,8 @@
 #include "report/report.h"
 #include "sim/result.h"
 
+#define RUN_OVER_S 2.0 /* A run goes on for this long after its end, so that a last fault can trip. */
+
 typedef enum { SCENARIO_DEFAULT = -1, SCENARIO_DRIVE, SCENARIO_CHARGE } scenario_t;
 
 typedef struct {
