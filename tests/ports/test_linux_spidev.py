@@ -67,7 +67,8 @@ class Monitor(PortCase):
                 self.assertAlmostEqual(trace.falls(SHUTDOWN)[0], 3, delta=0.02)
 
     def test_bmstool_reads_the_log(self):
-        self.monitor("bench 2:link-cut", 3, "--log", "log.csv", "--period", 0.5)
+        self.monitor("bench 1.5:ntc-open", 3, "--log", "log.csv")
+        self.assertEqual((self.log()[-1]["temperature1_C"], self.log()[-1]["faults"]), ("", "sensor"))
         self.assertEqual(self.bmstool_json("inspect", self.scratch / "log.csv")["rows"], len(self.log()))
 
     def test_an_overvoltage_opens_the_circuit_and_is_logged_as_it_trips(self):

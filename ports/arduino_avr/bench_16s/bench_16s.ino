@@ -4,16 +4,15 @@
 
 #include "bench_16s_pack.h"
 
-const uint8_t BUTTON = 2;
-const uint8_t ERROR_LED = 5;
-const uint8_t RELAY = 6;
-const uint8_t SHUTDOWN = 7;
-const uint8_t CHIP_SELECT = 10;
-const uint16_t SPI_KHZ = 1000;
-const uint16_t CALL_INTERVAL_US = 5000;
-
 static bms_arduino_t board;
 static bms_pack_t pack;
+
+static void print(const char *flash_text)
+{
+    for (uint8_t byte; (byte = pgm_read_byte(flash_text)) != 0;) {
+        flash_text += board.hal.serial_write(&board, 0, &byte, 1);
+    }
+}
 
 void setup()
 {
@@ -21,23 +20,18 @@ void setup()
     MCUSR = 0;
     wdt_disable();
 
-    pinMode(BUTTON, INPUT_PULLUP);
-    Serial.begin(115200);
+    pinMode(UNO_BUTTON, INPUT_PULLUP);
     bms_arduino_init(&board);
-    bms_arduino_add_spi(&board, CHIP_SELECT, SPI_KHZ * 1000UL);
-    bms_arduino_add_serial(&board, Serial);
+    bms_arduino_add_spi(&board, UNO_CHIP_SELECT, 1000000);
+    bms_arduino_add_uart(&board, 115200);
 
-    const bench_16s_board_t wiring = {
-        BMS_PIN(SHUTDOWN),        BMS_PIN(RELAY), BMS_PIN(ERROR_LED),
-        BMS_PIN_INVERTED(BUTTON), SPI_KHZ,        CALL_INTERVAL_US,
-    };
     const char *refused = PSTR("the pins");
-    if (bench_16s_init(&pack, &wiring, &board.hal, &refused) == BMS_OK) {
+    if (bench_16s_init_uno(&pack, &board.hal, &refused) == BMS_OK) {
         bms_arduino_add_watchdog(&board);
     } else {
-        bms_hal_set_pin(&board.hal, BMS_PIN(ERROR_LED), true);
-        Serial.print(F("# refused: "));
-        Serial.println(reinterpret_cast<const __FlashStringHelper *>(refused));
+        bms_hal_set_pin(&board.hal, BMS_PIN(UNO_ERROR_LED), true);
+        print(PSTR("# refused: "));
+        print(refused);
     }
 }
 

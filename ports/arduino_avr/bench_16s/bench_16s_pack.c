@@ -3,10 +3,18 @@
 #include "bms/balancing.h"
 #include "bms/button.h"
 #include "bms/monitor.h"
+#include "bms/only.h"
 #include "bms/relay.h"
 #include "bms/serial_log.h"
 #include "bms/supply.h"
 #include "bms/units.h"
+
+/* An Uno has room only for a const configuration; see only.h. Other boards fill in their own wiring. */
+#ifdef ARDUINO_ARCH_AVR
+#define WIRED const
+#else
+#define WIRED
+#endif
 
 enum { CELLS = 16, THERMISTORS = 4 };
 
@@ -33,7 +41,7 @@ static const bms_ntc_table_t ntc_table = {
 };
 static const bms_ntc_t ntc = BMS_NTC(bms_ntc_table, &ntc_table, BMS_NTC_LOWER_LEG);
 
-static bms_monitor_config_t monitor_config = {
+static WIRED bms_monitor_config_t monitor_config = {
     .ltc =
         {
             .chip = &bms_ltc6813,
@@ -50,7 +58,7 @@ static bms_monitor_config_t monitor_config = {
     .thermistor_mask = BMS_LTC_FIRST(THERMISTORS),
 };
 
-static bms_button_config_t button_config = {.mode = BMS_MODE_CHARGE, .resets = true};
+static WIRED bms_button_config_t button_config = {.pin = BMS_PIN_INVERTED(UNO_BUTTON), .mode = BMS_MODE_CHARGE, .resets = true};
 
 static const bms_balancing_config_t balancing_config = {
     .ltc = &monitor.ltc,
@@ -71,7 +79,7 @@ static const bms_supply_config_t supply_config = {
     .balancing = &balancing,
 };
 
-static bms_relay_config_t relay_config = {.supply = &supply};
+static WIRED bms_relay_config_t relay_config = {.main.pin = BMS_PIN(UNO_RELAY), .supply = &supply};
 
 static const bms_serial_log_config_t serial_log_config = {.period_ms = 1000};
 
@@ -84,7 +92,7 @@ static const bms_part_t parts[] = {
     BMS_PART(bms_serial_log, &serial_log, &serial_log_config),
 };
 
-static bms_pack_config_t config = {
+static WIRED bms_pack_config_t config = {
     .snapshot = {.cells = cells,
                  .temperatures = temperatures,
                  .cell_count = CELLS,
@@ -96,8 +104,28 @@ static bms_pack_config_t config = {
         },
     .parts = parts,
     .part_count = BMS_COUNT(parts),
+    .shutdown_pin = BMS_PIN(UNO_SHUTDOWN),
+    .fault_pin = BMS_PIN(UNO_ERROR_LED),
+    .call_interval_us = 5000,
 };
 
+#ifdef ARDUINO_ARCH_AVR
+const bms_only_t bms_only = {
+    .pack = &config,
+    .snapshot = &config.snapshot,
+    .protection = &config.protection,
+    .monitor = &monitor_config,
+    .ltc = &monitor_config.ltc,
+    .balancing = &balancing_config,
+    .supply = &supply_config,
+    .relay = &relay_config,
+};
+
+bms_status_t bench_16s_init_uno(bms_pack_t *pack, const bms_hal_t *hal, const char **refused)
+{
+    return bms_pack_init(pack, &config, hal, refused);
+}
+#else
 bms_status_t bench_16s_init(bms_pack_t *pack, const bench_16s_board_t *board, const bms_hal_t *hal,
                             const char **refused)
 {
@@ -109,3 +137,4 @@ bms_status_t bench_16s_init(bms_pack_t *pack, const bench_16s_board_t *board, co
     relay_config.main.pin = board->relay_pin;
     return bms_pack_init(pack, &config, hal, refused);
 }
+#endif

@@ -8,7 +8,13 @@
 extern "C" {
 #endif
 
-/* What the board decides. The chip is on SPI bus 0, and the log goes to serial port 0. */
+/* The Uno's pins. Its SPI clock is 1 MHz. */
+enum { UNO_BUTTON = 2, UNO_ERROR_LED = 5, UNO_RELAY = 6, UNO_SHUTDOWN = 7, UNO_CHIP_SELECT = 10 };
+
+/* bms_pack_init() with this pack, on an Uno. Its memory is static, so there is one in a firmware. */
+bms_status_t bench_16s_init_uno(bms_pack_t *pack, const bms_hal_t *hal, const char **refused);
+
+/* What any other board decides. The chip is on SPI bus 0, and the log goes to serial port 0. */
 typedef struct {
     bms_pin_t shutdown_pin;    /* powers the relay's coil while the cells are within their limits */
     bms_pin_t relay_pin;       /* connects the supply */
@@ -18,7 +24,7 @@ typedef struct {
     uint16_t call_interval_us; /* see bms_pack_config_t */
 } bench_16s_board_t;
 
-/* bms_pack_init() with this pack. Its memory is static, so there is one in a firmware. */
+/* The same on such a board. */
 bms_status_t bench_16s_init(bms_pack_t *pack, const bench_16s_board_t *board, const bms_hal_t *hal,
                             const char **refused);
 

@@ -71,6 +71,17 @@ inline void watchdog_kick(void *)
     wdt_reset();
 }
 
+#ifdef UDR0
+inline uint16_t uart_write(void *, uint8_t port, const uint8_t *data, uint16_t size)
+{
+    uint16_t count = 0;
+    while (port == 0 && count < size && bit_is_set(UCSR0A, UDRE0)) {
+        UDR0 = data[count++];
+    }
+    return count;
+}
+#endif
+
 #elif defined(ARDUINO_ARCH_SAM)
 
 /* SPI.transfer() would wait for ever on a controller that is switched off. */
@@ -243,6 +254,21 @@ template <class Port> void bms_arduino_add_serial(bms_arduino_t *board, Port &se
     board->hal.serial_write = bms_arduino_private::serial_write<Port>;
     board->hal.serial_read = bms_arduino_private::serial_read<Port>;
 }
+
+#ifdef UDR0
+/**
+ * On AVR, in place of `Serial`, whose code and buffers it spares: adds the first UART for writing only.
+ * It takes a byte or two in each step, so it suits a tight loop. `baud` is 1200 or more.
+ */
+inline void bms_arduino_add_uart(bms_arduino_t *board, uint32_t baud)
+{
+    UCSR0A = _BV(U2X0);
+    UBRR0 = static_cast<uint16_t>((F_CPU / 4 / baud - 1) / 2);
+    UCSR0C = _BV(UCSZ01) | _BV(UCSZ00);
+    UCSR0B = _BV(TXEN0);
+    board->hal.serial_write = bms_arduino_private::uart_write;
+}
+#endif
 
 /** Adds the analog inputs. They have 10 bits, unless a Due's sketch calls `analogReadResolution`. */
 inline void bms_arduino_add_adc(bms_arduino_t *board)
