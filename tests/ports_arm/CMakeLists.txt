@@ -25,6 +25,8 @@ add_helper_library(arm_scenarios scenarios.c)
 add_helper_library(cube_stand_in cube/stand_in.c)
 target_include_directories(cube_stand_in PUBLIC cube ${ports}/stm32f4/firmware)
 bms_add_test(stm32f4_cube_hal LIBRARIES cube_stand_in bms::stm32f4_cube LABELS port)
+bms_add_test(stm32f4_cube SOURCES ${ports}/stm32f4/firmware/bench_16s_cube.c ${bench_pack} ${motorcycle_pack}
+             LIBRARIES cube_stand_in arm_scenarios bms::stm32f4_cube LABELS port)
 
 include(CheckLanguage)
 check_language(CXX)
@@ -36,6 +38,7 @@ if(CMAKE_CXX_COMPILER)
   target_compile_options(due_sketch PRIVATE -Wall -Wextra)
   set_target_properties(due_sketch PROPERTIES CXX_STANDARD 11)
   target_link_libraries(due_sketch PRIVATE bms::arduino)
+  bms_add_test(arduino_due_sketch LIBRARIES due_sketch arm_scenarios LABELS port)
 else()
   bms_skip_test(arduino_due_sketch "needs a C++ compiler" LABELS port)
 endif()
@@ -47,6 +50,10 @@ if(BMS_ARM_MISSING OR NOT TARGET bms::emulator OR NOT CMOCKA_LIBRARY)
   return()
 endif()
 
+add_test(NAME cortex_m_cmake
+         COMMAND ${CMAKE_CTEST_COMMAND} --build-and-test ${CMAKE_CURRENT_SOURCE_DIR}/consumer consumer
+                 --build-generator ${CMAKE_GENERATOR} --build-noclean)
+bms_test_properties(cortex_m_cmake adoption)
 
 # The Cube adapter also compiles for the MCU: against an older Cube, and against one with few modules.
 foreach(kind OLD BARE)
@@ -78,7 +85,9 @@ function(add_firmware name chip main)
   target_sources(cross_only PRIVATE ${main})
 endfunction()
 
+add_firmware(formula_144s sam3x8e ${ports}/arduino_due/firmware/formula_144s.c ${formula_pack})
 add_firmware(motorcycle_84s stm32f407 ${ports}/stm32f4/firmware/motorcycle_84s.c ${motorcycle_pack})
+add_firmware(bench_16s stm32f446 ${ports}/stm32f4/firmware/bench_16s.c ${bench_pack})
 add_firmware(counted stm32f407 firmware/counted.c KEEP count_down scale)
 add_firmware(due_probe sam3x8e firmware/due_probe.c
              KEEP board config bms_arduino_due_init bms_arduino_due_wait bms_arduino_due_start_watchdog)
@@ -97,5 +106,7 @@ endfunction()
 
 add_emulated_test(emulator counted)
 add_emulated_test(arduino_due_hal due_probe)
+add_emulated_test(arduino_due formula_144s)
 add_emulated_test(stm32f4_hal f4_probe)
 add_emulated_test(stm32f407 motorcycle_84s)
+add_emulated_test(stm32f446 bench_16s)

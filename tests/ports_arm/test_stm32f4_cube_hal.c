@@ -28,8 +28,15 @@ static void expect_conforming(bms_hal_check_t check, uint32_t sector_size)
 {
     uint8_t buffer[64];
     const bms_hal_check_config_t config = {
-        .buffer = buffer, .buffer_size = sizeof buffer, .chip = &bms_ltc6813, .device_count = CHIPS,
-        .adc_channel = 11, .adc_min = 3001, .adc_max = 3001, .sector_size = sector_size, .write_unit = 4,
+        .buffer = buffer,
+        .buffer_size = sizeof buffer,
+        .chip = &bms_ltc6813,
+        .device_count = CHIPS,
+        .adc_channel = 11,
+        .adc_min = 3001,
+        .adc_max = 3001,
+        .sector_size = sector_size,
+        .write_unit = 4,
     };
     const char *finding = "";
     if (bms_hal_check(hal, &config, check, &finding) != BMS_OK) {
@@ -69,11 +76,12 @@ TEST(a_wrong_timer_or_pin_is_refused_by_name)
     assert_null(hal->now_us);
 }
 
-#define assert_refuses_setting(field, value) \
-    do { \
-        SPI_HandleTypeDef spi = hspi1; \
-        spi.Init.field = value; \
-        assert_refuses(bms_stm32f4_cube_add_spi(&cube, &spi, SELECT, false, &refused), "stm32f4_cube.spi." #field); \
+#define assert_refuses_setting(field, value)                                           \
+    do {                                                                               \
+        SPI_HandleTypeDef spi = hspi1;                                                 \
+        spi.Init.field = value;                                                        \
+        assert_refuses(bms_stm32f4_cube_add_spi(&cube, &spi, SELECT, false, &refused), \
+                       "stm32f4_cube.spi." #field);                                    \
     } while (0)
 
 TEST(a_wrong_spi_setting_is_refused_by_name)
@@ -86,11 +94,15 @@ TEST(a_wrong_spi_setting_is_refused_by_name)
     assert_refuses_setting(NSS, 0);
     assert_refuses_setting(FirstBit, 0x80);
     assert_refuses_setting(BaudRatePrescaler, SPI_BAUDRATEPRESCALER_64);
-    assert_refuses(bms_stm32f4_cube_add_spi(&cube, &hspi1, (bms_stm32f4_cube_pin_t){GPIOB, 6}, false, &refused), "stm32f4_cube.select");
+    assert_refuses(
+        bms_stm32f4_cube_add_spi(&cube, &hspi1, (bms_stm32f4_cube_pin_t){GPIOB, 6}, false, &refused),
+        "stm32f4_cube.select");
     hspi1.hdmarx = &(DMA_HandleTypeDef){{DMA_CIRCULAR}};
-    assert_refuses(bms_stm32f4_cube_add_spi(&cube, &hspi1, SELECT, true, &refused), "stm32f4_cube.spi.hdmarx");
+    assert_refuses(bms_stm32f4_cube_add_spi(&cube, &hspi1, SELECT, true, &refused),
+                   "stm32f4_cube.spi.hdmarx");
     hspi1.hdmatx = NULL;
-    assert_refuses(bms_stm32f4_cube_add_spi(&cube, &hspi1, SELECT, true, &refused), "stm32f4_cube.spi.hdmatx");
+    assert_refuses(bms_stm32f4_cube_add_spi(&cube, &hspi1, SELECT, true, &refused),
+                   "stm32f4_cube.spi.hdmatx");
     assert_null(hal->spi_transfer);
 
     hspi1.Instance = SPI2; /* Its bus has half the clock. */
@@ -138,7 +150,8 @@ TEST(so_does_spi_by_dma)
     assert_int_equal(transfer(), BMS_ERR_HAL);
 
     uint8_t data[2] = {0xFF, 0xFF};
-    assert_int_equal(hal->spi_transfer(&cube, 0, PERIPHERAL(uint8_t, 0x10000100U), 2), BMS_ERR_HAL); /* In CCM. */
+    assert_int_equal(hal->spi_transfer(&cube, 0, PERIPHERAL(uint8_t, 0x10000100U), 2),
+                     BMS_ERR_HAL); /* In CCM. */
     assert_int_equal(hal->spi_transfer(&cube, 0, data, 2), BMS_PENDING);
     assert_int_equal(hal->spi_transfer(&cube, 0, data, 2), BMS_ERR_HAL);
     assert_true(stand_in.selected);
@@ -146,7 +159,8 @@ TEST(so_does_spi_by_dma)
 
 TEST(can_carries_both_kinds_of_frame)
 {
-    static const bms_can_frame_t frames[] = {{0x1ABCDE12, true, 8, {1, 2, 3, 4, 5, 6, 7, 8}}, {0x7FF, false, 1, {9}}, {0}};
+    static const bms_can_frame_t frames[] = {
+        {0x1ABCDE12, true, 8, {1, 2, 3, 4, 5, 6, 7, 8}}, {0x7FF, false, 1, {9}}, {0}};
     bms_can_frame_t seen[2] = {0};
     hcan1.Instance = CAN2;
     assert_int_equal(bms_stm32f4_cube_add_can(&cube, &hcan1, NULL), BMS_OK);
@@ -157,7 +171,8 @@ TEST(can_carries_both_kinds_of_frame)
         bms_sim_can_inject(stand_in.sim, &frames[i]);
         assert_int_equal(hal->can_receive(&cube, &seen[1]), BMS_OK);
         for (size_t k = 0; k < 2; k++) {
-            assert_true(seen[k].id == frames[i].id && seen[k].extended == frames[i].extended && seen[k].size == frames[i].size);
+            assert_true(seen[k].id == frames[i].id && seen[k].extended == frames[i].extended &&
+                        seen[k].size == frames[i].size);
             assert_memory_equal(seen[k].data, frames[i].data, frames[i].size);
         }
     }
@@ -179,7 +194,8 @@ TEST(the_serial_port_keeps_bytes_until_they_are_sent)
     size_t queued = 0;
     for (int ms = 0; ms < 250; ms++) {
         const size_t size = random_below(&seed, 40);
-        queued += hal->serial_write(&cube, 0, sent + queued, (uint16_t)(size < sizeof sent - queued ? size : sizeof sent - queued));
+        queued += hal->serial_write(&cube, 0, sent + queued,
+                                    (uint16_t)(size < sizeof sent - queued ? size : sizeof sent - queued));
         bms_sim_advance(stand_in.sim, 1000);
     }
     assert_int_equal(bms_sim_serial_take(stand_in.sim, 0, seen, sizeof seen), sizeof sent);

@@ -9,6 +9,7 @@ const uint16_t ACHIEVED_SPI_KHZ = 700; // SPI.transfer() leaves a gap after each
 
 static bms_arduino_t board;
 static bms_pack_t pack;
+static bool running;
 
 // Without this, the core disables the watchdog for good.
 void watchdogSetup()
@@ -30,8 +31,9 @@ void setup()
     // For CAN and the charger, fill in board.hal.can_send and can_receive from a CAN library here.
 
     const char *refused = "the watchdog";
-    if (bms_arduino_add_watchdog(&board) != BMS_OK ||
-        formula_144s_init(&pack, &board.hal, ACHIEVED_SPI_KHZ, NULL, &refused) != BMS_OK) {
+    running = formula_144s_init(&pack, &board.hal, ACHIEVED_SPI_KHZ, NULL, &refused) == BMS_OK &&
+              bms_arduino_add_watchdog(&board) == BMS_OK;
+    if (!running) {
         bms_hal_set_pin(&board.hal, BMS_PIN(FORMULA_FAULT_LAMP), true);
         Serial.print("# refused: ");
         Serial.println(refused);
@@ -40,5 +42,7 @@ void setup()
 
 void loop()
 {
-    bms_pack_step(&pack);
+    if (running) {
+        bms_pack_step(&pack);
+    }
 }

@@ -41,7 +41,8 @@ static bms_monitor_config_t monitor_config = {
             .frame_size = sizeof frame,
             .channel_mask = BMS_LTC_FIRST(10) & ~BMS_LTC_BIT(6),
             .mode = BMS_LTC_27KHZ,
-            .scan_period_ms = 40,
+            .scan_period_ms = 75,
+            .bus_time_us = 8000, /* Fewer, longer steps: the worst case has every one of them late. */
             .diagnostics = &bms_ltc_diagnostics,
             .bleeding = &bms_ltc_bleeding,
         },
@@ -161,6 +162,8 @@ static bms_pack_config_t config = {
             .charge_temperature_cdeg = {.min = BMS_CDEG(0), .max = BMS_CDEG(60)},
             .current_ma = {.min = BMS_MA(-60), .max = BMS_MA(20)},
             .charging_above_ma = BMS_MA(0.5),
+            /* The usual 250 ms would leave too little of the 500 ms for a bus that is slower than 1 MHz. */
+            .electrical_timing = {.ride_through_ms = 200},
         },
     .parts = parts,
     .shutdown_pin = BMS_PIN(FORMULA_SHUTDOWN),

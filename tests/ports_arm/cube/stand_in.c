@@ -76,8 +76,14 @@ void stand_in_start(const bms_sim_config_t *world)
 
     htim2 = (TIM_HandleTypeDef){TIM2, {.Prescaler = 83, .Period = UINT32_MAX}};
     htim3 = (TIM_HandleTypeDef){TIM3, {.Period = 3359}};
-    hspi1 = (SPI_HandleTypeDef){SPI1, {.Mode = SPI_MODE_MASTER, .CLKPolarity = SPI_POLARITY_HIGH, .CLKPhase = SPI_PHASE_2EDGE,
-                 .NSS = SPI_NSS_SOFT, .BaudRatePrescaler = SPI_BAUDRATEPRESCALER_128}, &stream, &stream};
+    hspi1 = (SPI_HandleTypeDef){SPI1,
+                                {.Mode = SPI_MODE_MASTER,
+                                 .CLKPolarity = SPI_POLARITY_HIGH,
+                                 .CLKPhase = SPI_PHASE_2EDGE,
+                                 .NSS = SPI_NSS_SOFT,
+                                 .BaudRatePrescaler = SPI_BAUDRATEPRESCALER_128},
+                                &stream,
+                                &stream};
     hcan1.Instance = CAN1;
     huart2.gState = HAL_UART_STATE_READY;
     hiwdg.refreshes = 0;
@@ -166,7 +172,8 @@ HAL_StatusTypeDef HAL_TIM_PWM_Start(TIM_HandleTypeDef *timer, uint32_t channel)
     return running ? HAL_ERROR : HAL_OK;
 }
 
-static HAL_StatusTypeDef start_spi(const SPI_HandleTypeDef *spi, const uint8_t *sent, uint8_t *received, uint16_t size)
+static HAL_StatusTypeDef start_spi(const SPI_HandleTypeDef *spi, const uint8_t *sent, uint8_t *received,
+                                   uint16_t size)
 {
     if (chip.spi.left > 0 || size == 0) {
         return size == 0 ? HAL_ERROR : HAL_BUSY;
@@ -177,12 +184,14 @@ static HAL_StatusTypeDef start_spi(const SPI_HandleTypeDef *spi, const uint8_t *
     assert_true(!stand_in.selected || now_us() > chip.select_edge_us);
     chip.spi_enabled = true;
     chip.spi_byte_us = (uint32_t)ceil(8e6 / hz);
-    chip.spi = (stream_t){sent, received, size, stand_in.spi_hangs ? BMS_SIM_NEVER / 2 : now_us() + chip.spi_byte_us};
+    chip.spi = (stream_t){sent, received, size,
+                          stand_in.spi_hangs ? BMS_SIM_NEVER / 2 : now_us() + chip.spi_byte_us};
     bms_sim_wake_plants(stand_in.sim);
     return HAL_OK;
 }
 
-HAL_StatusTypeDef HAL_SPI_TransmitReceive(SPI_HandleTypeDef *spi, const uint8_t *sent, uint8_t *received, uint16_t size, uint32_t timeout_ms)
+HAL_StatusTypeDef HAL_SPI_TransmitReceive(SPI_HandleTypeDef *spi, const uint8_t *sent, uint8_t *received,
+                                          uint16_t size, uint32_t timeout_ms)
 {
     const HAL_StatusTypeDef status = start_spi(spi, sent, received, size);
     if (status != HAL_OK) {
@@ -197,7 +206,8 @@ HAL_StatusTypeDef HAL_SPI_TransmitReceive(SPI_HandleTypeDef *spi, const uint8_t 
     return done ? HAL_OK : HAL_TIMEOUT;
 }
 
-HAL_StatusTypeDef HAL_SPI_TransmitReceive_DMA(SPI_HandleTypeDef *spi, const uint8_t *sent, uint8_t *received, uint16_t size)
+HAL_StatusTypeDef HAL_SPI_TransmitReceive_DMA(SPI_HandleTypeDef *spi, const uint8_t *sent, uint8_t *received,
+                                              uint16_t size)
 {
     assert_true(spi->hdmatx != NULL && spi->hdmarx != NULL);
     stand_in.dma_transfers++;
@@ -233,8 +243,10 @@ HAL_CAN_StateTypeDef HAL_CAN_GetState(const CAN_HandleTypeDef *can)
 HAL_StatusTypeDef HAL_CAN_ConfigFilter(CAN_HandleTypeDef *can, const CAN_FilterTypeDef *filter)
 {
     const bool own_bank = (filter->FilterBank >= filter->SlaveStartFilterBank) == (can->Instance == CAN2);
-    chip.can_filtered = own_bank && filter->FilterActivation == ENABLE && filter->FilterFIFOAssignment == CAN_FILTER_FIFO0 &&
-                        filter->FilterMode == CAN_FILTERMODE_IDMASK && (filter->FilterMaskIdHigh | filter->FilterMaskIdLow) == 0;
+    chip.can_filtered = own_bank && filter->FilterActivation == ENABLE &&
+                        filter->FilterFIFOAssignment == CAN_FILTER_FIFO0 &&
+                        filter->FilterMode == CAN_FILTERMODE_IDMASK &&
+                        (filter->FilterMaskIdHigh | filter->FilterMaskIdLow) == 0;
     return HAL_OK;
 }
 
@@ -252,14 +264,16 @@ uint32_t HAL_CAN_GetTxMailboxesFreeLevel(const CAN_HandleTypeDef *can)
     return MAILBOXES - (uint32_t)((busy_us + FRAME_US - 1) / FRAME_US);
 }
 
-HAL_StatusTypeDef HAL_CAN_AddTxMessage(CAN_HandleTypeDef *can, const CAN_TxHeaderTypeDef *header, const uint8_t data[], uint32_t *mailbox)
+HAL_StatusTypeDef HAL_CAN_AddTxMessage(CAN_HandleTypeDef *can, const CAN_TxHeaderTypeDef *header,
+                                       const uint8_t data[], uint32_t *mailbox)
 {
     if (!chip.can_started || HAL_CAN_GetTxMailboxesFreeLevel(can) == 0) {
         return HAL_ERROR;
     }
     assert_true(header->RTR == CAN_RTR_DATA && header->TransmitGlobalTime == DISABLE);
     const bool extended = header->IDE == CAN_ID_EXT;
-    bms_can_frame_t frame = {.id = extended ? header->ExtId : header->StdId, .extended = extended, .size = (uint8_t)header->DLC};
+    bms_can_frame_t frame = {
+        .id = extended ? header->ExtId : header->StdId, .extended = extended, .size = (uint8_t)header->DLC};
     memcpy(frame.data, data, sizeof frame.data);
     *mailbox = 1;
     chip.can_free_us = (chip.can_free_us > now_us() ? chip.can_free_us : now_us()) + FRAME_US;
@@ -279,7 +293,8 @@ uint32_t HAL_CAN_GetRxFifoFillLevel(const CAN_HandleTypeDef *can, uint32_t fifo)
     return chip.fifo_count;
 }
 
-HAL_StatusTypeDef HAL_CAN_GetRxMessage(CAN_HandleTypeDef *can, uint32_t fifo, CAN_RxHeaderTypeDef *header, uint8_t data[])
+HAL_StatusTypeDef HAL_CAN_GetRxMessage(CAN_HandleTypeDef *can, uint32_t fifo, CAN_RxHeaderTypeDef *header,
+                                       uint8_t data[])
 {
     if (HAL_CAN_GetRxFifoFillLevel(can, fifo) == 0) {
         return HAL_ERROR;
@@ -315,9 +330,11 @@ HAL_StatusTypeDef HAL_UART_Transmit_IT(UART_HandleTypeDef *uart, const uint8_t *
     return HAL_OK;
 }
 
-HAL_StatusTypeDef HAL_UART_Receive(UART_HandleTypeDef *uart, uint8_t *data, uint16_t size, uint32_t timeout_ms)
+HAL_StatusTypeDef HAL_UART_Receive(UART_HandleTypeDef *uart, uint8_t *data, uint16_t size,
+                                   uint32_t timeout_ms)
 {
-    assert_true(size == 1 && timeout_ms == 0 && cube_uart_has(uart, UART_FLAG_RXNE)); /* Else it would wait. */
+    assert_true(size == 1 && timeout_ms == 0 &&
+                cube_uart_has(uart, UART_FLAG_RXNE)); /* Else it would wait. */
     *data = chip.byte;
     chip.has_byte = false;
     return HAL_OK;
@@ -394,9 +411,11 @@ HAL_StatusTypeDef HAL_FLASHEx_Erase(FLASH_EraseInitTypeDef *erase, uint32_t *fai
     if (stand_in.flash_locked || stand_in.flash_flags != 0) {
         return HAL_ERROR;
     }
-    assert_true(erase->TypeErase == FLASH_TYPEERASE_SECTORS && erase->Sector + erase->NbSectors <= FLASH_SECTOR_TOTAL);
+    assert_true(erase->TypeErase == FLASH_TYPEERASE_SECTORS &&
+                erase->Sector + erase->NbSectors <= FLASH_SECTOR_TOTAL);
     const uint32_t start_kib = starts_kib[erase->Sector];
-    memset(cube_flash + 1024 * start_kib, 0xFF, 1024 * (starts_kib[erase->Sector + erase->NbSectors] - start_kib));
+    memset(cube_flash + 1024 * start_kib, 0xFF,
+           1024 * (starts_kib[erase->Sector + erase->NbSectors] - start_kib));
     *failed_sector = UINT32_MAX;
     return HAL_OK;
 }

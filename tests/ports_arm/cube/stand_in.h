@@ -16,11 +16,11 @@ extern IWDG_HandleTypeDef hiwdg;
 
 typedef struct {
     bms_sim_t *sim;
-    bool selected;        /* Chip select is low. */
-    bool spi_hangs;       /* No transfer ends. */
-    bool dma_fails;       /* A transfer ends with an error. */
-    bool adc_hangs;       /* No conversion ends. */
-    bool remote_frames;   /* Every CAN frame that arrives is a remote one. */
+    bool selected;      /* Chip select is low. */
+    bool spi_hangs;     /* No transfer ends. */
+    bool dma_fails;     /* A transfer ends with an error. */
+    bool adc_hangs;     /* No conversion ends. */
+    bool remote_frames; /* Every CAN frame that arrives is a remote one. */
     bool flash_locked;
     uint32_t flash_flags; /* Errors that are pending. */
     uint32_t dma_transfers;

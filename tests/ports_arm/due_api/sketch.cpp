@@ -225,7 +225,6 @@ bms_sim_t *sketch_start(const bms_sim_config_t *world, sketch_variant_t variant)
     wires = bms_sim_hal(sim);
     core = Core();
     core.adc_bits = 10;
-    pack = bms_pack_t();
     SPI0->SPI_SR = 0;
     core.watchdog_written = variant == SKETCH_WITHOUT_WATCHDOG_SETUP;
     WDT->WDT_MR = core.watchdog_written ? WDT_MR_WDDIS : 0;
