@@ -52,11 +52,15 @@ typedef struct {
 typedef struct {
     float soc;           /**< @private Where `point` was looked up. */
     float soc_reach;     /**< @private How far from there it holds. */
+    float soc_var;       /**< @private The SOC's variance then. */
     float temperature_c; /**< @private */
     float slope_v;       /**< @private The OCV's slope across the SOC's uncertainty. */
     float soc_per_as;    /**< @private */
+    float per_tau[BMS_MODEL_PAIRS]; /**< @private */
     float voltage_var;   /**< @private This and the rest are the noise settings as variances. */
     float load_var;      /**< @private */
+    float miss_var;      /**< @private */
+    float miss_load_var; /**< @private */
     float rc_var;        /**< @private */
     float rc_load_var;   /**< @private */
     float ocv_var;       /**< @private */
@@ -81,15 +85,18 @@ typedef struct {
     float soc;                      /**< @private Not held to 0 to 1. */
     float soc_carry;                /**< @private What rounding has kept out of `soc`. */
     float covariance[10];           /**< @private The upper triangle. */
-    float current_a;                /**< @private The last usable one. */
     float blind_s;                  /**< @private How long the current has been unknown. */
     float held_v;                   /**< @private The last voltage. */
-    float held_a;                   /**< @private The current when the voltage last changed. */
+    float held_drop_v;              /**< @private The model's drop when it last changed, less the OCV's move since. */
+    float fast_var;                 /**< @private Doubt in the faster RC pair, which dies away after a start. */
     float doubt_s;                  /**< @private How long the voltage has contradicted the estimate. */
     bool frozen;                    /**< @private */
     bool unchecked;                 /**< @private No voltage has been compared with the SOC yet. */
     bool two_pairs;                 /**< @private */
 } bms_ekf_t;
+
+/** The cautious settings that stand in for a model without any. They suit one lithium cell. */
+extern const bms_model_noise_t bms_ekf_default_noise;
 
 /** Checks the configuration and its model, and starts a filter that knows nothing. */
 bms_status_t bms_ekf_init(bms_ekf_t *ekf, const bms_ekf_config_t *config, const char **refused);

@@ -40,13 +40,16 @@ typedef struct {
  * If `voltage_v` is 0, cautious defaults stand for the whole struct. Otherwise 0 turns a term off.
  */
 typedef struct {
-    float voltage_v;     /**< Noise of the voltage, as the mean over 1 s. */
+    float voltage_v;     /**< Noise of the voltage over 1 s. An error that lasts counts as more noise. */
     float load_share;    /**< More of that noise, as a share of the drop across the resistances. */
+    float miss_v;        /**< What one voltage really misses the model by, to tell outliers. 0: the noise. */
+    float miss_share;    /**< More of that, as a share of the drop across the resistances. */
     float rc_start_v;    /**< Error of the slowest RC pair at a start. */
     float rc_walk_v;     /**< Walk of that error. */
     float rc_walk_share; /**< More of that walk, as a share of the drop across the resistances. */
     float ocv_v;         /**< Error of the OCV table, which waiting does not average out. */
     float ocv_span;      /**< The change of SOC over which that error changes. */
+    float soc_floor;     /**< Error of the SOC that stays however well the voltage matches. */
     float soc_walk;      /**< Walk of the SOC. */
     float count_error;   /**< Error of the SOC after counting one whole capacity. */
     float bias_c;        /**< Offset of the current sensor. */
@@ -109,6 +112,12 @@ float bms_model_ocv_v(const bms_model_t *model, float soc, float temperature_c);
 
 /** The SOC, from 0 to 1, at which the open-circuit voltage without hysteresis is `ocv_v`. */
 float bms_model_soc_at_ocv(const bms_model_t *model, float ocv_v, float temperature_c);
+
+/**
+ * The hysteresis state, from -1 to 1, nearest to `guess` that a cell at this SOC can have: one that is
+ * full has been charged, and one that is empty discharged. 0 for a model without hysteresis.
+ */
+float bms_model_hysteresis_at(const bms_model_t *model, float soc, float guess);
 
 /** How far an RC pair moves to its final voltage in `time_s`: 1 - exp(-time_s / tau_s), within 0.005. */
 float bms_model_settled(float time_s, float tau_s);

@@ -8,10 +8,30 @@
 #define MAX_DT_S 1e10F
 #define MAX_CURRENT_C 200.0F
 #define MAX_TEMPERATURE_C 150.0F
-#define LONG_STEP_S 5.0F    /* beyond this, a change of current leaves the charge in doubt */
+#define LONG_STEP_S 120.0F /* a longer step may be a gap, whose mean current nobody measured */
+#define LONG_STEP_DOUBT 0.1F /* of its charge */
+#define BLIND_LOAD_C 0.5F /* the doubt in a current that is missing */
+#define MAX_BLIND_S 5.0F /* after that long without one, the RC pairs are unknown */
+#define MAX_VAR 1e12F
 #define GATE_VAR 16.0F      /* an innovation counts in full up to 4 sigma */
 #define MAX_DOUBT_S 30.0F   /* the voltage may contradict the estimate for this long */
-#define FROZEN_DROP_V 0.03F /* a voltage that misses a change of this size is frozen */
+#define NEGLIGIBLE_VAR 1e-12F
+#define FROZEN_SHARE 0.008F /* a voltage that misses a change of this share of it is frozen */
+#define REAL_LOAD_C 0.1F /* more than any offset of the sensor */
+#define SLOPE_SIGMAS 1.2F /* the slope is taken this far either side of the SOC */
+#define FAST_LASTS_S 10.0F /* the faster pair's error at a start lasts, so it counts as this much more noise */
+
+/* The tangent would make the filter sure of itself on a steep spot that the cell may not be at. */
+static float slope_across_doubt(const bms_ekf_t *ekf)
+{
+    const bms_model_t *model = ekf->config->model;
+    const float reach = SLOPE_SIGMAS * bms_ekf_soc_sigma(ekf) + REFRESH_SOC;
+    const float low = clamp(ekf->soc - reach, 0.0F, 1.0F - reach);
+    const float high = clamp(ekf->soc + reach, reach, 1.0F);
+    const float rise_v = bms_model_branch_v(model, high, ekf->temperature_c, ekf->hysteresis) -
+                         bms_model_branch_v(model, low, ekf->temperature_c, ekf->hysteresis);
+    return rise_v > 0.0F ? rise_v / (high - low) : 0.0F;
+}
 
 void bms_ekf_refresh(bms_ekf_t *ekf)
 {
@@ -28,10 +48,19 @@ void bms_ekf_refresh(bms_ekf_t *ekf)
     cache->soc = ekf->soc;
     cache->soc_reach = clamp(bms_model_straight_reach(model, ekf->soc), 0.05F * REFRESH_SOC, REFRESH_SOC);
     cache->temperature_c = ekf->temperature_c;
-    cache->slope_v = point->ocv_slope_v;
+    cache->soc_var = ekf->covariance[P_SS];
+    cache->slope_v = slope_across_doubt(ekf);
     cache->soc_per_as = 1.0F / (3600.0F * model->capacity_ah * ekf->capacity_scale);
+    cache->per_tau[0] = 1.0F / point->tau_s[0];
+    cache->per_tau[1] = 1.0F / point->tau_s[1];
     cache->voltage_var = square(point->error_scale * noise->voltage_v);
     cache->load_var = square(point->error_scale * noise->load_share);
+    cache->miss_var = cache->voltage_var;
+    cache->miss_load_var = cache->load_var;
+    if (noise->miss_v > 0.0F) {
+        cache->miss_var = square(point->error_scale * noise->miss_v);
+        cache->miss_load_var = square(point->error_scale * noise->miss_share);
+    }
     cache->rc_var = square(point->error_scale * noise->rc_walk_v);
     cache->rc_load_var = square(point->error_scale * noise->rc_walk_share);
     cache->ocv_var = square(point->error_scale * noise->ocv_v);
@@ -44,11 +73,6 @@ static inline void add_soc(bms_ekf_t *ekf, float change)
     const float sum = ekf->soc + wanted;
     ekf->soc_carry = wanted - (sum - ekf->soc);
     ekf->soc = sum;
-}
-
-static inline float drop_v(const bms_ekf_t *ekf, float load_a)
-{
-    return ekf->point.r0_ohm * load_a + ekf->rc_v[0] + ekf->rc_v[1];
 }
 
 /* The bias and the OCV's error. `per_a` is the SOC that 1 A moves in this step, `kept` the RC pair's decay.
@@ -82,14 +106,18 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
     const float change = per_a * load_a;
     add_soc(ekf, change);
     if (!within(ekf->soc - cache->soc, cache->soc_reach) ||
-        !within(ekf->temperature_c - cache->temperature_c, REFRESH_C)) {
+        !within(ekf->temperature_c - cache->temperature_c, REFRESH_C) ||
+        within(p[P_SS] + p[P_SS], cache->soc_var)) {
         bms_ekf_refresh(ekf);
     }
 
-    float share = settled(dt_s / point->tau_s[0]);
+    float share = settled(dt_s * cache->per_tau[0]);
     ekf->rc_v[0] += share * (point->r_ohm[0] * load_a - ekf->rc_v[0]);
     if (ekf->two_pairs) {
-        share = settled(dt_s / point->tau_s[1]);
+        if (!within(ekf->fast_var, NEGLIGIBLE_VAR)) {
+            ekf->fast_var *= square(1.0F - share);
+        }
+        share = settled(dt_s * cache->per_tau[1]);
         ekf->rc_v[1] += share * (point->r_ohm[1] * load_a - ekf->rc_v[1]);
     }
     const float span = ekf->config->model->hysteresis_span;
@@ -109,17 +137,28 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
     }
 }
 
-static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float voltage_v)
+/* An outlier may as well be a spike of the current, which has already been counted. */
+static void note_outlier(bms_ekf_t *ekf, float dt_s, float load_a)
+{
+    const float moved_v = ekf->point.r_ohm[ekf->two_pairs] * load_a * settled(dt_s * ekf->cache.per_tau[1]);
+    if (within(dt_s, MAX_BLIND_S)) {
+        ekf->covariance[P_SS] += square(load_a * dt_s * ekf->cache.soc_per_as);
+        ekf->covariance[P_RR] += square(moved_v);
+    }
+    ekf->counters.outliers++;
+    ekf->doubt_s += dt_s;
+}
+
+static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float voltage_v)
 {
     const bms_ekf_cache_t *cache = &ekf->cache;
     float *p = ekf->covariance;
-    const float drop = drop_v(ekf, load_a);
     const float innovation = voltage_v - rest_v(ekf) - drop;
     ekf->innovation_v = innovation;
 
     /* Samples less than 1 s apart share their error, so each tells less. */
-    float variance = cache->voltage_var + cache->load_var * square(drop);
-    if (within(dt_s, 0.99F) && !within(dt_s, 0.0F)) {
+    float variance = cache->voltage_var + cache->load_var * square(drop) + FAST_LASTS_S * ekf->fast_var;
+    if (within(dt_s, 0.99F) && !within(dt_s, 1e-6F)) {
         variance /= dt_s;
     }
     /* Each state's covariance with the voltage. */
@@ -134,15 +173,15 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float voltage_v)
         b = slope * p[P_SB] + p[P_RB] + p[P_BO];
         o = slope * p[P_SO] + p[P_RO] + p[P_OO];
     }
-    variance += slope * s + r + o;
+    const float state_var = slope * s + r + o;
+    variance += state_var;
 
-    const float surprise = square(innovation) * (1.0F / GATE_VAR);
-    if (!within(surprise, variance)) {
-        variance = surprise;
-        ekf->counters.outliers++;
-        ekf->doubt_s += dt_s;
-    } else {
-        ekf->doubt_s = 0.0F;
+    const float gate_var = GATE_VAR * (state_var + miss_variance(ekf, drop));
+    if (!within(square(innovation), gate_var)) {
+        variance *= square(innovation) / gate_var;
+        note_outlier(ekf, dt_s, load_a);
+    } else if (!within(ekf->doubt_s, 0.0F)) {
+        ekf->doubt_s = clamp(ekf->doubt_s - dt_s, 0.0F, MAX_DOUBT_S);
     }
     const float weight = 1.0F / variance;
     const float gain_s = s * weight;
@@ -167,40 +206,111 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float voltage_v)
     }
 }
 
-bms_status_t bms_ekf_predict(bms_ekf_t *ekf, float dt_s, float current_a, float temperature_c)
+/* Whether the voltage has stood still while the model's moved. It then stays frozen until it changes. */
+static bool is_frozen(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float voltage_v)
 {
-    if (float_bits(dt_s) > float_bits(MAX_DT_S) && !within(dt_s, 0.0F)) {
+    if (float_bits(voltage_v) != float_bits(ekf->held_v)) {
+        ekf->held_v = voltage_v;
+        ekf->held_drop_v = drop;
+        ekf->frozen = false;
+    } else if (!ekf->frozen) {
+        const float soc_per_s = load_a * ekf->cache.soc_per_as;
+        if (!within(soc_per_s, REAL_LOAD_C / 3600.0F)) {
+            ekf->held_drop_v -= ekf->cache.slope_v * soc_per_s * dt_s;
+        }
+        ekf->frozen = !within(drop - ekf->held_drop_v, FROZEN_SHARE * voltage_v);
+    }
+    return ekf->frozen;
+}
+
+/* From 0 to `limit`, and not NaN. */
+static inline bool is_up_to(float value, float limit)
+{
+    return float_bits(value) <= float_bits(limit);
+}
+
+/* The last guard, against rounding, overflow and a doubt that has grown past all meaning. */
+static inline void keep_sound(bms_ekf_t *ekf)
+{
+    const float *p = ekf->covariance;
+    if (!is_up_to(p[P_SS], 1.0F) || !is_up_to(p[P_RR], MAX_VAR) || !is_up_to(p[P_BB], MAX_VAR) ||
+        !is_up_to(p[P_OO], MAX_VAR) || !within(ekf->soc, 2.0F) || !within(ekf->rc_v[ekf->two_pairs], MAX_VAR) ||
+        !within(ekf->ocv_error_v, MAX_VAR) || !within(ekf->bias_a, MAX_BIAS_C * ekf->config->model->capacity_ah)) {
+        bms_ekf_mend(ekf);
+    }
+}
+
+/* Takes the cell to be at rest, while the doubt in its charge grows in step with the time. */
+static void predict_blind(bms_ekf_t *ekf, float dt_s)
+{
+    predict(ekf, dt_s, 0.0F);
+    ekf->covariance[P_SS] += square(BLIND_LOAD_C / 3600.0F) * dt_s * (2.0F * ekf->blind_s + dt_s);
+    ekf->blind_s += dt_s;
+    ekf->unchecked = ekf->unchecked || ekf->blind_s > MAX_BLIND_S;
+}
+
+static bms_status_t move_on(bms_ekf_t *ekf, float dt_s, float current_a, float temperature_c)
+{
+    if (!is_up_to(dt_s, MAX_DT_S) && !within(dt_s, 0.0F)) {
         ekf->counters.bad_time++;
         return BMS_ERR_ARGUMENT;
     }
     if (within(temperature_c, MAX_TEMPERATURE_C)) {
         ekf->temperature_c = temperature_c;
     }
-    if (!within(current_a * ekf->cache.soc_per_as, MAX_CURRENT_C / 3600.0F)) {
+    const float soc_per_s = current_a * ekf->cache.soc_per_as;
+    if (!within(soc_per_s, MAX_CURRENT_C / 3600.0F)) {
         ekf->counters.no_current++;
+        if (ekf->started) {
+            predict_blind(ekf, dt_s);
+        }
         return BMS_ERR_NO_DATA;
     }
+    ekf->blind_s = 0.0F;
     if (ekf->started) {
         predict(ekf, dt_s, current_a - ekf->bias_a);
+    }
+    if (!within(dt_s, LONG_STEP_S)) {
+        ekf->covariance[P_SS] += square(LONG_STEP_DOUBT * soc_per_s * dt_s);
+        ekf->unchecked = true;
     }
     return BMS_OK;
 }
 
-bms_status_t bms_ekf_step(bms_ekf_t *ekf, float dt_s, float current_a, float voltage_v, float temperature_c)
+static bms_status_t use_voltage(bms_ekf_t *ekf, float dt_s, float load_a, float voltage_v)
 {
-    const bms_status_t status = bms_ekf_predict(ekf, dt_s, current_a, temperature_c);
-    if (status != BMS_OK) {
-        return status;
-    }
-    if (!within(voltage_v - ekf->point.ocv_v, 0.75F * ekf->point.ocv_v)) {
+    if (!within(voltage_v - ekf->point.ocv_v, fabsf(0.75F * ekf->point.ocv_v))) {
         ekf->counters.no_voltage++;
         return BMS_ERR_NO_DATA;
     }
-    if (ekf->unchecked || !within(ekf->doubt_s, MAX_DOUBT_S)) {
-        bms_ekf_start(ekf, current_a, voltage_v);
+    float drop = drop_v(ekf, load_a);
+    if (is_frozen(ekf, dt_s, load_a, drop, voltage_v)) {
+        ekf->counters.frozen++;
+        return BMS_ERR_SENSOR;
     }
-    correct(ekf, dt_s, current_a - ekf->bias_a, voltage_v);
+    if (ekf->unchecked || !within(ekf->doubt_s, MAX_DOUBT_S)) {
+        bms_ekf_start(ekf, load_a, voltage_v);
+        drop = ekf->held_drop_v = drop_v(ekf, load_a);
+    }
+    correct(ekf, dt_s, load_a, drop, voltage_v);
     return BMS_OK;
+}
+
+bms_status_t bms_ekf_predict(bms_ekf_t *ekf, float dt_s, float current_a, float temperature_c)
+{
+    const bms_status_t status = move_on(ekf, dt_s, current_a, temperature_c);
+    keep_sound(ekf);
+    return status;
+}
+
+bms_status_t bms_ekf_step(bms_ekf_t *ekf, float dt_s, float current_a, float voltage_v, float temperature_c)
+{
+    bms_status_t status = move_on(ekf, dt_s, current_a, temperature_c);
+    if (status == BMS_OK) {
+        status = use_voltage(ekf, dt_s, current_a - ekf->bias_a, voltage_v);
+    }
+    keep_sound(ekf);
+    return status;
 }
 
 float bms_ekf_soc(const bms_ekf_t *ekf)
@@ -210,7 +320,7 @@ float bms_ekf_soc(const bms_ekf_t *ekf)
 
 float bms_ekf_soc_sigma(const bms_ekf_t *ekf)
 {
-    return sqrtf(clamp(ekf->covariance[P_SS], LEAST_SOC_VAR, square(UNKNOWN_SIGMA)));
+    return sqrtf(clamp(ekf->covariance[P_SS] + square(ekf->noise->soc_floor), LEAST_SOC_VAR, square(UNKNOWN_SIGMA)));
 }
 
 float bms_ekf_rest_v(const bms_ekf_t *ekf)

@@ -27,14 +27,14 @@ bms_status_t bms_ekf_save(const bms_ekf_t *ekf, uint8_t bytes[BMS_EKF_SAVED_BYTE
 static bool is_plausible(const bms_ekf_t *ekf, const float *values)
 {
     for (size_t i = 0; i < SAVED_FLOATS; i++) {
-        if (!within(values[i], 1e8F)) {
+        if (!within(values[i], 1e12F)) {
             return false;
         }
     }
     const float *p = &values[SAVED_COVARIANCE];
     const float cell_v = ekf->point.ocv_v;
-    return between(values[SAVED_SOC], -0.5F, 1.5F) && within(values[SAVED_HYSTERESIS], 1.0F) &&
-           within(values[SAVED_BIAS], ekf->config->model->capacity_ah) &&
+    return within(values[SAVED_SOC], 2.0F) && within(values[SAVED_HYSTERESIS], 1.0F) &&
+           within(values[SAVED_BIAS], MAX_BIAS_C * ekf->config->model->capacity_ah) &&
            within(values[SAVED_OCV_ERROR], cell_v) && p[P_SS] >= 0.0F && p[P_RR] >= 0.0F && p[P_BB] >= 0.0F &&
            p[P_OO] >= 0.0F;
 }
@@ -52,14 +52,27 @@ bms_status_t bms_ekf_restore(bms_ekf_t *ekf, const uint8_t bytes[BMS_EKF_SAVED_B
         return BMS_ERR_CORRUPT;
     }
     const float rest_s = off_s == UINT32_MAX ? UNKNOWN_OFF_S : (float)off_s;
-    memcpy(ekf->covariance, &values[SAVED_COVARIANCE], sizeof ekf->covariance);
-    bms_ekf_place_soc(ekf, values[SAVED_SOC], ekf->covariance[P_SS] + square(SELF_DISCHARGE_PER_S * rest_s));
-    for (size_t pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
-        ekf->rc_v[pair] = values[SAVED_RC1 + pair] * (1.0F - settled(rest_s / ekf->point.tau_s[pair]));
-    }
-    ekf->bias_a = values[SAVED_BIAS];
+    float *p = ekf->covariance;
     ekf->hysteresis = values[SAVED_HYSTERESIS];
+    bms_ekf_place_soc(ekf, values[SAVED_SOC], 0.0F);
+    /* Keeping how the errors hang together stops each start from counting the model's error as news. */
+    memcpy(p, &values[SAVED_COVARIANCE], sizeof ekf->covariance);
+    p[P_SS] += square(SELF_DISCHARGE_PER_S * rest_s);
+    float kept = 0.0F;
+    for (size_t pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
+        kept = 1.0F - settled(rest_s * ekf->cache.per_tau[pair]);
+        ekf->rc_v[pair] = values[SAVED_RC1 + pair] * kept;
+    }
+    p[P_SR] *= kept;
+    p[P_RR] *= kept * kept;
+    p[P_RB] *= kept;
+    p[P_RO] *= kept;
+    ekf->bias_a = values[SAVED_BIAS];
     ekf->ocv_error_v = values[SAVED_OCV_ERROR];
+    if (!is_full(ekf)) { /* it would never correct what a full filter saved */
+        ekf->bias_a = ekf->ocv_error_v = 0.0F;
+        memset(&p[P_SB], 0, (P_COUNT - P_SB) * sizeof *p);
+    }
     ekf->started = true;
     return BMS_OK;
 }

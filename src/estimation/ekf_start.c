@@ -3,16 +3,28 @@
 #include "ekf_state.h"
 
 /* The mean load before a start is taken to be about this, in C, or the present one if that is less. */
-#define USUAL_LOAD_C 0.5F
+#define USUAL_LOAD_C 0.4F
+#define ON_BRANCH_C 0.1F /* a load of this size is taken to have set the hysteresis */
+#define RULED_OUT_SIGMAS 2.5F
+#define LOST_SIGMA 0.15F /* an SOC this unsure is worth less than one voltage */
+#define BISECTIONS 10
+#define HYSTERESIS_DOUBT 0.25F /* as a share of the range that the state may be in */
+#define ON_BRANCH 0.8F /* the hysteresis state that such a load suggests */
+#define START_SIGMAS 1.5F
+#define START_WIDTH 0.35F /* the first sigma, as a share of the range that the voltage allows */
+#define DOUBTED_SIGMA 0.02F /* added when the voltage keeps missing but rules nothing out */
 
-static const bms_model_noise_t default_noise = {
+const bms_model_noise_t bms_ekf_default_noise = {
     .voltage_v = 0.01F,
     .load_share = 0.3F,
+    .miss_v = 0.007F,
+    .miss_share = 0.07F,
     .rc_start_v = 0.005F,
     .rc_walk_v = 1e-4F,
     .rc_walk_share = 0.02F,
     .ocv_v = 0.01F,
     .ocv_span = 0.2F,
+    .soc_floor = 0.004F,
     .soc_walk = 1e-6F,
     .count_error = 0.01F,
     .bias_c = 0.01F,
@@ -36,7 +48,7 @@ bms_status_t bms_ekf_init(bms_ekf_t *ekf, const bms_ekf_config_t *config, const 
     const bms_model_noise_t *noise = config->noise != NULL ? config->noise : &config->model->noise;
     memset(ekf, 0, sizeof *ekf);
     ekf->config = config;
-    ekf->noise = noise->voltage_v > 0.0F ? noise : &default_noise;
+    ekf->noise = noise->voltage_v > 0.0F ? noise : &bms_ekf_default_noise;
     ekf->two_pairs = table_is_given(&config->model->r2_ohm);
     ekf->temperature_c = ROOM_TEMPERATURE_C;
     ekf->capacity_scale = 1.0F;
@@ -56,6 +68,20 @@ void bms_ekf_place_soc(bms_ekf_t *ekf, float soc, float variance)
     ekf->doubt_s = 0.0F;
     ekf->unchecked = true;
     bms_ekf_refresh(ekf);
+    if (is_full(ekf) && p[P_OO] < ekf->cache.ocv_var) {
+        p[P_OO] = ekf->cache.ocv_var;
+    }
+}
+
+/* A hysteresis state that was guessed is an error of the OCV, unless the SOC leaves it no choice. */
+static void doubt_hysteresis(bms_ekf_t *ekf)
+{
+    const bms_model_t *model = ekf->config->model;
+    const float room =
+        bms_model_hysteresis_at(model, ekf->soc, 1.0F) - bms_model_hysteresis_at(model, ekf->soc, -1.0F);
+    if (is_full(ekf)) {
+        ekf->covariance[P_OO] += square(HYSTERESIS_DOUBT * room * ekf->point.hysteresis_v);
+    }
 }
 
 bms_status_t bms_ekf_set_soc(bms_ekf_t *ekf, float soc, float sigma)
@@ -63,8 +89,15 @@ bms_status_t bms_ekf_set_soc(bms_ekf_t *ekf, float soc, float sigma)
     if (!between(soc, 0.0F, 1.0F) || !between(sigma, 0.0F, 1.0F)) {
         return BMS_ERR_ARGUMENT;
     }
-    ekf->started = true;
+    ekf->hysteresis = bms_model_hysteresis_at(ekf->config->model, soc, ekf->hysteresis);
+    if (!ekf->started) {
+        ekf->covariance[P_OO] = 0.0F;
+    }
     bms_ekf_place_soc(ekf, soc, square(sigma));
+    if (!ekf->started) {
+        doubt_hysteresis(ekf);
+    }
+    ekf->started = true;
     return BMS_OK;
 }
 
@@ -79,29 +112,106 @@ bms_status_t bms_ekf_set_health(bms_ekf_t *ekf, float capacity_scale, float resi
     return BMS_OK;
 }
 
-void bms_ekf_start(bms_ekf_t *ekf, float current_a, float voltage_v)
+/* The SOC at which the cell would rest at `voltage_v`, if its hysteresis is as near to `guess` as it can be. */
+static float soc_at_rest(const bms_ekf_t *ekf, float voltage_v, float guess)
+{
+    const bms_model_t *model = ekf->config->model;
+    float soc = 0.5F;
+    float step = 0.25F;
+    for (uint8_t i = 0; i < BISECTIONS; i++) {
+        const float hysteresis = bms_model_hysteresis_at(model, soc, guess);
+        soc += bms_model_branch_v(model, soc, ekf->temperature_c, hysteresis) < voltage_v ? step : -step;
+        step *= 0.5F;
+    }
+    return soc;
+}
+
+/* What is unknown of the voltage at a start, apart from the SOC. */
+static float start_variance(const bms_ekf_t *ekf, float load_a)
+{
+    return ekf->covariance[P_RR] + ekf->covariance[P_OO] + miss_variance(ekf, drop_v(ekf, load_a));
+}
+
+/* Allows for what the load may have been before now. */
+static void doubt_pairs(bms_ekf_t *ekf, float load_a, float past_a)
+{
+    const bms_model_point_t *point = &ekf->point;
+    ekf->covariance[P_RR] +=
+        square(ekf->noise->rc_start_v) + square(point->r_ohm[ekf->two_pairs] * past_a);
+    ekf->fast_var = ekf->two_pairs ? square(0.5F * point->r_ohm[0] * load_a) : 0.0F;
+}
+
+/* Forgets everything but the bias, and takes the middle of the SOCs that can give this voltage. */
+static void start_from_voltage(bms_ekf_t *ekf, float load_a, float past_a, float voltage_v)
 {
     const bms_model_t *model = ekf->config->model;
     float *p = ekf->covariance;
-    const float load_a = current_a - ekf->bias_a;
-    const float usual_a = USUAL_LOAD_C * model->capacity_ah;
-    const float past_a = clamp(load_a, -usual_a, usual_a);
-    const float expected_v = bms_ekf_voltage_v(ekf, current_a);
-    const float spread = square(ekf->cache.slope_v) * p[P_SS] + ekf->cache.ocv_var + ekf->cache.voltage_var +
-                         square(ekf->point.r0_ohm * load_a);
-    if (!ekf->started || square(voltage_v - expected_v) > 9.0F * spread) {
-        ekf->counters.restarts += ekf->started ? 1U : 0U;
-        for (int pass = 0; pass < 3; pass++) {
-            ekf->rc_v[0] = ekf->point.r_ohm[0] * past_a;
-            ekf->rc_v[1] = ekf->point.r_ohm[1] * past_a;
-            const float ocv_v = voltage_v - ekf->point.r0_ohm * load_a - ekf->rc_v[0] - ekf->rc_v[1];
-            bms_ekf_place_soc(ekf, bms_model_soc_at_ocv(model, ocv_v, ekf->temperature_c), 0.01F);
-        }
-        ekf->ocv_error_v = 0.0F;
+    const float guess = clamp(load_a / (ON_BRANCH_C * model->capacity_ah), -1.0F, 1.0F) * ON_BRANCH;
+    float ocv_v = voltage_v;
+    /* The resistances depend on the SOC: first as they are in the middle, then as they are there. */
+    bms_ekf_place_soc(ekf, 0.5F, 0.0F);
+    for (uint8_t pass = 0; pass < 2; pass++) {
+        ekf->rc_v[0] = ekf->point.r_ohm[0] * (ekf->two_pairs ? 0.5F * (load_a + past_a) : past_a);
+        ekf->rc_v[1] = ekf->point.r_ohm[1] * past_a;
+        ocv_v = voltage_v - drop_v(ekf, load_a);
+        p[P_RR] = p[P_OO] = p[P_RB] = p[P_RO] = p[P_BO] = 0.0F;
+        bms_ekf_place_soc(ekf, soc_at_rest(ekf, ocv_v, guess), 0.0F);
     }
-    p[P_RR] = square(ekf->noise->rc_start_v) + square(ekf->point.r_ohm[ekf->two_pairs] * past_a);
-    p[P_OO] = is_full(ekf) ? ekf->cache.ocv_var : 0.0F;
-    p[P_SR] = p[P_RB] = p[P_SO] = p[P_RO] = p[P_BO] = 0.0F;
+    doubt_pairs(ekf, load_a, past_a);
+    doubt_hysteresis(ekf);
+    const float reach_v = START_SIGMAS * sqrtf(start_variance(ekf, load_a));
+    const float low = soc_at_rest(ekf, ocv_v - reach_v, guess);
+    const float high = soc_at_rest(ekf, ocv_v + reach_v, guess);
+    const float soc = 0.5F * (low + high);
+    ekf->hysteresis = bms_model_hysteresis_at(model, soc, guess);
+    ekf->ocv_error_v = 0.0F;
+    /* Wider than the voltage allows, since the correction that follows uses the same voltage. */
+    bms_ekf_place_soc(ekf, soc, square(START_WIDTH * (high - low)));
+}
+
+/* Whether no SOC near the estimate can give this voltage, with a drop across the resistances anywhere
+ * between the two given. It asks the curve and not its slope, since an LFP cell's is flat and then steep. */
+static bool is_ruled_out(const bms_ekf_t *ekf, float voltage_v, float one_drop_v, float other_drop_v)
+{
+    const bms_model_t *model = ekf->config->model;
+    const float reach = RULED_OUT_SIGMAS * bms_ekf_soc_sigma(ekf);
+    const float ocv_v = voltage_v - 0.5F * (one_drop_v + other_drop_v);
+    const float reach_v = RULED_OUT_SIGMAS * sqrtf(ekf->covariance[P_OO] + ekf->cache.miss_var) +
+                          0.5F * fabsf(one_drop_v - other_drop_v);
+    return ocv_v + reach_v < bms_model_branch_v(model, ekf->soc - reach, ekf->temperature_c, -1.0F) ||
+           ocv_v - reach_v > bms_model_branch_v(model, ekf->soc + reach, ekf->temperature_c, 1.0F);
+}
+
+void bms_ekf_start(bms_ekf_t *ekf, float load_a, float voltage_v)
+{
+    const bms_model_point_t *point = &ekf->point;
+    const float usual_a = USUAL_LOAD_C * ekf->config->model->capacity_ah;
+    const float past_a = clamp(load_a, -usual_a, usual_a);
+    /* The drop is at least what a step from rest gives, and at most that of a worn cell after a long load. */
+    const float least_v = 0.5F * point->r0_ohm * load_a;
+    const float most_v = 2.5F * (drop_v(ekf, load_a) + (point->r_ohm[0] + point->r_ohm[1]) * past_a);
+    if (!ekf->started || bms_ekf_soc_sigma(ekf) > LOST_SIGMA || is_ruled_out(ekf, voltage_v, least_v, most_v)) {
+        ekf->counters.restarts += ekf->started ? 1U : 0U;
+        start_from_voltage(ekf, load_a, past_a, voltage_v);
+    } else if (ekf->unchecked) {
+        doubt_pairs(ekf, load_a, past_a);
+    } else {
+        /* The model may be what is wrong, so the voltages to come decide. */
+        ekf->covariance[P_SS] += square(DOUBTED_SIGMA);
+    }
     ekf->started = true;
     ekf->unchecked = false;
+    bms_ekf_refresh(ekf);
+    ekf->doubt_s = 0.0F;
+}
+
+void bms_ekf_mend(bms_ekf_t *ekf)
+{
+    memset(ekf->covariance, 0, sizeof ekf->covariance);
+    ekf->covariance[P_BB] = bias_variance(ekf);
+    ekf->rc_v[0] = ekf->rc_v[1] = ekf->ocv_error_v = ekf->innovation_v = ekf->fast_var = 0.0F;
+    if (!within(ekf->bias_a, MAX_BIAS_C * ekf->config->model->capacity_ah)) {
+        ekf->bias_a = 0.0F;
+    }
+    bms_ekf_place_soc(ekf, clamp(ekf->soc, 0.0F, 1.0F), square(UNKNOWN_SIGMA));
 }

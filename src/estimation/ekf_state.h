@@ -11,6 +11,7 @@
 enum { P_SS, P_SR, P_RR, P_SB, P_RB, P_BB, P_SO, P_RO, P_BO, P_OO, P_COUNT };
 
 #define UNKNOWN_SIGMA 0.3F /* of an SOC that could be anything */
+#define MAX_BIAS_C 1.0F
 #define LEAST_SOC_VAR 1e-10F
 
 /* The state may pass 0 and 1 by this much. Holding it at 1 would wind the bias up on a full cell. */
@@ -33,6 +34,17 @@ static inline float rest_v(const bms_ekf_t *ekf)
            ekf->hysteresis * point->hysteresis_v + ekf->ocv_error_v;
 }
 
+static inline float drop_v(const bms_ekf_t *ekf, float load_a)
+{
+    return ekf->point.r0_ohm * load_a + ekf->rc_v[0] + ekf->rc_v[1];
+}
+
+/* What one voltage may miss its prediction by, if the states are right. */
+static inline float miss_variance(const bms_ekf_t *ekf, float drop)
+{
+    return ekf->cache.miss_var + ekf->cache.miss_load_var * square(drop) + ekf->fast_var;
+}
+
 /* Looks the model up at the present state, and fills the cache. */
 void bms_ekf_refresh(bms_ekf_t *ekf);
 
@@ -40,6 +52,9 @@ void bms_ekf_refresh(bms_ekf_t *ekf);
 void bms_ekf_place_soc(bms_ekf_t *ekf, float soc, float variance);
 
 /* Compares an unchecked SOC with the voltage, and takes the SOC from the voltage if it has to. */
-void bms_ekf_start(bms_ekf_t *ekf, float current_a, float voltage_v);
+void bms_ekf_start(bms_ekf_t *ekf, float load_a, float voltage_v);
+
+/* Keeps the SOC as a mere guess, and gives every other state a value that the arithmetic can go on from. */
+void bms_ekf_mend(bms_ekf_t *ekf);
 
 #endif

@@ -120,6 +120,14 @@ float bms_model_ocv_v(const bms_model_t *model, float soc, float temperature_c)
     return interpolate(&model->ocv_v, &place);
 }
 
+float bms_model_branch_v(const bms_model_t *model, float soc, float temperature_c, float hysteresis)
+{
+    place_t place = find_place(model, soc, temperature_c);
+    const float ocv_v = interpolate(&model->ocv_v, &place);
+    place.along = clamp(place.along, 0.0F, 1.0F);
+    return ocv_v + hysteresis * interpolate(&model->hysteresis_v, &place);
+}
+
 float bms_model_soc_at_ocv(const bms_model_t *model, float ocv_v, float temperature_c)
 {
     const place_t place = find_row(model, usable_temperature(temperature_c));
@@ -137,6 +145,15 @@ float bms_model_soc_at_ocv(const bms_model_t *model, float ocv_v, float temperat
     const float along = (ocv_v - low_v) / (at_breakpoint(model->ocv_v.values, &place, high) - low_v);
     const float low_soc = rom_float(&model->soc[low]);
     return clamp(low_soc + along * (rom_float(&model->soc[high]) - low_soc), 0.0F, 1.0F);
+}
+
+float bms_model_hysteresis_at(const bms_model_t *model, float soc, float guess)
+{
+    if (model->hysteresis_span == 0.0F) {
+        return 0.0F;
+    }
+    const float per_soc = 2.0F / model->hysteresis_span;
+    return clamp(clamp(guess, 1.0F - per_soc * (1.0F - soc), per_soc * soc - 1.0F), -1.0F, 1.0F);
 }
 
 float bms_model_settled(float time_s, float tau_s)

@@ -80,6 +80,9 @@ static inline float settled(float x)
 /* The distance from `soc` to the nearest breakpoint at which the OCV's slope changes. */
 float bms_model_straight_reach(const bms_model_t *model, float soc);
 
+/* The voltage at rest in a state of hysteresis. The temperature must be a number. */
+float bms_model_branch_v(const bms_model_t *model, float soc, float temperature_c, float hysteresis);
+
 bool bms_model_noise_is_valid(const bms_model_noise_t *noise);
 
 #endif

@@ -245,7 +245,7 @@ const command_t command_replay = {
              .help = "a guess of the first SOC; without it, the voltage decides"},
             {.name = "--soc0-sigma", .value = "X", .help = "how good that guess is (default 0.01)"},
             {.name = "--filter", .value = "KIND", .help = "full (the default), or plain for two states"},
-            PACK_SHAPE_OPTIONS,
+            PACK_SHAPE_OPTIONS(false),
             {.name = "--report", .value = "FILE", .help = "write an HTML page with plots"},
             {0}},
     .reader_options = log_options,

@@ -5,9 +5,10 @@
 #include "read/log.h"
 
 /* clang-format off */
-#define PACK_SHAPE_OPTIONS \
-    {.name = "--series", .value = "N", .help = "cells in series (default: the log's cell columns, or 1)"}, \
-    {.name = "--parallel", .value = "N", .help = "cells in parallel (default 1)"}
+#define PACK_SHAPE_OPTIONS(may_repeat) \
+    {.name = "--series", .value = "N", .repeats = (may_repeat), \
+     .help = "cells in series (default: the log's cell columns, or 1)"}, \
+    {.name = "--parallel", .value = "N", .repeats = (may_repeat), .help = "cells in parallel (default 1)"}
 /* clang-format on */
 
 typedef struct {

@@ -23,6 +23,9 @@ bms_model_table_t model_table(const bms_model_t *model, const model_field_t *fie
 float model_number(const bms_model_t *model, const model_field_t *field);
 size_t model_rows(const bms_model_t *model);
 
+/* For qsort() and bsearch(). */
+int compare_floats(const void *a, const void *b);
+
 /* The shortest text that reads back as the same float. */
 typedef struct {
     char text[24];

@@ -74,6 +74,17 @@ static void read_numbers(settings_t *settings, const char *section, const model_
     }
 }
 
+float *model_file_allocate(model_file_t *file, const float *soc, const float *temperature_c)
+{
+    bms_model_t *model = &file->model;
+    const size_t axes = (size_t)model->soc_count + model->temperature_count;
+    file->storage = allocate(axes + MODEL_TABLES * model_rows(model) * model->soc_count, sizeof(float));
+    model->soc = memcpy(file->storage, soc, model->soc_count * sizeof *soc);
+    model->temperature_c =
+        memcpy(file->storage + model->soc_count, temperature_c, model->temperature_count * sizeof *temperature_c);
+    return file->storage + axes;
+}
+
 static void read_grid(settings_t *settings, model_file_t *file)
 {
     bms_model_t *model = &file->model;
@@ -81,14 +92,9 @@ static void read_grid(settings_t *settings, model_file_t *file)
     model->soc_count = read_axis(settings, &(model_field_t){.key = "soc", .max = 1}, axes[0]);
     model->temperature_count =
         read_axis(settings, &(model_field_t){.key = "temperature_C", .min = -200, .max = 200}, axes[1]);
-    const size_t whole = model_rows(model) * model->soc_count;
-    file->storage = allocate(sizeof axes / sizeof(float) + MODEL_TABLES * whole, sizeof(float));
-    memcpy(file->storage, axes, sizeof axes);
-    model->soc = file->storage;
-    model->temperature_c = model->soc + UINT8_MAX;
+    float *tables = model_file_allocate(file, axes[0], axes[1]);
     for (size_t i = 0; i < MODEL_TABLES; i++) {
-        read_table(settings, model, &model_tables[i],
-                   file->storage + sizeof axes / sizeof(float) + i * whole);
+        read_table(settings, model, &model_tables[i], tables + i * model_rows(model) * model->soc_count);
     }
 }
 

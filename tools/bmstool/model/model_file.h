@@ -23,6 +23,9 @@ bool model_file_load(model_file_t *file, const char *path);
 /* The same from settings that are already parsed. */
 bool model_file_read(model_file_t *file, settings_t *settings);
 
+/* Copies in the breakpoints, whose counts the model already has. Returns zeroed room for all its tables. */
+float *model_file_allocate(model_file_t *file, const float *soc, const float *temperature_c);
+
 /* Also takes one that is all zero. */
 void model_file_free(model_file_t *file);
 
