@@ -315,6 +315,11 @@ class Sign(LogCase):
     def test_an_unsigned_plain_log(self):
         self.assertIn("never negative", self.read_back(PLAIN.replace("-", ""))[1])
 
+    def test_recovery_after_a_load_confirms_no_sign(self):
+        for amps in (3, -3):
+            result = self.inspect(f"{NAMES}\n0,{amps},3.4\n1,{amps},3.39\n2,0,3.6\n3,0,3.7\n")
+            self.assertEqual(result["sign"]["reason"], "assumed; nothing in the file tells")
+
     def test_nothing_tells(self):
         self.assertIn("assumed", self.inspect("Time (s),Current (A)\n0,1\n1,1\n")["sign"]["reason"])
 

@@ -70,9 +70,9 @@ static int verdict_of_voltage(const evidence_t *evidence)
             return verdict;
         }
     }
-    return trend > 0.02                                                              ? 1
-           : trend < -0.05 && evidence->by_steps[FOR] <= evidence->by_steps[AGAINST] ? -1
-                                                                                     : 0;
+    /* A log that starts under load and ends at rest has a trend against its current: the steps must agree. */
+    double lead = evidence->by_steps[FOR] - evidence->by_steps[AGAINST];
+    return trend > 0.02 && lead >= 0 ? 1 : trend < -0.05 && lead <= 0 ? -1 : 0;
 }
 
 static bool is_never_negative(const log_t *log)
