@@ -130,8 +130,9 @@ class Layout(LogCase):
         self.assertEqual([row[key] for key in ("cell1_V", "cell2_V", "cell10_V", "voltage_V")], ["3", "2", "4", "30"])
 
     def test_other_voltages_are_no_cells(self):
-        self.assertEqual(self.inspect(table(NAMES + ",V1(V),V2(V)", lambda r: f"{r.t},{r.i},{r.v},3.7,1.5"))["cells"], 0)
-        self.assertEqual(self.inspect(table(NAMES + ",V1(V),V2(V)", lambda r: f"{r.t},{r.i},{r.v},2,1.9"))["cells"], 2)
+        for volts, cells in (("3.7,1.5", 0), ("2,1.9", 2)):
+            text = table(NAMES + ",V1(V),V2(V)", lambda r: f"{r.t},{r.i},{r.v},{volts}")
+            self.assertEqual(self.inspect(text)["cells"], cells)
 
     def test_without_a_header(self):
         text = EXPORT.split("\n", 1)[1]

@@ -11,7 +11,8 @@ DATE, DURATION, FIXED = 1, 2, 3  # styles
 STYLES = ('<styleSheet><numFmts><numFmt numFmtId="164" formatCode="[h]:mm:ss.000"/>'
           '<numFmt numFmtId="165" formatCode="0.000&quot; days&quot;;[Red]\\s0"/></numFmts>'
           '<cellStyleXfs><xf numFmtId="22"/></cellStyleXfs>'
-          '<cellXfs><xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="164"/><xf numFmtId="165"/></cellXfs></styleSheet>')
+          '<cellXfs><xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="164"/><xf numFmtId="165"/></cellXfs>'
+          '</styleSheet>')
 NAMES = ["Test Time (s)", "Current (A)", "Voltage (V)"]
 DATA = [NAMES] + [[r.t, r.i, r.v] for r in ROWS]
 

@@ -31,7 +31,7 @@ typedef struct {
 #define ANY_NUMBER ((size_t)-1)
 
 typedef struct {
-    const char *name; /* NULL in a program that has only this command */
+    const char *name;        /* NULL in a program that has only this command */
     const char *summary;     /* one line, for the list of commands */
     const char *usage;       /* what follows "bmstool NAME" */
     const char *description; /* wrapped when printed; '\n' starts a line */
