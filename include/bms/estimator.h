@@ -7,9 +7,10 @@
  * List it after the parts that measure; it needs a current, and the cells or the pack voltage. Without a
  * temperature sensor it assumes 25 °C.
  *
- * While the current is missing the estimate's `status` says why. While a voltage or temperature is missing,
- * or protection bars a direction, the SOC goes on but no current is available. A paused pack counts as
- * resting. docs/pack-state.md gives accuracy, and the time of a step, which `call_interval_us` must include.
+ * While the current is missing the estimate's `status` says why. While a temperature or voltage is missing,
+ * the filter finds the voltage frozen or impossible, or protection bars a direction, the SOC goes on but no
+ * current is available. A paused pack counts as resting. docs/pack-state.md gives accuracy, and the time of
+ * a step, which `call_interval_us` must include.
  */
 #ifndef BMS_ESTIMATOR_H
 #define BMS_ESTIMATOR_H
@@ -56,6 +57,7 @@ typedef struct {
     float unsteady_s;                     /**< @private Since the load was last steady. */
     int32_t pack_mv;                      /**< @private 0 if not known. */
     uint32_t estimated_ms;                /**< @private */
+    bool rejected; /**< @private The filter could not use the last voltage that it was given. */
 } bms_estimator_t;
 
 /** The part: `BMS_PART(bms_estimator, &estimator, &estimator_config)`. */

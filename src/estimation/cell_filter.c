@@ -48,8 +48,8 @@ void bms_cell_filter_step(bms_cell_difference_t *cell, const mean_cell_t *mean, 
     const float weight = 1.0F / (expected_var + mean->error_var / news);
 
     cell->soc = bms_clamp(cell->soc + by_soc * weight * error_v, -1.0F, 1.0F);
-    cell->resistance =
-        bms_clamp(cell->resistance + by_resistance * weight * error_v, MIN_CELL_RESISTANCE, MAX_CELL_RESISTANCE);
+    cell->resistance = bms_clamp(cell->resistance + by_resistance * weight * error_v, MIN_CELL_RESISTANCE,
+                                 MAX_CELL_RESISTANCE);
     cell->soc_var -= by_soc * weight * by_soc;
     cell->cross_var -= by_soc * weight * by_resistance;
     cell->resistance_var -= by_resistance * weight * by_resistance;

@@ -27,7 +27,8 @@ void bms_display_soc_step(bms_display_soc_t *display, float dt_s, float counted,
     if (!display->known || (display->resumed && !within(soc - display->soc, RESUMED_GAP))) {
         display->soc = bms_clamp_share(soc);
     } else {
-        const float share = bms_model_settled(bms_clamp(dt_s, 0.0F, LONGEST_STEP_S), display->time_constant_s);
+        const float share =
+            bms_model_settled(bms_clamp(dt_s, 0.0F, LONGEST_STEP_S), display->time_constant_s);
         const float moved = display->soc + counted;
         display->soc = bms_clamp(moved + share * (soc - moved), 0.0F, counted < 0.0F ? display->soc : 1.0F);
     }

@@ -49,8 +49,8 @@ static void track_resistance(bms_health_t *health, float change_v, float drop_ch
     if (size_v > LEAST_CHANGE_V) {
         const float error_v = bms_clamp(change_v - health->resistance * drop_change_v, -size_v, size_v);
         const float evidence_v2 = health->evidence_v2 + square(size_v);
-        health->resistance =
-            bms_clamp(health->resistance + error_v * drop_change_v / evidence_v2, MIN_RESISTANCE, MAX_RESISTANCE);
+        health->resistance = bms_clamp(health->resistance + error_v * drop_change_v / evidence_v2,
+                                       MIN_RESISTANCE, MAX_RESISTANCE);
         health->evidence_v2 = bms_clamp(evidence_v2, 0.0F, MAX_EVIDENCE_V2);
     }
 }
@@ -82,7 +82,7 @@ static void track_capacity(bms_health_t *health, const bms_ekf_t *ekf, float ocv
     const float gain_gain = health->cross_var * weight;
     health->soc += soc_gain * reading.error;
     health->capacity = bms_clamp(health->capacity / (1.0F + health->capacity * gain_gain * reading.error),
-                             MIN_CAPACITY, MAX_CAPACITY);
+                                 MIN_CAPACITY, MAX_CAPACITY);
     health->gain_var -= gain_gain * health->cross_var;
     health->cross_var -= soc_gain * health->cross_var;
     health->soc_var -= soc_gain * health->soc_var;

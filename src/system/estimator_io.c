@@ -66,8 +66,8 @@ static void derate(const bms_estimator_t *estimator, const bms_window_t *window,
         const int32_t above = temperatures->min - window->min;
         const int32_t below = window->max - temperatures->max;
         *share = bms_clamp(bms_power_derating(above < below ? above : below,
-                                          band_cdeg != 0 ? band_cdeg : DEFAULT_DERATING_CDEG),
-                       0.0F, *share);
+                                              band_cdeg != 0 ? band_cdeg : DEFAULT_DERATING_CDEG),
+                           0.0F, *share);
     }
 }
 

@@ -13,7 +13,11 @@ bool bms_estimator_set_limits(bms_estimator_t *estimator, const bms_protection_c
  * temperatures allow. Returns the mean temperature, or NAN. */
 float bms_estimator_read(bms_estimator_t *estimator, const bms_pack_t *pack, bms_cell_soc_input_t *input);
 
-/* Turns the state into `estimator->estimate`. */
+/* Does a period's work but for the available current, given the current's validity. */
+void bms_estimator_update(bms_estimator_t *estimator, const bms_pack_t *pack, bms_status_t current,
+                          float elapsed_s);
+
+/* Turns the state into the numbers of `estimator->estimate`. */
 void bms_estimator_publish(bms_estimator_t *estimator);
 
 #endif

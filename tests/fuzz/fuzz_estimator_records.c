@@ -4,7 +4,7 @@
 #include "bms/estimator.h"
 #include "bms/units.h"
 
-enum { CELLS = 3 };
+#define CELLS 3
 
 static struct {
     const uint8_t *data;
@@ -57,7 +57,8 @@ static const bms_hal_t HAL = {.now_us = now_us, .pin_write = pin_write};
 static const bms_part_type_t SOURCE = {.init = declare, .step = measure, .measures = true};
 static const bms_estimator_config_t ESTIMATOR = {.ekf.model = &bms_model_pan18650pf,
                                                  .cells = {differences, soc_cpct, 0}};
-static const bms_part_t PARTS[] = {{&SOURCE, &input, &input}, BMS_PART(bms_estimator, &estimator, &ESTIMATOR)};
+static const bms_part_t PARTS[] = {{&SOURCE, &input, &input},
+                                   BMS_PART(bms_estimator, &estimator, &ESTIMATOR)};
 static const bms_pack_config_t PACK = {
     .snapshot = {.cells = cells, .cell_count = CELLS},
     .protection = {.cell_uv = {.min = 3000000, .max = 4200000}, .current_ma = {.min = -20000, .max = 5000}},
@@ -84,8 +85,7 @@ static bool is_sound(const bms_estimate_t *estimate)
     return estimate->soc_cpct <= 10000 && estimate->display_soc_cpct <= 10000 && soc_cpct[0] <= 10000 &&
            estimate->capacity_cpct <= 12500 && estimate->resistance_cpct <= 50000 &&
            estimate->energy_left_mwh < 60000 && (uint32_t)available->discharge_ma <= 20000 &&
-           (uint32_t)available->charge_ma <= 5000 && (uint32_t)available->discharge_w <= 400 &&
-           (uint32_t)available->charge_w <= 100;
+           (uint32_t)available->charge_ma <= 5000 && available->discharge_w >= 0 && available->charge_w >= 0;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

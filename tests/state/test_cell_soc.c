@@ -102,6 +102,19 @@ TEST(lfp_cells_are_balanced_on_the_flat_of_their_curve)
     bench_finish(&rig.bench);
 }
 
+TEST(a_cell_that_is_exchanged_is_learnt_again)
+{
+    rig_prepare((bms_sim_cells_config_t){.count = 16, .soc = 0.8});
+    bench_start(&rig.bench);
+    bench_run(&rig.bench, 0, 1);
+    rig_drive(-2, 4, 600);
+    bench_run(&rig.bench, 0, 600);
+    bms_sim_set_soc(rig.bench.sim, 9, 0.2);
+    bench_run(&rig.bench, 0, 10);
+    assert_between(worst_error(), 0, 0.01);
+    bench_finish(&rig.bench);
+}
+
 TEST(without_memory_the_extremes_are_still_followed)
 {
     rig_prepare((bms_sim_cells_config_t){.count = 24, .soc = 0.8, .soc_spread = 0.08});
@@ -120,6 +133,7 @@ int main(void)
         cmocka_unit_test(each_of_144_unequal_cells_is_followed_through_a_discharge),
         cmocka_unit_test(a_cell_of_high_resistance_is_not_taken_for_an_empty_one),
         cmocka_unit_test(lfp_cells_are_balanced_on_the_flat_of_their_curve),
+        cmocka_unit_test(a_cell_that_is_exchanged_is_learnt_again),
         cmocka_unit_test(without_memory_the_extremes_are_still_followed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

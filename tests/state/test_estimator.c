@@ -129,6 +129,21 @@ TEST(a_fault_leaves_no_current_available)
     bench_finish(&rig.bench);
 }
 
+TEST(nor_does_a_voltage_that_the_filter_rules_out)
+{
+    rig_prepare((bms_sim_cells_config_t){.count = 4});
+    rig_hide_cells();
+    rig.bench.config.protection.pack_mv.max = BMS_MV(40);
+    bench_start(&rig.bench);
+    bench_run(&rig.bench, 0, 1);
+    bms_sim_force_voltage(rig.bench.sim, BMS_SIM_ALL, 9);
+    bench_run(&rig.bench, 0, 1);
+    assert_true(rig.bench.pack.protection.may_discharge);
+    assert_soc_within(0.5);
+    assert_nothing_available();
+    bench_finish(&rig.bench);
+}
+
 TEST(a_paused_pack_rests)
 {
     rig_prepare((bms_sim_cells_config_t){.count = 4, .soc = 0.8});
@@ -266,6 +281,7 @@ int main(void)
         cmocka_unit_test(a_missing_reading_leaves_no_current_available),
         cmocka_unit_test(without_a_voltage_it_counts_but_does_not_start),
         cmocka_unit_test(a_fault_leaves_no_current_available),
+        cmocka_unit_test(nor_does_a_voltage_that_the_filter_rules_out),
         cmocka_unit_test(a_paused_pack_rests),
         cmocka_unit_test(voltages_older_than_the_current_do_no_harm),
         cmocka_unit_test(the_state_comes_back_after_the_time_spent_off),

@@ -50,7 +50,8 @@ static void assert_saves_the_same(const bms_item_t *item, size_t compared)
 
 TEST(the_lifetime_record_and_the_fault_log)
 {
-    static const bms_extremes_t EXTREMES[] = {{3012300, 4187600}, {-525, 4810}, {-61200, 19800}, {12200, 16700}};
+    static const bms_extremes_t EXTREMES[] = {
+        {3012300, 4187600}, {-525, 4810}, {-61200, 19800}, {12200, 16700}};
     static const int32_t READINGS[] = {2987600, 3410000, 2150, 3875, -55400, 13100, 812};
     prepare();
     start(NULL, 0);
@@ -66,8 +67,13 @@ TEST(the_lifetime_record_and_the_fault_log)
     const bms_logged_fault_t *entry = bms_storage_fault(&storage, 0);
     assert_non_null(entry);
     assert_null(bms_storage_fault(&storage, 1));
-    const int32_t readings[] = {entry->cell_min_uv, entry->cell_max_uv, entry->temperature_min_cdeg,
-                                entry->temperature_max_cdeg, entry->current_ma, entry->pack_mv, entry->soc_cpct};
+    const int32_t readings[] = {entry->cell_min_uv,
+                                entry->cell_max_uv,
+                                entry->temperature_min_cdeg,
+                                entry->temperature_max_cdeg,
+                                entry->current_ma,
+                                entry->pack_mv,
+                                entry->soc_cpct};
     assert_memory_equal(readings, READINGS, sizeof READINGS);
     assert_int_equal(entry->number, 41);
     assert_int_equal(entry->operating_s, 86000);
@@ -123,10 +129,13 @@ TEST(a_calibration_and_a_gauge)
         .quantity = BMS_CURRENT_MA, .channel = 3, .calibration = BMS_CALIBRATION(0.02, -40)};
     static const bms_analog_config_t analog_config = {
         .inputs = &input, .channels = &channel, .input_count = 1, .adc_bits = 12, .max_drift_ma = 100};
-    static const bms_gauge_config_t gauge_config = {.capacity_mah = 5000, .empty_mv = 12000, .full_mv = 16400};
+    static const bms_gauge_config_t gauge_config = {
+        .capacity_mah = 5000, .empty_mv = 12000, .full_mv = 16400};
     static const bms_item_t items[] = {BMS_ITEM(bms_analog, &analog, 3), BMS_ITEM(bms_gauge, &gauge, 4)};
     prepare();
-    const bms_hal_t hal = {.now_us = bms_sim_hal(bench.sim)->now_us, .adc_read = adc_read, .context = bms_sim_hal(bench.sim)->context};
+    const bms_hal_t hal = {.now_us = bms_sim_hal(bench.sim)->now_us,
+                           .adc_read = adc_read,
+                           .context = bms_sim_hal(bench.sim)->context};
     assert_int_equal(bms_analog_init(&analog, &analog_config, &hal, NULL), BMS_OK);
     bench_add(&bench, (bms_part_t)BMS_PART(bms_gauge, &gauge, &gauge_config));
     start(items, 2);

@@ -24,7 +24,7 @@ static size_t memory_size(void)
 static void check_and_keep(const image_t *before, uint8_t id, unsigned version, image_t *after)
 {
     medium_restart(&medium);
-    for (uint8_t each = 1; each <= IDS; each++) {
+    for (uint8_t each = 1; each <= (uint8_t)IDS; each++) {
         const unsigned found = medium_get(&medium, each);
         if (each != id || found != version) {
             assert_int_equal(found, before->versions[each]);
