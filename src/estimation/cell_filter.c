@@ -13,18 +13,18 @@
 
 void bms_cell_filter_doubt(bms_cell_difference_t *cell)
 {
-    cell->soc_var = square(FIRST_SOC_SIGMA);
+    cell->soc_var = squared(FIRST_SOC_SIGMA);
     cell->cross_var = 0.0F;
-    cell->resistance_var = square(FIRST_RESISTANCE_SIGMA);
+    cell->resistance_var = squared(FIRST_RESISTANCE_SIGMA);
 }
 
 static void predict(bms_cell_difference_t *cell, const mean_cell_t *mean)
 {
-    if (cell->soc_var < square(FIRST_SOC_SIGMA)) {
-        cell->soc_var += (square(SOC_WALK) * mean->moved + square(SOC_TIME_WALK)) * mean->dt_s;
+    if (cell->soc_var < squared(FIRST_SOC_SIGMA)) {
+        cell->soc_var += (squared(SOC_WALK) * mean->moved + squared(SOC_TIME_WALK)) * mean->dt_s;
     }
-    if (cell->resistance_var < square(FIRST_RESISTANCE_SIGMA)) {
-        cell->resistance_var += square(RESISTANCE_WALK) * mean->dt_s;
+    if (cell->resistance_var < squared(FIRST_RESISTANCE_SIGMA)) {
+        cell->resistance_var += squared(RESISTANCE_WALK) * mean->dt_s;
     }
 }
 
@@ -53,7 +53,7 @@ void bms_cell_filter_step(bms_cell_difference_t *cell, const mean_cell_t *mean, 
     cell->soc_var -= by_soc * weight * by_soc;
     cell->cross_var -= by_soc * weight * by_resistance;
     cell->resistance_var -= by_resistance * weight * by_resistance;
-    if (square(error_v) > GATE_VAR * (expected_var + mean->error_var)) {
+    if (squared(error_v) > GATE_VAR * (expected_var + mean->error_var)) {
         bms_cell_filter_doubt(cell);
     }
 }

@@ -71,7 +71,7 @@ static float describe_mean(const bms_cell_soc_t *cells, const bms_cell_soc_input
     const float shared_v =
         bms_clamp(input->mean_v - cells->bend_v - rest_v - mean->drop_v, -plausible_v, plausible_v);
     mean->offset_v = rest_v - bms_table_ocv_v(ekf, mean->soc) + shared_v;
-    mean->error_var = square(NOISE_V) + square(BEND_ERROR * cells->bend_v) + square(shared_v);
+    mean->error_var = squared(NOISE_V) + squared(BEND_ERROR * cells->bend_v) + squared(shared_v);
     return shared_v;
 }
 

@@ -42,7 +42,7 @@ static bms_status_t restore(void *state, const uint8_t *bytes, uint16_t size, ui
         bms_cell_difference_t *cell = &cells->config->differences[i];
         bms_cell_filter_doubt(cell);
         cell->soc = bms_clamp(get_difference(bytes), -1.0F, 1.0F);
-        cell->soc_var = square(bms_clamp(get_difference(bytes + 2), 0.0F, FIRST_SOC_SIGMA));
+        cell->soc_var = squared(bms_clamp(get_difference(bytes + 2), 0.0F, FIRST_SOC_SIGMA));
         cell->resistance = bms_clamp(get_difference(bytes + 4), MIN_CELL_RESISTANCE, MAX_CELL_RESISTANCE);
     }
     return BMS_OK;

@@ -53,17 +53,17 @@ void bms_ekf_refresh(bms_ekf_t *ekf)
     cache->soc_per_as = 1.0F / (3600.0F * model->capacity_ah * ekf->capacity_scale);
     cache->per_tau[0] = 1.0F / point->tau_s[0];
     cache->per_tau[1] = 1.0F / point->tau_s[1];
-    cache->voltage_var = square(point->error_scale * noise->voltage_v);
-    cache->load_var = square(point->error_scale * noise->load_share);
+    cache->voltage_var = squared(point->error_scale * noise->voltage_v);
+    cache->load_var = squared(point->error_scale * noise->load_share);
     cache->miss_var = cache->voltage_var;
     cache->miss_load_var = cache->load_var;
     if (noise->miss_v > 0.0F) {
-        cache->miss_var = square(point->error_scale * noise->miss_v);
-        cache->miss_load_var = square(point->error_scale * noise->miss_share);
+        cache->miss_var = squared(point->error_scale * noise->miss_v);
+        cache->miss_load_var = squared(point->error_scale * noise->miss_share);
     }
-    cache->rc_var = square(point->error_scale * noise->rc_walk_v);
-    cache->rc_load_var = square(point->error_scale * noise->rc_walk_share);
-    cache->ocv_var = square(point->error_scale * noise->ocv_v);
+    cache->rc_var = squared(point->error_scale * noise->rc_walk_v);
+    cache->rc_load_var = squared(point->error_scale * noise->rc_walk_share);
+    cache->ocv_var = squared(point->error_scale * noise->ocv_v);
 }
 
 /* Compensated summation: at 10 ms a small current moves the SOC by less than a float's last bit. */
@@ -86,7 +86,7 @@ static inline void predict_errors(bms_ekf_t *ekf, float dt_s, float per_a, float
     p[P_SB] = sb;
     p[P_RB] *= kept;
     p[P_SR] -= per_a * p[P_RB];
-    p[P_BB] += square(noise->bias_walk_c * ekf->config->model->capacity_ah) * dt_s;
+    p[P_BB] += squared(noise->bias_walk_c * ekf->config->model->capacity_ah) * dt_s;
 
     const float renewed = float_bits(noise->ocv_span) != 0 ? settled(moved / noise->ocv_span) : 0.0F;
     const float ocv_kept = 1.0F - renewed;
@@ -115,7 +115,7 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
     ekf->rc_v[0] += share * (point->r_ohm[0] * load_a - ekf->rc_v[0]);
     if (ekf->two_pairs) {
         if (!within(ekf->fast_var, NEGLIGIBLE_VAR)) {
-            ekf->fast_var *= square(1.0F - share);
+            ekf->fast_var *= squared(1.0F - share);
         }
         share = settled(dt_s * cache->per_tau[1]);
         ekf->rc_v[1] += share * (point->r_ohm[1] * load_a - ekf->rc_v[1]);
@@ -128,10 +128,10 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
 
     /* A walk that the pair's own decay holds in: for a short step, the last factor is dt. */
     const float kept = 1.0F - share;
-    const float walk_var = cache->rc_var + cache->rc_load_var * square(drop_v(ekf, load_a));
+    const float walk_var = cache->rc_var + cache->rc_load_var * squared(drop_v(ekf, load_a));
     p[P_RR] += (0.5F * walk_var * point->tau_s[1] - p[P_RR]) * share * (1.0F + kept);
     p[P_SR] *= kept;
-    p[P_SS] += square(ekf->noise->soc_walk) * dt_s + square(ekf->noise->count_error) * fabsf(change);
+    p[P_SS] += squared(ekf->noise->soc_walk) * dt_s + squared(ekf->noise->count_error) * fabsf(change);
     if (is_full(ekf)) {
         predict_errors(ekf, dt_s, per_a, kept, fabsf(change));
     }
@@ -142,8 +142,8 @@ static void note_outlier(bms_ekf_t *ekf, float dt_s, float load_a)
 {
     const float moved_v = ekf->point.r_ohm[ekf->two_pairs] * load_a * settled(dt_s * ekf->cache.per_tau[1]);
     if (within(dt_s, MAX_BLIND_S)) {
-        ekf->covariance[P_SS] += square(load_a * dt_s * ekf->cache.soc_per_as);
-        ekf->covariance[P_RR] += square(moved_v);
+        ekf->covariance[P_SS] += squared(load_a * dt_s * ekf->cache.soc_per_as);
+        ekf->covariance[P_RR] += squared(moved_v);
     }
     ekf->counters.outliers++;
     ekf->doubt_s += dt_s;
@@ -157,7 +157,7 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float 
     ekf->innovation_v = innovation;
 
     /* Samples less than 1 s apart share their error, so each tells less. */
-    float variance = cache->voltage_var + cache->load_var * square(drop) + FAST_LASTS_S * ekf->fast_var;
+    float variance = cache->voltage_var + cache->load_var * squared(drop) + FAST_LASTS_S * ekf->fast_var;
     if (within(dt_s, 0.99F) && !within(dt_s, 1e-6F)) {
         variance /= dt_s;
     }
@@ -177,8 +177,8 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float 
     variance += state_var;
 
     const float gate_var = GATE_VAR * (state_var + miss_variance(ekf, drop));
-    if (!within(square(innovation), gate_var)) {
-        variance *= square(innovation) / gate_var;
+    if (!within(squared(innovation), gate_var)) {
+        variance *= squared(innovation) / gate_var;
         note_outlier(ekf, dt_s, load_a);
     } else if (!within(ekf->doubt_s, 0.0F)) {
         ekf->doubt_s = clamp(ekf->doubt_s - dt_s, 0.0F, MAX_DOUBT_S);
@@ -244,7 +244,7 @@ static inline void keep_sound(bms_ekf_t *ekf)
 static void predict_blind(bms_ekf_t *ekf, float dt_s)
 {
     predict(ekf, dt_s, 0.0F);
-    ekf->covariance[P_SS] += square(BLIND_LOAD_C / 3600.0F) * dt_s * (2.0F * ekf->blind_s + dt_s);
+    ekf->covariance[P_SS] += squared(BLIND_LOAD_C / 3600.0F) * dt_s * (2.0F * ekf->blind_s + dt_s);
     ekf->blind_s += dt_s;
     ekf->unchecked = ekf->unchecked || ekf->blind_s > MAX_BLIND_S;
 }
@@ -271,7 +271,7 @@ static bms_status_t move_on(bms_ekf_t *ekf, float dt_s, float current_a, float t
         predict(ekf, dt_s, current_a - ekf->bias_a);
     }
     if (!within(dt_s, LONG_STEP_S)) {
-        ekf->covariance[P_SS] += square(LONG_STEP_DOUBT * soc_per_s * dt_s);
+        ekf->covariance[P_SS] += squared(LONG_STEP_DOUBT * soc_per_s * dt_s);
         ekf->unchecked = true;
     }
     return BMS_OK;
@@ -320,7 +320,7 @@ float bms_ekf_soc(const bms_ekf_t *ekf)
 
 float bms_ekf_soc_sigma(const bms_ekf_t *ekf)
 {
-    return sqrtf(clamp(ekf->covariance[P_SS] + square(ekf->noise->soc_floor), LEAST_SOC_VAR, square(UNKNOWN_SIGMA)));
+    return sqrtf(clamp(ekf->covariance[P_SS] + squared(ekf->noise->soc_floor), LEAST_SOC_VAR, squared(UNKNOWN_SIGMA)));
 }
 
 float bms_ekf_rest_v(const bms_ekf_t *ekf)

@@ -39,6 +39,28 @@ static bool is_plausible(const bms_ekf_t *ekf, const float *values)
            p[P_OO] >= 0.0F;
 }
 
+/* After an unknown time, a reset in mid-drive as well as a night, a pair has anything from all of its voltage
+ * to none. */
+static void relax_pairs(bms_ekf_t *ekf, const float *saved_v, uint32_t off_s)
+{
+    float *p = ekf->covariance;
+    float kept = 0.5F;
+    for (size_t pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
+        if (off_s != UINT32_MAX) {
+            kept = 1.0F - settled((float)off_s * ekf->cache.per_tau[pair]);
+        }
+        ekf->rc_v[pair] = saved_v[pair] * kept;
+    }
+    p[P_SR] *= kept;
+    p[P_RR] *= kept * kept;
+    p[P_RB] *= kept;
+    p[P_RO] *= kept;
+    if (off_s == UINT32_MAX) {
+        p[P_RR] += squared(ekf->rc_v[ekf->two_pairs]);
+        ekf->fast_var = ekf->two_pairs ? squared(ekf->rc_v[0]) : 0.0F;
+    }
+}
+
 bms_status_t bms_ekf_restore(bms_ekf_t *ekf, const uint8_t bytes[BMS_EKF_SAVED_BYTES], uint32_t off_s)
 {
     if (get_le32(bytes) != SAVED_VERSION) {
@@ -57,16 +79,8 @@ bms_status_t bms_ekf_restore(bms_ekf_t *ekf, const uint8_t bytes[BMS_EKF_SAVED_B
     bms_ekf_place_soc(ekf, values[SAVED_SOC], 0.0F);
     /* Keeping how the errors hang together stops each start from counting the model's error as news. */
     memcpy(p, &values[SAVED_COVARIANCE], sizeof ekf->covariance);
-    p[P_SS] += square(SELF_DISCHARGE_PER_S * rest_s);
-    float kept = 0.0F;
-    for (size_t pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
-        kept = 1.0F - settled(rest_s * ekf->cache.per_tau[pair]);
-        ekf->rc_v[pair] = values[SAVED_RC1 + pair] * kept;
-    }
-    p[P_SR] *= kept;
-    p[P_RR] *= kept * kept;
-    p[P_RB] *= kept;
-    p[P_RO] *= kept;
+    p[P_SS] += squared(SELF_DISCHARGE_PER_S * rest_s);
+    relax_pairs(ekf, &values[SAVED_RC1], off_s);
     ekf->bias_a = values[SAVED_BIAS];
     ekf->ocv_error_v = values[SAVED_OCV_ERROR];
     if (!is_full(ekf)) { /* it would never correct what a full filter saved */

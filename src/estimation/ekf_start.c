@@ -54,7 +54,7 @@ bms_status_t bms_ekf_init(bms_ekf_t *ekf, const bms_ekf_config_t *config, const 
     ekf->capacity_scale = 1.0F;
     ekf->resistance_scale = 1.0F;
     ekf->covariance[P_BB] = bias_variance(ekf);
-    bms_ekf_place_soc(ekf, 0.5F, square(UNKNOWN_SIGMA));
+    bms_ekf_place_soc(ekf, 0.5F, squared(UNKNOWN_SIGMA));
     return BMS_OK;
 }
 
@@ -80,7 +80,7 @@ static void doubt_hysteresis(bms_ekf_t *ekf)
     const float room =
         bms_model_hysteresis_at(model, ekf->soc, 1.0F) - bms_model_hysteresis_at(model, ekf->soc, -1.0F);
     if (is_full(ekf)) {
-        ekf->covariance[P_OO] += square(HYSTERESIS_DOUBT * room * ekf->point.hysteresis_v);
+        ekf->covariance[P_OO] += squared(HYSTERESIS_DOUBT * room * ekf->point.hysteresis_v);
     }
 }
 
@@ -93,7 +93,7 @@ bms_status_t bms_ekf_set_soc(bms_ekf_t *ekf, float soc, float sigma)
     if (!ekf->started) {
         ekf->covariance[P_OO] = 0.0F;
     }
-    bms_ekf_place_soc(ekf, soc, square(sigma));
+    bms_ekf_place_soc(ekf, soc, squared(sigma));
     if (!ekf->started) {
         doubt_hysteresis(ekf);
     }
@@ -137,8 +137,8 @@ static void doubt_pairs(bms_ekf_t *ekf, float load_a, float past_a)
 {
     const bms_model_point_t *point = &ekf->point;
     ekf->covariance[P_RR] +=
-        square(ekf->noise->rc_start_v) + square(point->r_ohm[ekf->two_pairs] * past_a);
-    ekf->fast_var = ekf->two_pairs ? square(0.5F * point->r_ohm[0] * load_a) : 0.0F;
+        squared(ekf->noise->rc_start_v) + squared(point->r_ohm[ekf->two_pairs] * past_a);
+    ekf->fast_var += ekf->two_pairs ? squared(0.5F * point->r_ohm[0] * load_a) : 0.0F;
 }
 
 /* Forgets everything but the bias, and takes the middle of the SOCs that can give this voltage. */
@@ -154,7 +154,7 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float past_a, float
         ekf->rc_v[0] = ekf->point.r_ohm[0] * (ekf->two_pairs ? 0.5F * (load_a + past_a) : past_a);
         ekf->rc_v[1] = ekf->point.r_ohm[1] * past_a;
         ocv_v = voltage_v - drop_v(ekf, load_a);
-        p[P_RR] = p[P_OO] = p[P_RB] = p[P_RO] = p[P_BO] = 0.0F;
+        p[P_RR] = p[P_OO] = p[P_RB] = p[P_RO] = p[P_BO] = ekf->fast_var = 0.0F;
         bms_ekf_place_soc(ekf, soc_at_rest(ekf, ocv_v, guess), 0.0F);
     }
     doubt_pairs(ekf, load_a, past_a);
@@ -166,7 +166,7 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float past_a, float
     ekf->hysteresis = bms_model_hysteresis_at(model, soc, guess);
     ekf->ocv_error_v = 0.0F;
     /* Wider than the voltage allows, since the correction that follows uses the same voltage. */
-    bms_ekf_place_soc(ekf, soc, square(START_WIDTH * (high - low)));
+    bms_ekf_place_soc(ekf, soc, squared(START_WIDTH * (high - low)));
 }
 
 /* Whether no SOC near the estimate can give this voltage, with a drop across the resistances anywhere
@@ -197,7 +197,7 @@ void bms_ekf_start(bms_ekf_t *ekf, float load_a, float voltage_v)
         doubt_pairs(ekf, load_a, past_a);
     } else {
         /* The model may be what is wrong, so the voltages to come decide. */
-        ekf->covariance[P_SS] += square(DOUBTED_SIGMA);
+        ekf->covariance[P_SS] += squared(DOUBTED_SIGMA);
     }
     ekf->started = true;
     ekf->unchecked = false;
@@ -213,5 +213,5 @@ void bms_ekf_mend(bms_ekf_t *ekf)
     if (!within(ekf->bias_a, MAX_BIAS_C * ekf->config->model->capacity_ah)) {
         ekf->bias_a = 0.0F;
     }
-    bms_ekf_place_soc(ekf, clamp(ekf->soc, 0.0F, 1.0F), square(UNKNOWN_SIGMA));
+    bms_ekf_place_soc(ekf, clamp(ekf->soc, 0.0F, 1.0F), squared(UNKNOWN_SIGMA));
 }

@@ -24,7 +24,7 @@ static inline bool is_full(const bms_ekf_t *ekf)
 
 static inline float bias_variance(const bms_ekf_t *ekf)
 {
-    return is_full(ekf) ? square(ekf->noise->bias_c * ekf->config->model->capacity_ah) : 0.0F;
+    return is_full(ekf) ? squared(ekf->noise->bias_c * ekf->config->model->capacity_ah) : 0.0F;
 }
 
 static inline float rest_v(const bms_ekf_t *ekf)
@@ -42,7 +42,7 @@ static inline float drop_v(const bms_ekf_t *ekf, float load_a)
 /* What one voltage may miss its prediction by, if the states are right. */
 static inline float miss_variance(const bms_ekf_t *ekf, float drop)
 {
-    return ekf->cache.miss_var + ekf->cache.miss_load_var * square(drop) + ekf->fast_var;
+    return ekf->cache.miss_var + ekf->cache.miss_load_var * squared(drop) + ekf->fast_var;
 }
 
 /* Looks the model up at the present state, and fills the cache. */

@@ -38,7 +38,7 @@ void bms_health_init(bms_health_t *health)
     memset(health, 0, sizeof *health);
     health->capacity = 1.0F;
     health->resistance = 1.0F;
-    health->gain_var = square(FIRST_GAIN_SIGMA);
+    health->gain_var = squared(FIRST_GAIN_SIGMA);
     health->evidence_v2 = FIRST_EVIDENCE_V2;
     forget_soc(health);
 }
@@ -48,7 +48,7 @@ static void track_resistance(bms_health_t *health, float change_v, float drop_ch
     const float size_v = fabsf(drop_change_v);
     if (size_v > LEAST_CHANGE_V) {
         const float error_v = bms_clamp(change_v - health->resistance * drop_change_v, -size_v, size_v);
-        const float evidence_v2 = health->evidence_v2 + square(size_v);
+        const float evidence_v2 = health->evidence_v2 + squared(size_v);
         health->resistance = bms_clamp(health->resistance + error_v * drop_change_v / evidence_v2,
                                        MIN_RESISTANCE, MAX_RESISTANCE);
         health->evidence_v2 = bms_clamp(evidence_v2, 0.0F, MAX_EVIDENCE_V2);
@@ -60,10 +60,10 @@ static void count_charge(bms_health_t *health)
     const float counted = health->counted;
     const float cross_var = health->cross_var + counted * health->gain_var;
     health->soc += counted / health->capacity;
-    health->soc_var += counted * (health->cross_var + cross_var) + square(SOC_WALK) * health->waited_s;
+    health->soc_var += counted * (health->cross_var + cross_var) + squared(SOC_WALK) * health->waited_s;
     health->cross_var = cross_var;
     health->gain_var =
-        bms_clamp(health->gain_var + square(GAIN_WALK) * fabsf(counted), 0.0F, square(FIRST_GAIN_SIGMA));
+        bms_clamp(health->gain_var + squared(GAIN_WALK) * fabsf(counted), 0.0F, squared(FIRST_GAIN_SIGMA));
 }
 
 static void track_capacity(bms_health_t *health, const bms_ekf_t *ekf, float ocv_v, float drop_v)
@@ -71,10 +71,10 @@ static void track_capacity(bms_health_t *health, const bms_ekf_t *ekf, float ocv
     const soc_reading_t reading = bms_read_soc(ekf, health->soc, ocv_v);
     const float news =
         bms_clamp(fabsf(health->counted) / RENEWING_SOC + health->waited_s / RENEWING_S, 1e-6F, 1.0F);
-    const float error_var = square(ekf->point.error_scale / reading.slope_v) *
-                            (square(OCV_ERROR_V) + square(DROP_ERROR * drop_v));
+    const float error_var = squared(ekf->point.error_scale / reading.slope_v) *
+                            (squared(OCV_ERROR_V) + squared(DROP_ERROR * drop_v));
     /* Far more than both errors: the cell was charged unseen, or the voltage is wrong. */
-    if (square(reading.error) > 25.0F * (health->soc_var + error_var)) {
+    if (squared(reading.error) > 25.0F * (health->soc_var + error_var)) {
         forget_soc(health);
     }
     const float weight = 1.0F / (health->soc_var + error_var / news);
@@ -134,7 +134,7 @@ bool bms_health_step(bms_health_t *health, const bms_ekf_t *ekf, float dt_s, flo
 
 float bms_health_capacity_sigma(const bms_health_t *health)
 {
-    return sqrtf(bms_clamp_share(health->gain_var)) * square(health->capacity);
+    return sqrtf(bms_clamp_share(health->gain_var)) * squared(health->capacity);
 }
 
 /* Capacity, resistance, the gain's standard deviation and the evidence, each in steps of 0.0001. */
@@ -162,7 +162,7 @@ bms_status_t bms_health_restore(bms_health_t *health, const uint8_t bytes[BMS_HE
     bms_health_init(health);
     health->capacity = values[SAVED_CAPACITY];
     health->resistance = values[SAVED_RESISTANCE];
-    health->gain_var = square(bms_clamp(values[SAVED_SIGMA], 0.0F, FIRST_GAIN_SIGMA));
+    health->gain_var = squared(bms_clamp(values[SAVED_SIGMA], 0.0F, FIRST_GAIN_SIGMA));
     health->evidence_v2 = bms_clamp(values[SAVED_EVIDENCE], FIRST_EVIDENCE_V2, MAX_EVIDENCE_V2);
     return BMS_OK;
 }

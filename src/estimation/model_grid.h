@@ -51,7 +51,7 @@ static inline float clamp(float value, float low, float high)
     return value > low ? value : low;
 }
 
-static inline float square(float value)
+static inline float squared(float value)
 {
     return value * value;
 }

@@ -1,5 +1,6 @@
 /* bmstool replay: a log through the library's own estimator, one row at a time. */
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "bms/ekf.h"
@@ -15,6 +16,8 @@
 
 typedef struct {
     series_t *soc, *band, *counted, *measured, *predicted, *error, *current, *bias, *temperature;
+    series_t **cells;
+    size_t cell_count;
 } curves_t;
 
 typedef struct {
@@ -28,7 +31,7 @@ typedef struct {
     double time_s, first_soc, counted_soc, squared_error;
 } replay_t;
 
-static curves_t add_curves(report_t *report)
+static curves_t add_curves(report_t *report, size_t cell_count)
 {
     curves_t curves;
     plot_t *plot = report_time_plot(report, "State of charge", "%");
@@ -40,6 +43,14 @@ static curves_t add_curves(report_t *report)
     curves.predicted = plot_series(plot, "Predicted", SERIES_DASHED);
     curves.error =
         plot_series(report_time_plot(report, "Measured less predicted", "mV"), "Cell", SERIES_LINE);
+    curves.cell_count = cell_count > 1 ? cell_count : 0;
+    curves.cells = allocate(cell_count + 1, sizeof(series_t *));
+    plot = report_time_plot(report, "Cell voltages", "V");
+    for (size_t cell = 0; cell < curves.cell_count; cell++) {
+        char name[32];
+        snprintf(name, sizeof name, "Cell %zu", cell + 1);
+        curves.cells[cell] = plot_series(plot, name, SERIES_CROWD);
+    }
     curves.current = plot_series(report_time_plot(report, "Current", "A"), "Measured", SERIES_LINE);
     curves.bias =
         plot_series(report_time_plot(report, "Current sensor offset", "A"), "Estimate", SERIES_LINE);
@@ -58,6 +69,9 @@ static void draw_row(replay_t *replay, const log_row_t *row, double predicted_v)
     series_add(curves->measured, row->time_s, row->voltage_v);
     series_add(curves->predicted, row->time_s, predicted_v);
     series_add(curves->error, row->time_s, 1000 * (row->voltage_v - predicted_v) / replay->shape.series);
+    for (size_t cell = 0; cell < curves->cell_count; cell++) {
+        series_add(curves->cells[cell], row->time_s, row->cells_v[cell]);
+    }
     series_add(curves->current, row->time_s, row->current_a);
     series_add(curves->bias, row->time_s, replay->ekf.bias_a * replay->shape.parallel);
     series_add(curves->temperature, row->time_s, row->temperature_c);
@@ -186,7 +200,7 @@ static bool replay_log(replay_t *replay, const arguments_t *arguments)
         replay->report = page != NULL ? report_new("State of charge") : NULL;
         report_fact(replay->report, "Log", "%s", operand(arguments, 0));
         report_fact(replay->report, "Model", "%s", option_text(arguments, "--model"));
-        replay->curves = add_curves(replay->report);
+        replay->curves = add_curves(replay->report, log_summary(log)->cell_count);
         done = play(replay, log);
     }
     done = log_close(log) && done;
@@ -194,6 +208,7 @@ static bool replay_log(replay_t *replay, const arguments_t *arguments)
         summarise(replay, arguments);
         report_write(replay->report, page);
     }
+    free(replay->curves.cells);
     report_free(replay->report);
     return done;
 }
