@@ -40,6 +40,7 @@
 #include "bms/monitor.h"
 #include "bms/node_bus.h"
 #include "bms/ntc.h"
+#include "bms/only.h"
 #include "bms/pack.h"
 #include "bms/power.h"
 #include "bms/protection.h"

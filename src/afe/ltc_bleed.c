@@ -6,7 +6,7 @@
 
 bms_status_t bms_ltc_bleed(bms_ltc_t *ltc, const uint8_t *cells)
 {
-    if (ltc->stage == STAGE_OFF || ltc->config->bleeding == NULL) {
+    if (ltc->stage == STAGE_OFF || config_of(ltc)->bleeding == NULL) {
         return BMS_ERR_STATE;
     }
     ltc->bleed_cells = cells;
@@ -39,7 +39,7 @@ static uint32_t find_switches(const bms_ltc_t *ltc, const bms_ltc_device_t *devi
 /* Leaves each device's switches in its `work`, and returns whether there are any. */
 static bool choose_switches(bms_ltc_t *ltc)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     uint32_t any = 0;
     if (ltc->snapshot->now_ms - ltc->bleed_asked_ms > BMS_LTC_BLEED_HOLD_MS) {
         ltc->bleed_cells = NULL;
@@ -65,13 +65,13 @@ static void fill_switches(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *gro
 
 static uint32_t spell_us(const bms_ltc_t *ltc)
 {
-    return max_u32((uint32_t)or_default(ltc->config->bleed_ms, DEFAULT_BLEED_MS) * 1000U,
+    return max_u32((uint32_t)or_default(config_of(ltc)->bleed_ms, DEFAULT_BLEED_MS) * 1000U,
                    bms_ltc_period_left_us(ltc));
 }
 
 static uint16_t settle_us(const bms_ltc_t *ltc)
 {
-    return (uint16_t)or_default(ltc->config->bleed_settle_us, DEFAULT_SETTLE_US);
+    return (uint16_t)or_default(config_of(ltc)->bleed_settle_us, DEFAULT_SETTLE_US);
 }
 
 static bool next(bms_ltc_t *ltc)
@@ -96,12 +96,12 @@ static bool next(bms_ltc_t *ltc)
 static bms_status_t prepare(bms_ltc_t *ltc, const ltc_cycles_t *cycles, const char **refused)
 {
     (void)cycles;
-    if (ltc->config->bleeding != &bms_ltc_bleeding) {
+    if (config_of(ltc)->bleeding != &bms_ltc_bleeding) {
         return REFUSE(refused, "ltc.bleeding");
     }
     /* Configuring a chip may be what opens its switches. */
     ltc->setup_us = max_u32(ltc->setup_us, settle_us(ltc));
-    return ltc->config->bleed_ms <= LTC_MAX_PAUSE_MS ? BMS_OK : REFUSE(refused, "ltc.bleed_ms");
+    return config_of(ltc)->bleed_ms <= LTC_MAX_PAUSE_MS ? BMS_OK : REFUSE(refused, "ltc.bleed_ms");
 }
 
 const bms_ltc_feature_t bms_ltc_bleeding = {.prepare = prepare, .next = next};

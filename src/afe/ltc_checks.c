@@ -39,7 +39,7 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
     case BMS_LTC_CHECK_WIRES_UP:
     case BMS_LTC_CHECK_WIRES_DOWN:
         run.conversion = ltc->pulled_up ? BMS_LTC_ADOW | BMS_LTC_PUP : BMS_LTC_ADOW;
-        run.repeats = (uint8_t)(1U + (or_default(ltc->config->filter_nf, DEFAULT_FILTER_NF) + 9U) / 10U);
+        run.repeats = (uint8_t)(1U + (or_default(config_of(ltc)->filter_nf, DEFAULT_FILTER_NF) + 9U) / 10U);
         break;
     case BMS_LTC_CHECK_AUX_TEST_1:
     case BMS_LTC_CHECK_AUX_TEST_2:
@@ -118,7 +118,7 @@ static void watch_wire(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned 
 
 static void compare_sum(const bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack_code)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     const uint32_t stack_mv = (uint32_t)stack_code * config->chip->stack_step_mv;
     const uint32_t sum_mv = device->work / CODES_PER_MV;
     expect(device, max_u32(stack_mv, sum_mv) - min_u32(stack_mv, sum_mv) <=

@@ -28,7 +28,7 @@ typedef struct {
 /* The mode of the diagnostics: 7 kHz, or 3 kHz where the scan's mode needs ADCOPT. */
 static inline bms_ltc_mode_t check_mode(const bms_ltc_t *ltc)
 {
-    return bms_ltc_adc_option(ltc->config->mode) ? BMS_LTC_3KHZ : BMS_LTC_7KHZ;
+    return bms_ltc_adc_option(config_of(ltc)->mode) ? BMS_LTC_3KHZ : BMS_LTC_7KHZ;
 }
 
 procedure_t bms_ltc_procedure(const bms_ltc_t *ltc);

@@ -91,7 +91,7 @@ static verdict_t verdict_if(bool good)
 
 static void inspect(bms_ltc_t *ltc, bms_ltc_device_t *device)
 {
-    const bms_ltc_chip_t *chip = ltc->config->chip;
+    const bms_ltc_chip_t *chip = config_of(ltc)->chip;
     const unsigned stored = device->aux[REFERENCE_SLOT];
     const unsigned code = stored - READING_FIRST_CODE;
     const bool measured = stored >= READING_FIRST_CODE;
@@ -132,7 +132,7 @@ static unsigned due_checks(const bms_ltc_config_t *config)
 
 static void choose_check(bms_ltc_t *ltc)
 {
-    const unsigned due = due_checks(ltc->config);
+    const unsigned due = due_checks(config_of(ltc));
     uint8_t check = BMS_LTC_CHECK_WIRES_UP;
 
     /* A check that never completes must not starve the others. */
@@ -151,14 +151,14 @@ static void choose_check(bms_ltc_t *ltc)
         check = ltc->pulled_up ? BMS_LTC_CHECK_WIRES_UP : BMS_LTC_CHECK_WIRES_DOWN;
     }
     ltc->check = check;
-    for (unsigned i = 0; i < ltc->config->device_count; i++) {
-        bms_ltc_begin_check(&ltc->config->devices[i]);
+    for (unsigned i = 0; i < config_of(ltc)->device_count; i++) {
+        bms_ltc_begin_check(&config_of(ltc)->devices[i]);
     }
 }
 
 static void conclude_check(bms_ltc_t *ltc)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     for (bms_ltc_device_t *device = config->devices; device != config->devices + config->device_count;
          device++) {
         record(ltc, device, 1U << ltc->check, bms_ltc_end_check(ltc, device));
@@ -184,7 +184,7 @@ static bool next(bms_ltc_t *ltc)
         return true;
     case CONVERT:
         bms_ltc_convert(ltc, run.conversion,
-                        bms_ltc_conversion_us(ltc->config->chip, run.conversion, check_mode(ltc)));
+                        bms_ltc_conversion_us(config_of(ltc)->chip, run.conversion, check_mode(ltc)));
         ltc->phase = --ltc->repeats != 0 ? CONVERT : READ;
         return true;
     case READ:
@@ -212,7 +212,7 @@ static void restart(bms_ltc_t *ltc, bms_ltc_device_t *device)
  */
 static bms_status_t prepare(bms_ltc_t *ltc, const ltc_cycles_t *cycles, const char **refused)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     bms_ltc_timing_t *timing = &ltc->timing;
     if (config->diagnostics != &bms_ltc_diagnostics) {
         return REFUSE(refused, "ltc.diagnostics");

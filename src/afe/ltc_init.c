@@ -19,8 +19,11 @@ unsigned bms_ltc_count_bits(uint32_t bits)
 
 static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     const bms_hal_t *hal = ltc->hal;
+    if (config != ltc->config) {
+        return REFUSE_NOT_ONLY(refused);
+    }
     if (config->chip == NULL) {
         return REFUSE(refused, "ltc.chip");
     }
@@ -69,7 +72,7 @@ static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
 /* Gives each device its channels and its first cell, and forgets all else about it. */
 static bms_status_t lay_out(bms_ltc_t *ltc, const char **refused)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     const uint32_t all = (uint32_t)BMS_LTC_FIRST(config->chip->channel_count);
     unsigned cells = 0;
     unsigned addresses = 0;
@@ -96,16 +99,16 @@ static bms_status_t lay_out(bms_ltc_t *ltc, const char **refused)
             ltc->cell_groups = (uint16_t)(ltc->cell_groups | group);
         }
     }
-    if (cells != ltc->snapshot->config->cell_count) {
+    if (cells != layout_of(ltc->snapshot)->cell_count) {
         return REFUSE(refused, "snapshot.cell_count");
     }
-    memset(ltc->snapshot->config->cells, 0, cells * sizeof(bms_reading_t));
+    memset(layout_of(ltc->snapshot)->cells, 0, cells * sizeof(bms_reading_t));
     return BMS_OK;
 }
 
 static void derive(bms_ltc_t *ltc)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     const unsigned spi_khz = or_default(config->spi_khz, MAX_SPI_KHZ);
 
     ltc->byte_us = (uint8_t)((8000U + spi_khz - 1U) / spi_khz);
@@ -124,7 +127,7 @@ static bms_status_t ask_features(bms_ltc_t *ltc, const ltc_cycles_t *cycles, con
 {
     bms_status_t status = BMS_OK;
     for (unsigned stage = STAGE_MUX; status == BMS_OK && stage < STAGE_REST; stage++) {
-        const bms_ltc_feature_t *feature = bms_ltc_feature(ltc->config, stage);
+        const bms_ltc_feature_t *feature = bms_ltc_feature(config_of(ltc), stage);
         if (feature != NULL) {
             status = feature->prepare(ltc, cycles, refused);
         }

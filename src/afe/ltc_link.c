@@ -79,7 +79,7 @@ static uint16_t group_command(const bms_ltc_t *ltc)
 static unsigned frame_size(const bms_ltc_t *ltc)
 {
     if (ltc->groups != 0) {
-        return BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(ltc->config));
+        return BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(config_of(ltc)));
     }
     if (ltc->command == LTC_PULSE) {
         return 1;
@@ -89,7 +89,7 @@ static unsigned frame_size(const bms_ltc_t *ltc)
 
 static void build_frame(bms_ltc_t *ltc, unsigned size)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     uint16_t command = ltc->command;
     uint8_t address = BMS_LTC_BROADCAST;
 
@@ -139,7 +139,7 @@ static bms_status_t count_bad_reply(bms_ltc_t *ltc, const uint8_t *group)
 /* Hands over the replies of devices up to `end`, and returns the first device that must be asked again. */
 static unsigned take_replies(bms_ltc_t *ltc, unsigned end, bms_status_t status)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     unsigned left = end - ltc->device;
     bms_ltc_device_t *device = &config->devices[ltc->device];
     uint8_t *group = &config->frame[BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(config) - left)];
@@ -160,7 +160,7 @@ static unsigned take_replies(bms_ltc_t *ltc, unsigned end, bms_status_t status)
 
 static void finish_frame(bms_ltc_t *ltc, bms_status_t status)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     unsigned next = config->chip->addressed ? ltc->device + 1U : config->device_count;
 
     ltc->spoke_ms = ltc->snapshot->now_ms;
@@ -202,7 +202,7 @@ static bool conclude(bms_ltc_t *ltc, bms_status_t status)
 static bool exchange(bms_ltc_t *ltc, uint8_t kind, unsigned size)
 {
     const bms_hal_t *hal = ltc->hal;
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     uint32_t left_us = bms_ltc_frame_us(ltc, size);
     unsigned polls = size <= SHORT_FRAME_SIZE || ltc->call_interval_us > BRISK_CALLS_US ? MAX_POLLS : 0;
 
@@ -223,7 +223,7 @@ static bool exchange(bms_ltc_t *ltc, uint8_t kind, unsigned size)
 static void send_frame(bms_ltc_t *ltc, unsigned pulses, unsigned size)
 {
     for (; pulses != 0; pulses--) {
-        ltc->config->frame[0] = 0xFF;
+        config_of(ltc)->frame[0] = 0xFF;
         if (!exchange(ltc, TRANSFER_PULSE, 1)) {
             return;
         }
@@ -240,7 +240,7 @@ uint32_t bms_ltc_work(bms_ltc_t *ltc)
         const uint32_t time_us = now_us(ltc);
         const int32_t silence_us = (int32_t)(time_us - ltc->quiet_us);
         if (ltc->transfer != TRANSFER_NONE) {
-            if (!conclude(ltc, hal->spi_poll(hal->context, ltc->config->bus))) {
+            if (!conclude(ltc, hal->spi_poll(hal->context, config_of(ltc)->bus))) {
                 return silence_us < 0 ? ltc->quiet_us - time_us : 10U * POLL_US;
             }
         } else if (ltc->waiting) {
@@ -254,7 +254,7 @@ uint32_t bms_ltc_work(bms_ltc_t *ltc)
             bms_ltc_next_request(ltc);
         } else {
             const unsigned size = frame_size(ltc);
-            const unsigned pulses = silence_us >= IDLE_US ? bms_ltc_chain_length(ltc->config) + 1U : 0;
+            const unsigned pulses = silence_us >= IDLE_US ? bms_ltc_chain_length(config_of(ltc)) + 1U : 0;
             const uint32_t cost_us = pulses * bms_ltc_frame_us(ltc, 1) + bms_ltc_frame_us(ltc, size);
             if (spent_us != 0 && spent_us + cost_us > ltc->bus_time_us) {
                 return 0;

@@ -9,6 +9,7 @@
 #include "bms/ltc.h"
 
 #include "../hal/arith.h"
+#include "../hal/config_of.h"
 #include "../hal/reading.h"
 #include "../hal/refuse.h"
 #include "ltc_pec.h"
@@ -69,6 +70,11 @@ struct bms_ltc_feature {
 
 /* Sees one device's bytes of `ltc->group`. They mean nothing unless `link` is BMS_OK. */
 typedef void ltc_handler_t(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link);
+
+static inline const bms_ltc_config_t *config_of(const bms_ltc_t *ltc)
+{
+    return ONLY(bms_ltc, ltc->config);
+}
 
 /* Requests; see ltc_link.c. A stage makes one at a time, which it may put after bms_ltc_await(). */
 void bms_ltc_read(bms_ltc_t *ltc, unsigned groups, ltc_handler_t *take);
@@ -141,7 +147,7 @@ static inline bool bms_ltc_is_hurried(const bms_ltc_t *ltc)
 /* What is left of `scan_period_ms`. */
 static inline uint32_t bms_ltc_period_left_us(const bms_ltc_t *ltc)
 {
-    return 1000U * bms_time_left(ltc->snapshot->now_ms, ltc->scan_ms, ltc->config->scan_period_ms);
+    return 1000U * bms_time_left(ltc->snapshot->now_ms, ltc->scan_ms, config_of(ltc)->scan_period_ms);
 }
 
 static inline unsigned aux_slot(unsigned gpio)

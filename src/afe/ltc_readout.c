@@ -4,8 +4,8 @@
 /* NULL if there is no such device, or `init` has failed. */
 static const bms_ltc_device_t *find_device(const bms_ltc_t *ltc, uint8_t device)
 {
-    return ltc->stage != STAGE_OFF && device < ltc->config->device_count ? &ltc->config->devices[device]
-                                                                         : NULL;
+    return ltc->stage != STAGE_OFF && device < config_of(ltc)->device_count ? &config_of(ltc)->devices[device]
+                                                                            : NULL;
 }
 
 static uint32_t gpio_age_ms(const bms_ltc_t *ltc)
@@ -37,7 +37,7 @@ void bms_ltc_listen(bms_ltc_t *ltc, void (*on_gpios)(void *context), void *conte
 bms_status_t bms_ltc_gpio_uv(const bms_ltc_t *ltc, uint8_t device, uint8_t gpio, int32_t *voltage_uv)
 {
     const bms_ltc_device_t *found = find_device(ltc, device);
-    if (found == NULL || gpio > ltc->config->chip->gpio_count) {
+    if (found == NULL || gpio > config_of(ltc)->chip->gpio_count) {
         return BMS_ERR_ARGUMENT;
     }
     if (!ltc->mux_ready && ((unsigned)ltc->mux_outputs << 1 >> gpio & 1U) != 0) {
@@ -53,7 +53,7 @@ uint16_t bms_ltc_gpio_age_ms(const bms_ltc_t *ltc)
 
 uint8_t bms_ltc_mux_input(const bms_ltc_t *ltc, uint8_t mux)
 {
-    return ltc->mux_ready && mux < ltc->config->mux_count ? ltc->mux_inputs[mux] : BMS_NOWHERE;
+    return ltc->mux_ready && mux < config_of(ltc)->mux_count ? ltc->mux_inputs[mux] : BMS_NOWHERE;
 }
 
 bms_status_t bms_ltc_die_temperature(const bms_ltc_t *ltc, uint8_t device, int32_t *temperature_cdeg)
@@ -62,7 +62,7 @@ bms_status_t bms_ltc_die_temperature(const bms_ltc_t *ltc, uint8_t device, int32
     int32_t code = 0;
     const bms_status_t status = found != NULL ? unpack(ltc, found, found->die, 1, &code) : BMS_ERR_ARGUMENT;
     if (status == BMS_OK) {
-        *temperature_cdeg = bms_ltc_die_cdeg(ltc->config->chip, (uint16_t)code);
+        *temperature_cdeg = bms_ltc_die_cdeg(config_of(ltc)->chip, (uint16_t)code);
     }
     return status;
 }
@@ -70,7 +70,7 @@ bms_status_t bms_ltc_die_temperature(const bms_ltc_t *ltc, uint8_t device, int32
 bms_status_t bms_ltc_stack_mv(const bms_ltc_t *ltc, uint8_t device, int32_t *stack_mv)
 {
     const bms_ltc_device_t *found = find_device(ltc, device);
-    return found != NULL ? unpack(ltc, found, found->stack, ltc->config->chip->stack_step_mv, stack_mv)
+    return found != NULL ? unpack(ltc, found, found->stack, config_of(ltc)->chip->stack_step_mv, stack_mv)
                          : BMS_ERR_ARGUMENT;
 }
 

@@ -50,7 +50,7 @@ static void step_late(bms_ltc_t *ltc, bus_t *bus)
 
     ltc->timing.busy_us = max_u32(ltc->timing.busy_us, bus->now_us - start_us);
     bus->now_us += delay_us + interval_us;
-    if (ltc->config->periodic) {
+    if (config_of(ltc)->periodic) {
         bus->now_us -= bus->now_us % interval_us;
     }
 }

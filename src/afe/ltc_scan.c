@@ -17,7 +17,7 @@ void bms_ltc_fill_config(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *grou
     (void)link;
     memset(group, 0, LTC_DATA_SIZE);
     if (ltc->group == GROUP_CFGA) {
-        group[0] = (uint8_t)(released << 3 | CFGA_REFON | (unsigned)bms_ltc_adc_option(ltc->config->mode));
+        group[0] = (uint8_t)(released << 3 | CFGA_REFON | (unsigned)bms_ltc_adc_option(config_of(ltc)->mode));
         put_le16(group + 2, 0xFFF0U);
     } else {
         group[0] = released >> 5 & 0x0FU;
@@ -35,11 +35,11 @@ static bool is_configured(const bms_ltc_t *ltc, const uint8_t *group)
     const unsigned lines = ltc->select_mask;
     const unsigned released = ~(unsigned)ltc->gpio_low;
     if (ltc->group == GROUP_CFGB) {
-        const unsigned switches = ltc->config->chip->channel_count > 15 ? 0x03F0U : 0x0070U;
+        const unsigned switches = config_of(ltc)->chip->channel_count > 15 ? 0x03F0U : 0x0070U;
         return ((get_le16(group) ^ (released >> 5 & 0x0FU)) & (0x7C00U | switches | lines >> 5)) == 0;
     }
     const unsigned first =
-        (released << 3 & 0xFFU) | CFGA_REFON | (unsigned)bms_ltc_adc_option(ltc->config->mode);
+        (released << 3 & 0xFFU) | CFGA_REFON | (unsigned)bms_ltc_adc_option(config_of(ltc)->mode);
     return ((get_le16(group) ^ first) & (0xFF00U | lines << 3 | CFGA_REFON | CFGA_ADCOPT)) == 0 &&
            get_le16(group + 2) == 0xFFF0U && (get_le16(group + 4) & 0x0FFFU) == 0;
 }
@@ -102,7 +102,7 @@ static bool are_plain(const uint8_t *group, unsigned causes)
 
 static void take_gpios(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
-    const bms_ltc_feature_t *diagnostics = ltc->config->diagnostics;
+    const bms_ltc_feature_t *diagnostics = config_of(ltc)->diagnostics;
     uint16_t *aux = &device->aux[WORDS_PER_GROUP * (ltc->group - (unsigned)GROUP_AUXA)];
     const unsigned words = ltc->group == GROUP_AUXD ? 1 : WORDS_PER_GROUP;
 
@@ -125,7 +125,7 @@ static void take_gpios(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group,
 static void take_cells(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
     const uint16_t time_ms = (uint16_t)ltc->scan_ms;
-    bms_reading_t *cells = ltc->snapshot->config->cells;
+    bms_reading_t *cells = layout_of(ltc->snapshot)->cells;
     unsigned used = (unsigned)(device->channels >> WORDS_PER_GROUP * ltc->group) & 7U;
     unsigned cell = ltc->group == GROUP_CVA ? device->first_cell : (unsigned)device->work;
 
@@ -157,7 +157,7 @@ void bms_ltc_deliver_gpios(bms_ltc_t *ltc)
 
 static void convert(bms_ltc_t *ltc, unsigned command, unsigned inputs)
 {
-    const bms_ltc_mode_t mode = ltc->config->mode;
+    const bms_ltc_mode_t mode = config_of(ltc)->mode;
     bms_ltc_convert(ltc, bms_ltc_in_mode(command, mode),
                     max_u32(bms_ltc_inputs_us(mode, inputs), ltc->settle_us));
     ltc->settle_us = 0;
@@ -165,12 +165,12 @@ static void convert(bms_ltc_t *ltc, unsigned command, unsigned inputs)
 
 static void convert_gpios(bms_ltc_t *ltc)
 {
-    convert(ltc, BMS_LTC_ADAXD, ltc->config->chip->gpio_count + 1U);
+    convert(ltc, BMS_LTC_ADAXD, config_of(ltc)->chip->gpio_count + 1U);
 }
 
 static bool set_up(bms_ltc_t *ltc)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     switch (ltc->phase++) {
     case 0:
         ltc->retries_left = (uint8_t)or_default(config->retries, DEFAULT_RETRIES);
@@ -233,14 +233,14 @@ static bool scan(bms_ltc_t *ltc)
         bms_ltc_read(ltc, ltc->config_groups, bms_ltc_verify_config);
         break;
     case CONVERT_CELLS:
-        convert(ltc, BMS_LTC_ADCV, ltc->config->chip->channels_per_adc);
+        convert(ltc, BMS_LTC_ADCV, config_of(ltc)->chip->channels_per_adc);
         break;
     case READ_GPIOS:
         bms_ltc_read(ltc, ltc->aux_groups, take_gpios);
         break;
     case DELIVER_GPIOS:
         bms_ltc_deliver_gpios(ltc);
-        ltc->bursting = ltc->snapshot->now_ms - ltc->scan_ms < ltc->config->burst_ms;
+        ltc->bursting = ltc->snapshot->now_ms - ltc->scan_ms < config_of(ltc)->burst_ms;
         if (ltc->bursting) {
             bms_ltc_send(ltc, BMS_LTC_CLRAUX);
         } else {
@@ -283,7 +283,7 @@ static bool run_stage(bms_ltc_t *ltc)
     if (ltc->stage == STAGE_REST) {
         return rest(ltc);
     }
-    const bms_ltc_feature_t *feature = bms_ltc_feature(ltc->config, ltc->stage);
+    const bms_ltc_feature_t *feature = bms_ltc_feature(config_of(ltc), ltc->stage);
     return feature != NULL && feature->next(ltc);
 }
 
@@ -297,7 +297,7 @@ void bms_ltc_next_request(bms_ltc_t *ltc)
 
 void bms_ltc_restart(bms_ltc_t *ltc)
 {
-    const bms_ltc_config_t *config = ltc->config;
+    const bms_ltc_config_t *config = config_of(ltc);
     bms_ltc_reset_link(ltc);
     ltc->stage = STAGE_SETUP;
     ltc->phase = 0;

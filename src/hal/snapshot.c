@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "arith.h"
+#include "config_of.h"
 #include "reading.h"
 #include "refuse.h"
 
@@ -23,12 +24,12 @@ uint16_t bms_snapshot_count(const bms_snapshot_t *snapshot, bms_quantity_t quant
     if (is_scalar(quantity)) {
         return quantity < BMS_QUANTITIES ? 1 : 0;
     }
-    return quantity == BMS_CELL_UV ? snapshot->config->cell_count : snapshot->config->temperature_count;
+    return quantity == BMS_CELL_UV ? layout_of(snapshot)->cell_count : layout_of(snapshot)->temperature_count;
 }
 
 static bms_reading_t *array_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity)
 {
-    return quantity == BMS_CELL_UV ? snapshot->config->cells : snapshot->config->temperatures;
+    return quantity == BMS_CELL_UV ? layout_of(snapshot)->cells : layout_of(snapshot)->temperatures;
 }
 
 static const bms_reading_t *readings_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity)
@@ -92,6 +93,9 @@ bms_status_t bms_snapshot_init(bms_snapshot_t *snapshot, const bms_snapshot_conf
     }
     memset(snapshot, 0, sizeof *snapshot);
     snapshot->config = config;
+    if (layout_of(snapshot) != config) {
+        return REFUSE_NOT_ONLY(refused);
+    }
     snapshot->now_us = now_us;
     for (unsigned quantity = 0; quantity < BMS_QUANTITIES; quantity++) {
         bms_reading_t *reading;
@@ -243,7 +247,7 @@ bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity
 bms_status_t bms_snapshot_pack_mv(const bms_snapshot_t *snapshot, int32_t *pack_mv)
 {
     bms_summary_t cells;
-    if (snapshot->config->cell_count == 0) {
+    if (layout_of(snapshot)->cell_count == 0) {
         return bms_snapshot_get(snapshot, BMS_PACK_MV, 0, pack_mv);
     }
     if (bms_snapshot_summarise(snapshot, BMS_CELL_UV, &cells) == BMS_OK) {

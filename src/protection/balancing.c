@@ -5,6 +5,7 @@
 
 #include "bms/units.h"
 
+#include "../hal/config_of.h"
 #include "../hal/refuse.h"
 
 #define BIT(name) BMS_FAULT_BIT(BMS_FAULT_##name)
@@ -30,6 +31,11 @@ typedef struct {
     int32_t threshold;        /* A cell above this, in SOC or in µV, stands out. */
     bool permitted;
 } decision_t;
+
+static const bms_balancing_config_t *config_of(const bms_balancing_t *balancing)
+{
+    return ONLY(bms_balancing, balancing->config);
+}
 
 static bms_status_t check_delta(int32_t delta_uv, const char *field, const char **refused)
 {
@@ -68,17 +74,20 @@ static bms_status_t check_config(const bms_balancing_config_t *config, const bms
 /* The memory is two bit arrays of this size: the cells that bleed, then those that stood out last time. */
 static uint16_t array_size(const bms_snapshot_t *snapshot)
 {
-    return (uint16_t)(BMS_BALANCING_BYTES(snapshot->config->cell_count) / 2U);
+    return (uint16_t)(BMS_BALANCING_BYTES(layout_of(snapshot)->cell_count) / 2U);
 }
 
 bms_status_t bms_balancing_init(bms_balancing_t *balancing, const bms_balancing_config_t *config,
                                 const bms_protection_config_t *limits, const bms_snapshot_t *snapshot,
                                 const char **refused)
 {
-    const bms_status_t status = check_config(config, &limits->cell_uv, refused);
     memset(balancing, 0, sizeof *balancing);
+    balancing->config = config;
+    if (config_of(balancing) != config) {
+        return REFUSE_NOT_ONLY(refused);
+    }
+    const bms_status_t status = check_config(config_of(balancing), &limits->cell_uv, refused);
     if (status == BMS_OK) {
-        balancing->config = config;
         balancing->bleeding = config->memory;
         memset(config->memory, 0, 2U * (size_t)array_size(snapshot));
     }
@@ -113,7 +122,7 @@ static bool is_permitted(const bms_balancing_config_t *config, const bms_balanci
 static uint16_t lowest_soc(const uint16_t *soc_cpct, const bms_snapshot_t *snapshot)
 {
     uint16_t lowest = UINT16_MAX;
-    for (uint16_t i = 0; i < snapshot->config->cell_count; i++) {
+    for (uint16_t i = 0; i < layout_of(snapshot)->cell_count; i++) {
         int32_t cell_uv;
         if (soc_cpct[i] < lowest && bms_snapshot_get(snapshot, BMS_CELL_UV, i, &cell_uv) == BMS_OK) {
             lowest = soc_cpct[i];
@@ -161,7 +170,7 @@ static uint16_t rank_cell(bms_balancing_t *balancing, const decision_t *decision
 
     (void)bms_snapshot_get(decision->snapshot, BMS_CELL_UV, cell, &cell_uv);
     const int32_t level = decision->soc_cpct != NULL ? decision->soc_cpct[cell] : cell_uv;
-    if (level <= decision->threshold || cell_uv <= balancing->config->floor_uv) {
+    if (level <= decision->threshold || cell_uv <= config_of(balancing)->floor_uv) {
         stood_out[cell / 8U] &= (uint8_t)~bit_of(cell);
         return 0;
     }
@@ -183,7 +192,7 @@ static bool has_bleeding_neighbour(const bms_balancing_t *balancing, uint16_t ce
 static void choose_on_chip(bms_balancing_t *balancing, const decision_t *decision, uint16_t first,
                            uint8_t count, int16_t die_cdeg)
 {
-    const bms_balancing_config_t *config = balancing->config;
+    const bms_balancing_config_t *config = config_of(balancing);
     uint8_t switches_left = config->max_switches != 0 ? config->max_switches : count;
     uint16_t ranks[MAX_CHIP_CELLS];
 
@@ -205,7 +214,7 @@ static void choose_on_chip(bms_balancing_t *balancing, const decision_t *decisio
         ranks[best] = 0;
         const uint16_t cell = (uint16_t)(first + best);
         if (!config->no_neighbours ||
-            !has_bleeding_neighbour(balancing, cell, decision->snapshot->config->cell_count)) {
+            !has_bleeding_neighbour(balancing, cell, layout_of(decision->snapshot)->cell_count)) {
             balancing->bleeding[cell / 8U] |= bit_of(cell);
             balancing->active = true;
             switches_left--;
@@ -217,9 +226,9 @@ static void decide(bms_balancing_t *balancing, const bms_balancing_input_t *inpu
 {
     const uint16_t size = array_size(input->snapshot);
     decision_t decision = {.snapshot = input->snapshot, .permitted = permitted};
-    uint16_t left = input->snapshot->config->cell_count;
+    uint16_t left = layout_of(input->snapshot)->cell_count;
 
-    balancing->balanced = find_threshold(&decision, balancing->config, input);
+    balancing->balanced = find_threshold(&decision, config_of(balancing), input);
     if (!balancing->balanced) {
         memset(balancing->bleeding + size, 0, size);
         return;
@@ -238,7 +247,7 @@ static void decide(bms_balancing_t *balancing, const bms_balancing_input_t *inpu
 
 bool bms_balancing_step(bms_balancing_t *balancing, const bms_balancing_input_t *input)
 {
-    const bms_balancing_config_t *config = balancing->config;
+    const bms_balancing_config_t *config = config_of(balancing);
     const uint16_t period_ms = config->period_ms != 0 ? config->period_ms : DEFAULT_PERIOD_MS;
     const uint16_t duty_cpct = config->duty_cpct != 0 ? config->duty_cpct : DEFAULT_DUTY_CPCT;
     const uint16_t elapsed_ms = (uint16_t)(input->snapshot->now_ms - balancing->decided_ms);

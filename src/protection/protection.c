@@ -24,7 +24,7 @@ typedef struct {
 static void update_verdict(bms_protection_t *protection)
 {
     const bms_fault_set_t tripped = protection->tripped;
-    const bms_fault_set_t one_way = protection->config->allow_recovery ? ~protection->latched : 0;
+    const bms_fault_set_t one_way = config_of(protection)->allow_recovery ? ~protection->latched : 0;
 
     protection->safe = protection->started && tripped == 0;
     protection->may_discharge = protection->started && (tripped & ~(one_way & FROM_CHARGING)) == 0;
@@ -38,7 +38,7 @@ static void trip(bms_protection_t *protection, const look_t *look, unsigned kind
 {
     bms_fault_t later;
     bms_fault_t *fault = protection->tripped == 0 ? &protection->first : &later;
-    protection->latched |= BMS_FAULT_BIT(kind) & ~(look != NULL ? protection->config->self_clearing : 0);
+    protection->latched |= BMS_FAULT_BIT(kind) & ~(look != NULL ? config_of(protection)->self_clearing : 0);
     if ((protection->tripped & BMS_FAULT_BIT(kind)) != 0) {
         return;
     }
@@ -106,7 +106,7 @@ static int32_t warning_level(const bms_window_t *limits, bool upper)
 static void judge_limit(bms_protection_t *protection, look_t *look, unsigned kind)
 {
     const bms_summary_t *summary = &look->summary;
-    const bms_window_t *limits = window_at(protection->config, kind / 2U);
+    const bms_window_t *limits = window_at(config_of(protection), kind / 2U);
     const bool upper = kind % 2U == 0;
     const bool applies = kind / 2U != WINDOW_CHARGE_TEMPERATURE || look->charging;
     const uint16_t expired = (uint16_t)(2U * protection->threshold_ms[kind / 2U]);
@@ -171,7 +171,7 @@ void bms_protection_step(bms_protection_t *protection, const bms_snapshot_t *sna
     look.elapsed_ms = saturate_u16(snapshot->now_ms - protection->stepped_ms);
     look.charging =
         protection->charger_on || (bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma) == BMS_OK &&
-                                   current_ma > protection->config->charging_above_ma);
+                                   current_ma > config_of(protection)->charging_above_ma);
     protection->stepped_ms = snapshot->now_ms;
     protection->startup_left_ms = (uint16_t)bms_time_left(look.elapsed_ms, 0, protection->startup_left_ms);
     protection->causes &= LIMITS;

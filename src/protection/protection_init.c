@@ -58,13 +58,13 @@ static bool is_required(const bms_snapshot_t *snapshot, const bms_sampling_t *sa
 {
     switch (window) {
     case WINDOW_CELL:
-        return snapshot->config->cell_count != 0;
+        return layout_of(snapshot)->cell_count != 0;
     case WINDOW_TEMPERATURE:
-        return snapshot->config->temperature_count != 0;
+        return layout_of(snapshot)->temperature_count != 0;
     case WINDOW_CURRENT:
         return sampling->refresh_ms[BMS_CURRENT_MA] != 0;
     default:
-        return window == WINDOW_PACK && snapshot->config->cell_count == 0;
+        return window == WINDOW_PACK && layout_of(snapshot)->cell_count == 0;
     }
 }
 
@@ -76,7 +76,7 @@ static bool is_required(const bms_snapshot_t *snapshot, const bms_sampling_t *sa
 static bms_status_t plan_timer(bms_protection_t *protection, unsigned window, bool thermal, uint32_t lag_ms,
                                const char **refused)
 {
-    const bms_protection_config_t *config = protection->config;
+    const bms_protection_config_t *config = config_of(protection);
     const bms_fault_timing_t *timing = thermal ? &config->temperature_timing : &config->electrical_timing;
     uint16_t *worst_ms = thermal ? &protection->temperature_reaction_ms : &protection->electrical_reaction_ms;
     uint32_t deadline_ms = thermal ? BMS_TEMPERATURE_DEADLINE_MS : BMS_ELECTRICAL_DEADLINE_MS;
@@ -102,6 +102,9 @@ bms_status_t bms_protection_init(bms_protection_t *protection, const bms_protect
 {
     memset(protection, 0, sizeof *protection);
     protection->config = config;
+    if (config_of(protection) != config) {
+        return REFUSE_NOT_ONLY(refused);
+    }
     if (sampling->interval_ms == 0) {
         return REFUSE(refused, "sampling.interval_ms");
     }

@@ -1,6 +1,7 @@
 /* Modes for one relay, or for separate charge and discharge switches. */
 #include <string.h>
 
+#include "../hal/config_of.h"
 #include "../hal/refuse.h"
 #include "switching.h"
 
@@ -8,9 +9,14 @@
 #define CHARGE (1U << BMS_RELAY_CHARGE)
 #define DISCHARGE (1U << BMS_RELAY_DISCHARGE)
 
+static const bms_relay_config_t *config_of(const bms_relay_t *relay)
+{
+    return ONLY(bms_relay, relay->config);
+}
+
 static void find_bank(bms_bank_t *bank, bms_relay_t *relay)
 {
-    const bms_relay_config_t *config = relay->config;
+    const bms_relay_config_t *config = config_of(relay);
     bank->configs[BMS_RELAY_MAIN] = &config->main;
     bank->configs[BMS_RELAY_CHARGE] = &config->charge;
     bank->configs[BMS_RELAY_DISCHARGE] = &config->discharge;
@@ -27,6 +33,9 @@ bms_status_t bms_relay_init(bms_relay_t *relay, const bms_relay_config_t *config
 
     memset(relay, 0, sizeof *relay);
     relay->config = config;
+    if (config_of(relay) != config) {
+        return REFUSE_NOT_ONLY(refused);
+    }
     relay->hal = hal;
     find_bank(&bank, relay);
     const bms_status_t status = bms_bank_init(&bank, refused);
@@ -50,7 +59,7 @@ bms_status_t bms_relay_init(bms_relay_t *relay, const bms_relay_config_t *config
 static void check_current(bms_relay_t *relay, bms_protection_t *protection, int32_t current_ma,
                           uint16_t now_ms)
 {
-    const bms_relay_config_t *config = relay->config;
+    const bms_relay_config_t *config = config_of(relay);
     const uint16_t settle_ms = settle_or_default(config->settle_ms);
     uint8_t blocking = current_ma > 0 ? BMS_RELAY_CHARGE : BMS_RELAY_DISCHARGE;
     if (config->main.pin != 0) {
@@ -80,7 +89,7 @@ static uint8_t spare_diode(uint8_t closed, int32_t current_ma, int32_t diode_ma)
 void bms_relay_step(bms_relay_t *relay, bms_protection_t *protection, const bms_snapshot_t *snapshot,
                     bms_mode_t requested)
 {
-    const bms_relay_config_t *config = relay->config;
+    const bms_relay_config_t *config = config_of(relay);
     const uint16_t now_ms = (uint16_t)snapshot->now_ms;
     int32_t current_ma = 0;
     uint8_t closed = 0;

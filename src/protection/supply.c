@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "../hal/config_of.h"
 #include "../hal/refuse.h"
 #include "charge.h"
 
@@ -14,12 +15,20 @@
 /* What 0.1 A drops in a small cell. A voltage that moves by less is at rest. */
 #define REST_UV BMS_UV(0.003)
 
+static const bms_supply_config_t *config_of(const bms_supply_t *supply)
+{
+    return ONLY(bms_supply, supply->config);
+}
+
 bms_status_t bms_supply_init(bms_supply_t *supply, const bms_supply_config_t *config, const bms_hal_t *hal,
                              const bms_protection_config_t *limits, const bms_snapshot_t *snapshot,
                              const char **refused)
 {
     memset(supply, 0, sizeof *supply);
     supply->config = config;
+    if (config_of(supply) != config) {
+        return REFUSE_NOT_ONLY(refused);
+    }
     supply->hal = hal;
     if (bms_hal_set_pin(hal, config->enable_pin, false) != BMS_OK) {
         return BMS_ERR_HAL;
@@ -46,7 +55,7 @@ static uint32_t pause_ms(const bms_supply_config_t *config)
 
 static bool should_pause(const bms_supply_t *supply, const bms_summary_t *cells)
 {
-    const bms_supply_config_t *config = supply->config;
+    const bms_supply_config_t *config = config_of(supply);
     const bms_charge_t *charge = &supply->charge;
 
     /* With the supply still off this is a voltage at rest, which the current would raise at once. */
@@ -68,7 +77,7 @@ static bool should_pause(const bms_supply_t *supply, const bms_summary_t *cells)
 static void run(bms_supply_t *supply, bms_protection_t *protection, const bms_snapshot_t *snapshot,
                 const bms_charge_look_t *look)
 {
-    const bms_supply_config_t *config = supply->config;
+    const bms_supply_config_t *config = config_of(supply);
     bms_charge_t *charge = &supply->charge;
     int32_t current_ma;
     const bool low = config->end_ma != 0 &&
@@ -87,7 +96,7 @@ static void run(bms_supply_t *supply, bms_protection_t *protection, const bms_sn
 
 static void rest(bms_supply_t *supply, const bms_summary_t *cells)
 {
-    const bms_supply_config_t *config = supply->config;
+    const bms_supply_config_t *config = config_of(supply);
     bms_charge_t *charge = &supply->charge;
     const bool died_away =
         config->end_ma != 0 ? charge->low_ms >= DIED_AWAY_MS : supply->loaded_uv - cells->mean < REST_UV;
@@ -111,7 +120,7 @@ void bms_supply_step(bms_supply_t *supply, bms_protection_t *protection, const b
     bms_charge_look_t look;
 
     if (bms_charge_step(charge, protection, snapshot, requested, mode, &look) &&
-        !bms_charge_expire(charge, protection, supply->config->timeout_s)) {
+        !bms_charge_expire(charge, protection, config_of(supply)->timeout_s)) {
         if (charge->phase == BMS_CHARGE_RUNNING) {
             run(supply, protection, snapshot, &look);
         } else {
@@ -120,7 +129,7 @@ void bms_supply_step(bms_supply_t *supply, bms_protection_t *protection, const b
     }
     supply->on = charge->phase == BMS_CHARGE_RUNNING && protection->may_charge;
     bms_protection_set_charger(protection, supply->on);
-    if (bms_hal_set_pin(supply->hal, supply->config->enable_pin, supply->on) != BMS_OK) {
+    if (bms_hal_set_pin(supply->hal, config_of(supply)->enable_pin, supply->on) != BMS_OK) {
         bms_protection_raise(protection, BMS_FAULT_OUTPUT, 0);
     }
 }

@@ -4,7 +4,14 @@
 
 #include "bms/protection.h"
 
+#include "../hal/config_of.h"
+
 enum { WINDOW_CELL, WINDOW_TEMPERATURE, WINDOW_CURRENT, WINDOW_PACK, WINDOW_CHARGE_TEMPERATURE, WINDOWS };
+
+static inline const bms_protection_config_t *config_of(const bms_protection_t *protection)
+{
+    return ONLY(bms_protection, protection->config);
+}
 
 static inline const bms_window_t *window_at(const bms_protection_config_t *config, unsigned window)
 {
@@ -28,7 +35,7 @@ static inline bms_quantity_t window_quantity(const bms_snapshot_t *snapshot, uns
     if (window == WINDOW_CHARGE_TEMPERATURE) {
         return BMS_TEMPERATURE_CDEG;
     }
-    if (window == WINDOW_PACK && snapshot->config->cell_count != 0) {
+    if (window == WINDOW_PACK && layout_of(snapshot)->cell_count != 0) {
         return BMS_CELL_UV;
     }
     return (bms_quantity_t)window;

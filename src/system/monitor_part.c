@@ -4,6 +4,11 @@
 
 #define MAX_SUPPLY_MV 6500U
 
+static const bms_monitor_config_t *settings_of(const bms_monitor_t *monitor)
+{
+    return ONLY(bms_monitor, monitor->config);
+}
+
 static unsigned thermistors_of(const bms_monitor_config_t *config, unsigned device)
 {
     return config->thermistor_masks != NULL ? config->thermistor_masks[device] : config->thermistor_mask;
@@ -11,7 +16,7 @@ static unsigned thermistors_of(const bms_monitor_config_t *config, unsigned devi
 
 static void store_temperature(const bms_monitor_t *monitor, uint8_t device, uint8_t gpio, unsigned sensor)
 {
-    const bms_monitor_config_t *config = monitor->config;
+    const bms_monitor_config_t *config = settings_of(monitor);
     const bms_ltc_t *ltc = &monitor->ltc;
     int32_t signal_uv = 0;
     int32_t supply_uv = (int32_t)config->supply_mv * 1000;
@@ -46,12 +51,12 @@ typedef void visitor_t(const bms_monitor_t *monitor, const place_t *place, bms_f
 /* Returns the number of sensors. */
 static unsigned visit_sensors(const bms_monitor_t *monitor, visitor_t *visit, bms_fault_t *fault)
 {
-    const bms_ltc_config_t *chips = &monitor->config->ltc;
+    const bms_ltc_config_t *chips = &settings_of(monitor)->ltc;
     place_t place = {0};
     for (; place.device < chips->device_count; place.device++) {
         place.is_new = !monitor->ltc.mux_ready;
         place.gpio = 1;
-        for (unsigned left = thermistors_of(monitor->config, place.device); left != 0;
+        for (unsigned left = thermistors_of(settings_of(monitor), place.device); left != 0;
              left >>= 1, place.gpio++) {
             if ((left & 1U) != 0) {
                 visit(monitor, &place, fault);
@@ -94,7 +99,7 @@ static void on_gpios(void *context)
 
 static bms_status_t start_driver(bms_monitor_t *monitor, bms_pack_t *pack, const char **refused)
 {
-    const bms_monitor_config_t *config = monitor->config;
+    const bms_monitor_config_t *config = settings_of(monitor);
     bms_ltc_t *ltc = &monitor->ltc;
 
     bms_ltc_bind(ltc, &config->ltc, pack->hal, &pack->snapshot);
@@ -116,6 +121,9 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     const bms_ltc_timing_t *timing = &monitor->ltc.timing;
 
     monitor->config = config;
+    if (settings_of(monitor) != config) {
+        return REFUSE_NOT_ONLY(refused);
+    }
     const bms_status_t status = start_driver(monitor, pack, refused);
     if (status != BMS_OK) {
         return status;
@@ -130,7 +138,7 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     if (sensors != pack->config->snapshot.temperature_count) {
         return REFUSE(refused, "snapshot.temperature_count");
     }
-    if (!bms_ntc_is_set(monitor->config->ntc)) {
+    if (!bms_ntc_is_set(settings_of(monitor)->ntc)) {
         return REFUSE(refused, "monitor.ntc");
     }
     source.quantity = BMS_TEMPERATURE_CDEG;
@@ -157,7 +165,7 @@ static void trip(void *state, bms_pack_t *pack, bms_fault_t *fault)
     } else if (fault->quantity == BMS_CELL_UV &&
                bms_ltc_locate(&monitor->ltc, fault->index, &fault->device, &fault->channel) == BMS_OK &&
                fault->kind == BMS_FAULT_OPEN_WIRE) {
-        const bms_ltc_device_t *device = &monitor->config->ltc.devices[fault->device];
+        const bms_ltc_device_t *device = &settings_of(monitor)->ltc.devices[fault->device];
         const unsigned below =
             bms_ltc_count_bits(device->channels & (uint32_t)BMS_LTC_FIRST(device->open_pin));
         fault->channel = device->open_pin;

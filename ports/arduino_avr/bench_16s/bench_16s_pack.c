@@ -58,7 +58,8 @@ static WIRED bms_monitor_config_t monitor_config = {
     .thermistor_mask = BMS_LTC_FIRST(THERMISTORS),
 };
 
-static WIRED bms_button_config_t button_config = {.pin = BMS_PIN_INVERTED(UNO_BUTTON), .mode = BMS_MODE_CHARGE, .resets = true};
+static WIRED bms_button_config_t button_config = {
+    .pin = BMS_PIN_INVERTED(UNO_BUTTON), .mode = BMS_MODE_CHARGE, .resets = true};
 
 static const bms_balancing_config_t balancing_config = {
     .ltc = &monitor.ltc,
@@ -110,16 +111,14 @@ static WIRED bms_pack_config_t config = {
 };
 
 #ifdef ARDUINO_ARCH_AVR
-const bms_only_t bms_only = {
-    .pack = &config,
-    .snapshot = &config.snapshot,
-    .protection = &config.protection,
-    .monitor = &monitor_config,
-    .ltc = &monitor_config.ltc,
-    .balancing = &balancing_config,
-    .supply = &supply_config,
-    .relay = &relay_config,
-};
+BMS_ONLY(bms_pack, &config)
+BMS_ONLY(bms_snapshot, &config.snapshot)
+BMS_ONLY(bms_protection, &config.protection)
+BMS_ONLY(bms_monitor, &monitor_config)
+BMS_ONLY(bms_ltc, &monitor_config.ltc)
+BMS_ONLY(bms_balancing, &balancing_config)
+BMS_ONLY(bms_supply, &supply_config)
+BMS_ONLY(bms_relay, &relay_config)
 
 bms_status_t bench_16s_init_uno(bms_pack_t *pack, const bms_hal_t *hal, const char **refused)
 {

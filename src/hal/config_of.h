@@ -1,0 +1,25 @@
+/* How the modules that only.h lists reach their configuration: each through one accessor that uses ONLY(). */
+#ifndef BMS_CONFIG_OF_H
+#define BMS_CONFIG_OF_H
+
+#include "bms/only.h"
+#include "bms/snapshot.h"
+
+#include "refuse.h"
+
+/* A call and not a test of a pointer, which avr-gcc would resolve too late to drop any code. */
+#ifdef ARDUINO_ARCH_AVR
+#define ONLY(module, config) module##_only(config)
+#else
+#define ONLY(module, config) (config)
+#endif
+
+/* For an `init` whose accessor does not give back the configuration that it was called with. */
+#define REFUSE_NOT_ONLY(refused) REFUSE(refused, "only")
+
+static inline const bms_snapshot_config_t *layout_of(const bms_snapshot_t *snapshot)
+{
+    return ONLY(bms_snapshot, snapshot->config);
+}
+
+#endif
