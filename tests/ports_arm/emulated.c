@@ -16,6 +16,17 @@ board_t *boot(const image_t *image)
     return running;
 }
 
+void expect_sound_run(const board_t *board, const image_t *image)
+{
+    expect_rules_kept(board);
+    print_message("the longest step computed for %.0f us\n", board->longest_step_us);
+    assert_between(board->longest_step_us, 0, image->board.call_interval_us + image->estimate_us);
+    if (image->estimate_us != 0) {
+        assert_between(board->long_steps, 0,
+                       1 + (double)bms_sim_now_us(board->sim) / image->estimate_period_us);
+    }
+}
+
 void expect_each_caught(const image_t *image, const mistake_t *mistakes, size_t count)
 {
     for (const mistake_t *mistake = mistakes; mistake != mistakes + count; mistake++) {

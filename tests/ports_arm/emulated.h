@@ -9,6 +9,7 @@ typedef struct {
     board_config_t board;
     const bms_sim_config_t *world;
     uint8_t shutdown_line, fault_line;
+    double estimate_us, estimate_period_us; /* A longer step that the firmware declares, and how often. */
 } image_t;
 
 /* A mistake in a port, and the rule that must catch it. */
@@ -19,6 +20,9 @@ typedef struct {
 
 /* Makes the image, held at reset, the firmware of the scenarios. */
 board_t *boot(const image_t *image);
+
+/* The rules were kept, and no step computed for longer than the firmware declares. */
+void expect_sound_run(const board_t *board, const image_t *image);
 
 /* Boots the image afresh for each mistake. */
 void expect_each_caught(const image_t *image, const mistake_t *mistakes, size_t count);

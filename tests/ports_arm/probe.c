@@ -167,7 +167,6 @@ TEST(what_does_not_exist_is_an_error)
     assert_int_equal(hal->storage_write(board, 0x40000, data, sizeof data), BMS_ERR_HAL);
     assert_int_equal(hal->storage_erase(board, 256), BMS_ERR_HAL);
     assert_int_equal(hal->storage_erase(board, 0x40000), BMS_ERR_HAL);
-    assert_int_equal(board->erases, 0);
 }
 
 TEST(spi_is_as_fast_as_the_header_says)

@@ -202,6 +202,15 @@ void expect_opening_on_cut_link(void)
     expect_opening("fault communication");
 }
 
+void expect_opening_on_open_wire(void)
+{
+    expect_closing();
+    assert_int_equal(
+        bms_sim_inject(firmware.sim, &(bms_sim_fault_t){.kind = BMS_SIM_OPEN_WIRE, .channel = 3}, NULL),
+        BMS_OK);
+    expect_opening("fault open_wire");
+}
+
 void expect_ride_followed(double duration_s)
 {
     static const double lap_a[] = {-60, -200, -220, -150, -90, 40, -180, -210, -120, 0};

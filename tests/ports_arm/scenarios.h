@@ -37,6 +37,7 @@ void expect_closing(void);
 void expect_every_cell_logged(void);
 void expect_opening_on_overvoltage(void);
 void expect_opening_on_cut_link(void);
+void expect_opening_on_open_wire(void);
 
 /* Rides the motorcycle, whose logged SOC must follow the true one. */
 void expect_ride_followed(double duration_s);

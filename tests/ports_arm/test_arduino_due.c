@@ -2,13 +2,17 @@
 #include "bms/units.h"
 
 #include "emulated.h"
-#include "rules.h"
 
 static const image_t formula = {
-    .board = {.chip = &sam3x8e, .image = "formula_144s", .select_line = SAM_LINE('C', 29)},
+    .board = {.chip = &sam3x8e,
+              .image = "formula_144s",
+              .select_line = SAM_LINE('C', 29),
+              .call_interval_us = 2500},
     .world = &formula_world,
     .shutdown_line = SAM_LINE('B', 26),
     .fault_line = SAM_LINE('B', 27),
+    .estimate_us = 12000,
+    .estimate_period_us = 500000,
 };
 
 static const car_t car = {
@@ -36,7 +40,7 @@ static int start(void **state)
 static int check_rules(void **state)
 {
     (void)state;
-    expect_rules_kept(board);
+    expect_sound_run(board, &formula);
     return 0;
 }
 
@@ -65,12 +69,13 @@ TEST(drives_and_opens_on_a_cut_link)
     assert_false(bms_sim_power_state(power).closed[BMS_SIM_POSITIVE]);
 }
 
-TEST(charges_over_can)
+TEST(charges_over_can_and_opens_on_an_open_wire)
 {
     expect_closing();
     press(car.charge_button);
     run_for(4.5);
     assert_between(bms_sim_power_state(power).charger_a, 0.1, 4);
+    expect_opening_on_open_wire();
 }
 
 TEST(the_watchdog_resets_a_firmware_that_hangs)
@@ -107,7 +112,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(reads_every_cell_and_opens_on_an_overvoltage, start, check_rules),
         cmocka_unit_test_setup_teardown(drives_and_opens_on_a_cut_link, start, check_rules),
-        cmocka_unit_test_setup_teardown(charges_over_can, start, check_rules),
+        cmocka_unit_test_setup_teardown(charges_over_can_and_opens_on_an_open_wire, start, check_rules),
         cmocka_unit_test_setup(the_watchdog_resets_a_firmware_that_hangs, start),
         cmocka_unit_test_setup_teardown(a_dead_crystal_lights_the_lamp_and_closes_nothing, start,
                                         check_rules),

@@ -46,6 +46,12 @@ TEST(drives_beside_another_user_of_the_bus_and_opens_on_a_cut_link)
     expect_opening_on_cut_link();
 }
 
+TEST(opens_on_an_open_wire)
+{
+    start(SKETCH_AS_IT_IS);
+    expect_opening_on_open_wire();
+}
+
 TEST(opens_when_its_peripherals_are_switched_off)
 {
     start(SKETCH_AS_IT_IS);
@@ -91,6 +97,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(reads_every_cell_and_opens_on_an_overvoltage),
         cmocka_unit_test(drives_beside_another_user_of_the_bus_and_opens_on_a_cut_link),
+        cmocka_unit_test(opens_on_an_open_wire),
         cmocka_unit_test(opens_when_its_peripherals_are_switched_off),
         cmocka_unit_test(refuses_to_run_without_a_watchdog),
         cmocka_unit_test(its_hal_passes_the_conformance_check),

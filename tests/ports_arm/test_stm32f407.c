@@ -2,10 +2,12 @@
 #include <string.h>
 
 #include "emulated.h"
-#include "rules.h"
 
 static const image_t motorcycle = {
-    .board = {.chip = &stm32f407, .image = "motorcycle_84s", .select_line = UINT8_MAX},
+    .board = {.chip = &stm32f407,
+              .image = "motorcycle_84s",
+              .select_line = UINT8_MAX,
+              .call_interval_us = 10000},
     .world = &motorcycle_world,
     .shutdown_line = STM_LINE('E', 7),
     .fault_line = STM_LINE('D', 14),
@@ -25,21 +27,21 @@ TEST(follows_a_ride_and_remembers_it_after_a_reset)
     expect_closing();
     run_for(0.5);
     assert_near(logged("display_soc"), shown, 0.005);
-    expect_rules_kept(board);
+    expect_sound_run(board, &motorcycle);
 }
 
 TEST(opens_on_an_overvoltage)
 {
     const board_t *board = boot(&motorcycle);
     expect_opening_on_overvoltage();
-    expect_rules_kept(board);
+    expect_sound_run(board, &motorcycle);
 }
 
 TEST(opens_when_the_frames_stop)
 {
     const board_t *board = boot(&motorcycle);
     expect_opening_on_cut_link();
-    expect_rules_kept(board);
+    expect_sound_run(board, &motorcycle);
 }
 
 TEST(says_why_it_does_not_start)

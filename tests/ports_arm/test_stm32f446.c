@@ -2,7 +2,6 @@
 #include "bms/units.h"
 
 #include "emulated.h"
-#include "rules.h"
 
 #define BUTTON STM_LINE('C', 13)
 #define RELAY STM_LINE('B', 10)
@@ -11,7 +10,8 @@ static const image_t bench = {
     .board = {.chip = &stm32f446,
               .image = "bench_16s",
               .select_line = STM_LINE('B', 6),
-              .clock_signal = true},
+              .clock_signal = true,
+              .call_interval_us = 1000},
     .world = &bench_world,
     .shutdown_line = STM_LINE('A', 8),
     .fault_line = STM_LINE('C', 7),
@@ -29,7 +29,7 @@ TEST(reads_every_cell_and_opens_on_a_cut_link)
     const board_t *board = start();
     expect_every_cell_logged();
     expect_opening_on_cut_link();
-    expect_rules_kept(board);
+    expect_sound_run(board, &bench);
 }
 
 TEST(charges_and_opens_on_an_overvoltage)
@@ -42,7 +42,7 @@ TEST(charges_and_opens_on_an_overvoltage)
     assert_true(bms_sim_pin(board->sim, RELAY));
     expect_opening_on_overvoltage();
     assert_false(bms_sim_pin(board->sim, RELAY));
-    expect_rules_kept(board);
+    expect_sound_run(board, &bench);
 }
 
 TEST(the_watchdog_resets_a_firmware_that_hangs)

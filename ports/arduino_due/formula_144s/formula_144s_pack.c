@@ -41,7 +41,7 @@ static bms_monitor_config_t monitor_config = {
             .frame_size = sizeof frame,
             .channel_mask = BMS_LTC_FIRST(10) & ~BMS_LTC_BIT(6),
             .mode = BMS_LTC_27KHZ,
-            .scan_period_ms = 75,
+            .scan_period_ms = 70,
             .bus_time_us = 8000, /* Fewer, longer steps: the worst case has every one of them late. */
             .diagnostics = &bms_ltc_diagnostics,
             .bleeding = &bms_ltc_bleeding,
@@ -68,6 +68,7 @@ static const bms_estimator_config_t estimator_config = {
     .ekf = {.model = &bms_model_pan18650pf},
     .cells = {cell_differences, cell_soc_cpct},
     .parallel = 2,
+    .period_ms = 500,
 };
 
 static const bms_button_config_t drive_button_config = {.pin = BMS_PIN_INVERTED(FORMULA_DRIVE_BUTTON),
@@ -168,7 +169,7 @@ static bms_pack_config_t config = {
     .parts = parts,
     .shutdown_pin = BMS_PIN(FORMULA_SHUTDOWN),
     .fault_pin = BMS_PIN(FORMULA_FAULT_LAMP),
-    .call_interval_us = 2000,
+    .call_interval_us = 2500,
 };
 
 static void add_parts(const bms_part_t *more, size_t count)

@@ -1,4 +1,5 @@
 /* The emulated MCU's time, its bus and its resets. */
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -157,14 +158,24 @@ static void write_storage(uc_engine *uc, uint64_t offset, unsigned size, uint64_
     }
 }
 
+static void time_step(board_t *board)
+{
+    const double step_us =
+        board->mcu.wait_return != 0 ? (double)(now(board) - board->mcu.step_began) / US : 0;
+    board->longest_step_us = fmax(board->longest_step_us, step_us);
+    board->long_steps += step_us > board->config.call_interval_us;
+}
+
 static bool on_jump(void *context, uint32_t address)
 {
     board_t *board = context;
     if (address == board->wait_address) {
+        time_step(board);
         board->mcu.wait_until = now(board) + emulator_register(&board->emulator, UC_ARM_REG_R1) * US;
         board->mcu.wait_return = emulator_register(&board->emulator, UC_ARM_REG_LR) & ~1U;
         board->mcu.counter_read = 0;
     } else if (address == board->mcu.wait_return) {
+        board->mcu.step_began = now(board);
         board->mcu.wait_until = 0;
     } else if (address == board->main_address) {
         require(board, board->config.chip->cpu != EMULATOR_M4F || board->mcu.fpu_enabled, RULE_FPU_OFF,

@@ -46,9 +46,10 @@ extern const chip_t sam3x8e, stm32f407, stm32f446;
 
 typedef struct {
     const chip_t *chip;
-    const char *image;   /* Its name in <build>/arm. */
-    uint8_t select_line; /* Where the monitor chips' select is wired. */
-    bool clock_signal;   /* The oscillator is a clock signal, not a crystal. */
+    const char *image;       /* Its name in <build>/arm. */
+    uint8_t select_line;     /* Where the monitor chips' select is wired. */
+    bool clock_signal;       /* The oscillator is a clock signal, not a crystal. */
+    double call_interval_us; /* What the firmware declares. */
 } board_config_t;
 
 /* Times are in picoseconds. */
@@ -63,7 +64,8 @@ typedef struct board {
     double core_hz;
     double pwm_hz;
     double watchdog_s;
-    uint32_t erases; /* Commands that erased flash. */
+    double longest_step_us; /* From one call of the port's wait function to the next, less the SPI frames. */
+    uint32_t long_steps;    /* Those above `call_interval_us`. */
 
     /* The rest is for the models. */
     board_config_t config;
@@ -75,6 +77,7 @@ typedef struct board {
     struct {
         bool reset_requested, fpu_enabled;
         uint32_t wait_return;
+        uint64_t step_began; /* Moved on by the length of each SPI frame. */
         uint64_t wait_until, counter_read, watchdog_due, timer_started, clock_ready, adc_due, flash_due;
         double timer_hz;
         uint16_t adc_code;

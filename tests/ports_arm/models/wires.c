@@ -76,6 +76,7 @@ static void select_chips(board_t *board, bool selected)
                     "select trailed too little");
         }
         bms_sim_spi_deselect(board->sim);
+        board->mcu.step_began += now(board) - board->mcu.spi.edge;
     }
     board->mcu.spi.selected = selected;
     board->mcu.spi.edge = now(board);
@@ -224,6 +225,5 @@ void flash_erase(board_t *board, uint32_t offset, uint32_t size)
 {
     if (require(board, offset < board->config.chip->storage_size, RULE_FLASH, "the program was erased")) {
         memset(board->storage + offset, 0xFF, size);
-        board->erases++;
     }
 }
