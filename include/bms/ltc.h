@@ -40,11 +40,14 @@ extern "C" {
 /** The mask of the first `count` channels or GPIOs. */
 #define BMS_LTC_FIRST(count) ((1UL << (count)) - 1U)
 
-typedef struct bms_ltc_feature bms_ltc_feature_t; /**< Optional code that a configuration can point to. */
+/** Optional code: the type of the one object below. */
+typedef struct bms_ltc_diagnostics_code bms_ltc_diagnostics_t;
+typedef struct bms_ltc_multiplexing_code bms_ltc_multiplexing_t; /**< Likewise. */
+typedef struct bms_ltc_bleeding_code bms_ltc_bleeding_t;         /**< Likewise. */
 
-extern const bms_ltc_feature_t bms_ltc_diagnostics;  /**< For bms_ltc_config_t::diagnostics. */
-extern const bms_ltc_feature_t bms_ltc_multiplexing; /**< For bms_ltc_config_t::multiplexing. */
-extern const bms_ltc_feature_t bms_ltc_bleeding;     /**< For bms_ltc_config_t::bleeding. */
+extern const bms_ltc_diagnostics_t bms_ltc_diagnostics;   /**< For bms_ltc_config_t::diagnostics. */
+extern const bms_ltc_multiplexing_t bms_ltc_multiplexing; /**< For bms_ltc_config_t::multiplexing. */
+extern const bms_ltc_bleeding_t bms_ltc_bleeding;         /**< For bms_ltc_config_t::bleeding. */
 
 /** The diagnostics. Each is the number of a bit in the sets of #bms_ltc_health_t. */
 typedef enum {
@@ -91,7 +94,6 @@ typedef struct {
     uint8_t link;        /**< @private The outcome of its latest reply. */
     uint8_t flags;       /**< @private Of the diagnostics. */
     uint8_t open_pin;    /**< @private */
-    uint8_t common_drop; /**< @private How far all its cells fell between two open-wire tests. */
     uint16_t first_cell; /**< @private */
     uint32_t channels;   /**< @private */
     uint32_t work;       /**< @private What the running stage has seen of it so far. */
@@ -138,22 +140,22 @@ typedef struct {
      * `&bms_ltc_diagnostics`. A device's readings are withheld until it has passed every check. A check that
      * fails withholds them as #BMS_ERR_SENSOR and is repeated; if it fails again they have its own status.
      */
-    const bms_ltc_feature_t *diagnostics;
+    const bms_ltc_diagnostics_t *diagnostics;
     uint16_t filter_nf;        /**< The capacitance on each C pin, up to 2500. 0: 10. */
     uint16_t sum_tolerance_mv; /**< Between the cells' sum and the stack, beyond 0.5 %. 0: 50. */
     uint16_t
         open_wire_deadline_ms; /**< `init` refuses an `open_wire_ms` that leaves no time to act. 0: 500. */
     uint16_t converter_deadline_ms; /**< The same for `converter_ms`. 0: 1000. */
 
-    const bms_ltc_feature_t *multiplexing; /**< `&bms_ltc_multiplexing`, if there are multiplexers. */
-    const bms_ltc_mux_t *muxes;            /**< Those of one device. */
-    uint8_t mux_count;                     /**< Elements of `muxes`. */
-    uint8_t mux_inputs_per_scan;           /**< More speeds up temperatures and slows cells. 0: 4. */
-    uint16_t mux_settle_us;                /**< From switching to converting. 0: 1000. */
+    const bms_ltc_multiplexing_t *multiplexing; /**< `&bms_ltc_multiplexing`, if there are multiplexers. */
+    const bms_ltc_mux_t *muxes;                 /**< Those of one device. */
+    uint8_t mux_count;                          /**< Elements of `muxes`. */
+    uint8_t mux_inputs_per_scan;                /**< More speeds up temperatures and slows cells. 0: 4. */
+    uint16_t mux_settle_us;                     /**< From switching to converting. 0: 750. */
     /** An output is converted twice, and has not settled if it moved by more than this. 0: 10. */
     uint16_t mux_tolerance_mv;
 
-    const bms_ltc_feature_t *bleeding; /**< `&bms_ltc_bleeding`, for bms_ltc_bleed(). */
+    const bms_ltc_bleeding_t *bleeding; /**< `&bms_ltc_bleeding`, for bms_ltc_bleed(). */
     /** The switches close for what is left of `scan_period_ms`, and at least this long, up to 1000. 0: 15. */
     uint16_t bleed_ms;
     uint16_t bleed_settle_us; /**< From opening them to converting cells. 0: 5000. */
@@ -193,7 +195,7 @@ typedef struct {
     uint16_t untested;   /**< Checks that have not run since the start, or twice gave no result. */
     uint16_t suspected;  /**< Checks that failed the last time. */
     uint16_t confirmed;  /**< Those of them that failed twice running. */
-    uint8_t open_pin;    /**< n of a pin Cn that seems open, or #BMS_NOWHERE. */
+    uint8_t open_pin;    /**< n of the lowest pin Cn that seems open, or #BMS_NOWHERE. */
 } bms_ltc_health_t;
 
 typedef struct bms_ltc bms_ltc_t; /**< See #bms_ltc. */

@@ -96,12 +96,9 @@ static bool next(bms_ltc_t *ltc)
 static bms_status_t prepare(bms_ltc_t *ltc, const ltc_cycles_t *cycles, const char **refused)
 {
     (void)cycles;
-    if (config_of(ltc)->bleeding != &bms_ltc_bleeding) {
-        return REFUSE(refused, "ltc.bleeding");
-    }
     /* Configuring a chip may be what opens its switches. */
     ltc->setup_us = max_u32(ltc->setup_us, settle_us(ltc));
     return config_of(ltc)->bleed_ms <= LTC_MAX_PAUSE_MS ? BMS_OK : REFUSE(refused, "ltc.bleed_ms");
 }
 
-const bms_ltc_feature_t bms_ltc_bleeding = {.prepare = prepare, .next = next};
+const bms_ltc_bleeding_t bms_ltc_bleeding = {{prepare, next}};

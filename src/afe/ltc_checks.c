@@ -11,9 +11,7 @@
 #define DIGITAL_SUPPLY_MAX 36000U
 #define STATB_MUXFAIL 0x02U
 /* The datasheet's 400 mV, in the 25.6 mV steps of a result's high byte. */
-#define OPEN_WIRE_DROP 15U
-/* Ranks an open pin at an end of the stack above any drop. */
-#define END_PIN_DROP 0x1000UL
+#define OPEN_WIRE_DROP 15
 
 /* A result's place, counted through all groups. */
 enum { SLOT_STACK = WORDS_PER_GROUP * GROUP_STATA, SLOT_DIE, SLOT_ANALOG_SUPPLY, SLOT_DIGITAL_SUPPLY };
@@ -73,9 +71,8 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
 
 void bms_ltc_begin_check(bms_ltc_device_t *device)
 {
-    device->flags &= (uint8_t) ~(FLAG_FAILED | FLAG_INCOMPLETE);
+    device->flags &= (uint8_t) ~(FLAG_FAILED | FLAG_INCOMPLETE | FLAG_RISEN);
     device->work = 0;
-    device->common_drop = UINT8_MAX;
 }
 
 static void expect(bms_ltc_device_t *device, bool good)
@@ -84,36 +81,46 @@ static void expect(bms_ltc_device_t *device, bool good)
 }
 
 /* The pin at the foot of a channel's cell. Unused channels are tied to the top of the cell below. */
-static unsigned pin_below(uint32_t channels, unsigned channel)
+static unsigned pin_below(const bms_ltc_device_t *device, unsigned channel)
 {
     unsigned pin = channel;
-    while (pin != 0 && (channels >> (pin - 1U) & 1U) == 0) {
+    while (pin != 0 && (device->channels >> (pin - 1U) & 1U) == 0) {
         pin--;
     }
-    return pin != 0 ? pin : channel;
+    return pin;
+}
+
+static void report_pin(bms_ltc_device_t *device, unsigned pin)
+{
+    if ((device->flags & FLAG_FAILED) == 0) {
+        device->open_pin = (uint8_t)pin;
+    }
+    device->flags |= FLAG_FAILED;
 }
 
 /*
  * The datasheet's test: a pin is open if the cell above reads 400 mV less pulled up than pulled down, the
- * lowest pin if its cell reads 0 pulled up, and the highest if its cell reads 0 pulled down. `work` keeps
- * the greatest drop, with its pin in the low byte.
+ * lowest pin if its cell reads 0 pulled up, and the highest if its cell reads 0 pulled down. The two pulls
+ * are cycles apart, so a cell may really have fallen. But a pin that moves gives to a cell below what it
+ * takes from the one above, and that is required too.
  */
 static void watch_wire(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint8_t level)
 {
     const uint8_t before = device->pulled[channel];
-    const int change = ltc->pulled_up ? before - level : level - before;
-    const uint32_t others = ltc->pulled_up ? device->channels & (uint32_t)BMS_LTC_FIRST(channel)
-                                           : device->channels >> channel >> 1;
-    uint32_t drop = change > 0 && (device->flags & FLAG_PULLED) != 0 ? (uint32_t)change : 0;
-    unsigned pin = pin_below(device->channels, channel);
+    const int drop = ltc->pulled_up ? before - level : level - before;
+    const bool outermost =
+        ltc->pulled_up ? pin_below(device, channel) == 0 : device->channels >> channel == 1;
 
     device->pulled[channel] = level;
-    device->common_drop = (uint8_t)min_u32(device->common_drop, drop);
-    if (level == 0 && others == 0) {
-        drop = END_PIN_DROP;
-        pin = ltc->pulled_up ? pin : channel + 1U;
+    if (level == 0 && outermost) {
+        report_pin(device, ltc->pulled_up ? 0 : channel + 1U);
+    } else if ((device->flags & FLAG_PULLED) == 0) {
+        return;
+    } else if (drop < -OPEN_WIRE_DROP / 2) {
+        device->flags |= FLAG_RISEN;
+    } else if (drop > OPEN_WIRE_DROP && (device->flags & FLAG_RISEN) != 0) {
+        report_pin(device, pin_below(device, channel));
     }
-    device->work = max_u32(device->work, drop << 8 | pin);
 }
 
 static void compare_sum(const bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack_code)
@@ -196,27 +203,20 @@ void bms_ltc_take_check(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group
     }
 }
 
-/* A step of the load between two tests lowers every cell alike, and so does not count. */
-static verdict_t end_wire_check(bms_ltc_device_t *device)
-{
-    const bool compared = (device->flags & FLAG_PULLED) != 0;
-    device->flags |= FLAG_PULLED;
-    if (device->work >> 8 > OPEN_WIRE_DROP + (uint32_t)device->common_drop) {
-        device->open_pin = (uint8_t)device->work;
-        return VERDICT_FAILED;
-    }
-    return compared ? VERDICT_PASSED : VERDICT_NOT_YET;
-}
-
 verdict_t bms_ltc_end_check(const bms_ltc_t *ltc, bms_ltc_device_t *device)
 {
+    const uint8_t flags = device->flags;
     const bool of_wires = ltc->check <= BMS_LTC_CHECK_WIRES_DOWN;
-    if ((device->flags & FLAG_INCOMPLETE) != 0) {
-        device->flags &= (uint8_t) ~(of_wires ? FLAG_PULLED : 0);
+    const bool complete = (flags & FLAG_INCOMPLETE) == 0;
+
+    if (of_wires) {
+        device->flags = (uint8_t)(complete ? flags | FLAG_PULLED : flags & ~FLAG_PULLED);
+    }
+    if (!complete) {
         return VERDICT_NO_RESULT;
     }
-    if (of_wires) {
-        return end_wire_check(device);
+    if ((flags & FLAG_FAILED) != 0) {
+        return VERDICT_FAILED;
     }
-    return (device->flags & FLAG_FAILED) != 0 ? VERDICT_FAILED : VERDICT_PASSED;
+    return of_wires && (flags & FLAG_PULLED) == 0 ? VERDICT_NOT_YET : VERDICT_PASSED;
 }

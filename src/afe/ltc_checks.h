@@ -9,6 +9,7 @@
 #define FLAG_INCOMPLETE 0x02U /* It lacks a result. */
 #define FLAG_PULLED 0x04U     /* `pulled` holds the whole of the previous open-wire test. */
 #define FLAG_OUR_THSD 0x08U   /* THSD may have been set by CLRSTAT, and not by heat. */
+#define FLAG_RISEN 0x10U      /* In this open-wire test a cell has read more pulled up than pulled down. */
 
 typedef enum {
     VERDICT_PASSED,

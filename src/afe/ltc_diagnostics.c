@@ -109,13 +109,30 @@ static void inspect(bms_ltc_t *ltc, bms_ltc_device_t *device)
     }
 }
 
-/* Comes before CLRSTAT, which sets the flag. Reading clears it, so it cannot be seen twice. */
+/*
+ * Reading the flag clears it, so it cannot be seen twice: it is confirmed at once. It then stands for two
+ * clean reads, so that no supervisor can miss it.
+ */
+static void judge_thermal_flag(bms_ltc_t *ltc, bms_ltc_device_t *device, bool overheated)
+{
+    if (overheated) {
+        device->suspected |= CHECK(THERMAL);
+        record(ltc, device, CHECK(THERMAL), VERDICT_FAILED);
+        device->due |= CHECK(THERMAL);
+    } else if ((device->due & device->confirmed & CHECK(THERMAL)) != 0) {
+        device->due &= (uint16_t)~CHECK(THERMAL);
+    } else {
+        record(ltc, device, CHECK(THERMAL), VERDICT_PASSED);
+    }
+}
+
+/* Comes before CLRSTAT, which sets the flag. So does a broken chip that answers with nothing but ones. */
 static void take_thermal_flag(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
     if (link == BMS_OK) {
-        const bool overheated = (group[5] & STATB_THSD) != 0 && (device->flags & FLAG_OUR_THSD) == 0;
-        device->suspected |= (uint16_t)(overheated ? CHECK(THERMAL) : 0);
-        record(ltc, device, CHECK(THERMAL), verdict_if(!overheated));
+        const bool blank = (get_le16(group) & get_le16(group + 4)) == LTC_CLEARED;
+        judge_thermal_flag(ltc, device,
+                           (group[5] & STATB_THSD) != 0 && (device->flags & FLAG_OUR_THSD) == 0 && !blank);
     }
     device->flags |= FLAG_OUR_THSD;
 }
@@ -214,9 +231,6 @@ static bms_status_t prepare(bms_ltc_t *ltc, const ltc_cycles_t *cycles, const ch
 {
     const bms_ltc_config_t *config = config_of(ltc);
     bms_ltc_timing_t *timing = &ltc->timing;
-    if (config->diagnostics != &bms_ltc_diagnostics) {
-        return REFUSE(refused, "ltc.diagnostics");
-    }
     if (cycles == NULL) {
         return config->filter_nf <= MAX_FILTER_NF ? BMS_OK : REFUSE(refused, "ltc.filter_nf");
     }
@@ -238,4 +252,4 @@ static bms_status_t prepare(bms_ltc_t *ltc, const ltc_cycles_t *cycles, const ch
     return BMS_OK;
 }
 
-const bms_ltc_feature_t bms_ltc_diagnostics = {prepare, next, restart, inspect};
+const bms_ltc_diagnostics_t bms_ltc_diagnostics = {{prepare, next}, restart, inspect};

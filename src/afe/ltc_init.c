@@ -127,7 +127,7 @@ static bms_status_t ask_features(bms_ltc_t *ltc, const ltc_cycles_t *cycles, con
 {
     bms_status_t status = BMS_OK;
     for (unsigned stage = STAGE_MUX; status == BMS_OK && stage < STAGE_REST; stage++) {
-        const bms_ltc_feature_t *feature = bms_ltc_feature(config_of(ltc), stage);
+        const ltc_feature_t *feature = bms_ltc_feature(config_of(ltc), stage);
         if (feature != NULL) {
             status = feature->prepare(ltc, cycles, refused);
         }

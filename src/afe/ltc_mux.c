@@ -1,7 +1,7 @@
 /* Takes the multiplexers through their inputs, a few in each cycle. */
 #include "ltc_mux.h"
 
-#define DEFAULT_SETTLE_US 1000U
+#define DEFAULT_SETTLE_US 750U
 #define DEFAULT_TOLERANCE_MV 10U
 #define ADG728_ADDRESS 0x4CU
 #define LTC1380_ADDRESS 0x48U
@@ -99,9 +99,10 @@ enum {
     READ_COMM,
     NEXT_MUX,
     SETTLE,
+    CLEAR,
     CONVERT,
     READ,
-    SETTLE_AGAIN,
+    CLEAR_AGAIN,
     CONVERT_AGAIN,
     READ_AGAIN,
     DELIVER
@@ -169,14 +170,36 @@ static bool find_mux(bms_ltc_t *ltc)
     return false;
 }
 
-/* One GPIO takes a sixth of the time of all. On the larger chips, its command converts GPIO k + 5 too. */
-static void convert_outputs(bms_ltc_t *ltc)
+/*
+ * The ADAX options that cover the outputs, as a mask. One GPIO takes a sixth of the time of all, and on the
+ * larger chips GPIO k + 5 comes with GPIO k. With three or more, the waits between would cost more.
+ */
+static uint8_t conversion_options(const bms_ltc_t *ltc)
+{
+    const unsigned pairs = (ltc->mux_outputs | ltc->mux_outputs >> 5) & 0x1FU;
+    return (uint8_t)(bms_ltc_count_bits(pairs) <= 2 ? pairs << 1 : 1U);
+}
+
+static uint16_t settle_us(const bms_ltc_t *ltc)
+{
+    return (uint16_t)or_default(ltc->config->mux_settle_us, DEFAULT_SETTLE_US);
+}
+
+/* Starts the next of the options in `repeats`. After the last, stays for at least `hold_us`. */
+static void convert_output(bms_ltc_t *ltc, uint32_t hold_us)
 {
     const bms_ltc_config_t *config = ltc->config;
-    const unsigned pairs = (ltc->mux_outputs | ltc->mux_outputs >> 5) & 0x1FU;
-    const unsigned gpio = bms_ltc_count_bits(pairs) == 1 ? bms_ltc_count_bits(pairs - 1U) + 1U : 0;
-    const uint16_t command = bms_ltc_in_mode(BMS_LTC_ADAXD | gpio, config->mode);
-    bms_ltc_convert(ltc, command, bms_ltc_conversion_us(config->chip, command, config->mode));
+    const unsigned rest = ltc->repeats & (ltc->repeats - 1U);
+    const uint16_t command =
+        bms_ltc_in_mode(BMS_LTC_ADAXD | bms_ltc_count_bits((ltc->repeats ^ rest) - 1U), config->mode);
+
+    bms_ltc_convert(
+        ltc, command,
+        max_u32(bms_ltc_conversion_us(config->chip, command, config->mode), rest == 0 ? hold_us : 0));
+    ltc->repeats = (uint8_t)rest;
+    if (rest != 0) {
+        ltc->phase--;
+    }
 }
 
 /* Returns whether this cycle takes another position. A round always starts with a cycle. */
@@ -221,13 +244,18 @@ static bool next(bms_ltc_t *ltc)
         ltc->phase = WRITE_COMM;
         break;
     case SETTLE:
-    case SETTLE_AGAIN:
-        bms_ltc_pause(ltc, or_default(ltc->config->mux_settle_us, DEFAULT_SETTLE_US));
+        bms_ltc_pause(ltc, settle_us(ltc));
+        break;
+    case CLEAR:
+    case CLEAR_AGAIN:
+        ltc->repeats = conversion_options(ltc);
         bms_ltc_send(ltc, BMS_LTC_CLRAUX);
         break;
-    case CONVERT:
+    case CONVERT: /* The two samples lie a settling time apart, so that a slow drift shows. */
+        convert_output(ltc, settle_us(ltc));
+        break;
     case CONVERT_AGAIN:
-        convert_outputs(ltc);
+        convert_output(ltc, 0);
         break;
     case READ:
     case READ_AGAIN:
@@ -241,4 +269,4 @@ static bool next(bms_ltc_t *ltc)
     return true;
 }
 
-const bms_ltc_feature_t bms_ltc_multiplexing = {.prepare = bms_ltc_prepare_muxes, .next = next};
+const bms_ltc_multiplexing_t bms_ltc_multiplexing = {{bms_ltc_prepare_muxes, next}};

@@ -62,9 +62,6 @@ static bms_status_t check_wiring(bms_ltc_t *ltc, const char **refused)
     const bms_ltc_config_t *config = ltc->config;
     unsigned bus_pins = 0;
 
-    if (config->multiplexing != &bms_ltc_multiplexing) {
-        return REFUSE(refused, "ltc.multiplexing");
-    }
     if (config->muxes == NULL || config->mux_count - 1U >= BMS_LTC_MAX_MUXES) {
         return REFUSE(refused, "ltc.muxes");
     }
@@ -98,7 +95,7 @@ bms_status_t bms_ltc_prepare_muxes(bms_ltc_t *ltc, const ltc_cycles_t *cycles, c
         return check_wiring(ltc, refused);
     }
     const unsigned per_scan = mux_inputs_per_scan(ltc->config);
-    const uint32_t round_ms = (mux_positions(ltc->config) + per_scan - 1U) / per_scan * ltc->timing.cycle_ms;
+    const uint32_t round_ms = (mux_positions(ltc->config) + per_scan - 1U) / per_scan * cycles->full_ms;
     ltc->timing.gpio_ms = round_ms + cycles->hurried_ms;
     ltc->timing.startup_ms += round_ms;
     ltc->position = 0;

@@ -57,14 +57,27 @@ typedef struct {
     uint32_t scan_ms;    /* The scan alone. */
 } ltc_cycles_t;
 
-struct bms_ltc_feature {
+/* An optional stage. */
+typedef struct {
     /* Without `cycles`, checks its part of the configuration. With them, adds its share to `timing`. */
     bms_status_t (*prepare)(bms_ltc_t *ltc, const ltc_cycles_t *cycles, const char **refused);
     /* Makes the next request, or returns false when the stage is over. `phase` starts at 0. */
     bool (*next)(bms_ltc_t *ltc);
-    /* Diagnostics only. Forgets what a device has passed. */
+} ltc_feature_t;
+
+struct bms_ltc_multiplexing_code {
+    ltc_feature_t feature;
+};
+
+struct bms_ltc_bleeding_code {
+    ltc_feature_t feature;
+};
+
+struct bms_ltc_diagnostics_code {
+    ltc_feature_t feature;
+    /* Forgets what a device has passed. */
     void (*restart)(bms_ltc_t *ltc, bms_ltc_device_t *device);
-    /* Diagnostics only. Judges the reference that a scan has just read. */
+    /* Judges the reference that a scan has just read. */
     void (*inspect)(bms_ltc_t *ltc, bms_ltc_device_t *device);
 };
 
@@ -112,12 +125,13 @@ static inline unsigned bms_ltc_chain_length(const bms_ltc_config_t *config)
 }
 
 /* What the configuration has for one of the three optional stages, or NULL. */
-static inline const bms_ltc_feature_t *bms_ltc_feature(const bms_ltc_config_t *config, unsigned stage)
+static inline const ltc_feature_t *bms_ltc_feature(const bms_ltc_config_t *config, unsigned stage)
 {
     if (stage == STAGE_MUX) {
-        return config->multiplexing;
+        return (const ltc_feature_t *)config->multiplexing;
     }
-    return stage == STAGE_CHECK ? config->diagnostics : config->bleeding;
+    return stage == STAGE_CHECK ? (const ltc_feature_t *)config->diagnostics
+                                : (const ltc_feature_t *)config->bleeding;
 }
 
 /* The cycle; see ltc_scan.c. */

@@ -102,7 +102,7 @@ static bool are_plain(const uint8_t *group, unsigned causes)
 
 static void take_gpios(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
-    const bms_ltc_feature_t *diagnostics = config_of(ltc)->diagnostics;
+    const bms_ltc_diagnostics_t *diagnostics = config_of(ltc)->diagnostics;
     uint16_t *aux = &device->aux[WORDS_PER_GROUP * (ltc->group - (unsigned)GROUP_AUXA)];
     const unsigned words = ltc->group == GROUP_AUXD ? 1 : WORDS_PER_GROUP;
 
@@ -283,7 +283,7 @@ static bool run_stage(bms_ltc_t *ltc)
     if (ltc->stage == STAGE_REST) {
         return rest(ltc);
     }
-    const bms_ltc_feature_t *feature = bms_ltc_feature(config_of(ltc), ltc->stage);
+    const ltc_feature_t *feature = bms_ltc_feature(config_of(ltc), ltc->stage);
     return feature != NULL && feature->next(ltc);
 }
 
