@@ -4,6 +4,7 @@
  *
  * Each node has a request pin of its own, and all share one serial port. cell_node.h describes the
  * protocol, and cell_nodes.h polls a whole segment with this. Step at least every 2 ms during a request.
+ * After a failed request that carries a block, make two measurements before the next: they clear the line.
  * A step blocks for at most one pulse of 10 µs. Use an object from one context.
  */
 #ifndef BMS_NODE_BUS_H

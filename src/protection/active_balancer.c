@@ -215,6 +215,8 @@ static bool choose(bms_active_balancer_t *balancer, const bms_snapshot_t *snapsh
     if (balancer->topping_up) {
         balancer->transfer = BMS_TRANSFER_DISCHARGE;
         balancer->cell = (uint8_t)cells->max_index;
+        /* Or it would be raised with its own charge for ever. */
+        balancer->waiting[RAISE] &= (uint16_t) ~(1U << balancer->cell);
         return true;
     }
     if (!may_balance) {

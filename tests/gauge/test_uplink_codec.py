@@ -50,6 +50,11 @@ class Codec(testing.TestCase):
                 else:
                     self.assertAlmostEqual(data[key], min(max(value / scale, low), high), delta=step / 2 + 1e-9)
 
+    def test_any_bytes_of_the_right_version_decode_to_every_field(self):
+        rng = random.Random(2)
+        for result in self.decode([[0x10 + i % 16, *rng.randbytes(10)] for i in range(1000)]):
+            self.assertEqual(len(result["data"]), 10)
+
     def test_other_payloads_give_an_error_and_no_data(self):
         results = self.decode([None, [], [0x10] * 10, [0x10] * 12, [0x20] * 11])
         for result, message in zip(results, ["0 bytes", "0 bytes", "10 bytes", "12 bytes", "version 2"]):

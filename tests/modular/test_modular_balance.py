@@ -32,5 +32,10 @@ class Balance(testing.TestCase):
         # The same by the cells' own charge, which counts what stays in the auxiliary cells as lost.
         self.assertLess(0.7 - active["soc_true"], (0.7 - bleeding["soc_true"]) / 2)
 
+    def test_segments_with_monitor_chips_balance_to_within_a_point(self):
+        run = self.balance(*SMALL, "segments.monitor=ltc6813", "balancing.start_V=0.008")
+        self.assertLess(run["soc_spread"], 0.01)
+        self.assertLess(run["energy_lost_Wh"], 42 * 0.04 * 0.055 * 3.85 / 2)
+
 
 testing.main()

@@ -21,6 +21,13 @@ class Preset(testing.TestCase):
         self.assertAlmostEqual(run["soc"], run["soc_true"], delta=0.01)
         self.assertIn("isolated", page.read_text())
 
+    def test_a_segment_may_measure_with_a_monitor_chip(self):
+        run = self.bmstool_json(*SIM, "--set", "segments.monitor=ltc6813", "--scenario", "drive", "--duration", 8,
+                                "--fault", "open-wire@5:3:4")
+        self.assertEqual([(fault["kind"], fault["where"]) for fault in run["faults"]], [("open_wire", "segment 3")])
+        self.assertEqual([segment["state"] for segment in run["segments"]], ["connected", "connected", "isolated"])
+        self.assertEqual(run["bus_violations"], 0)
+
     def test_a_charge_ends_below_the_limit(self):
         run = self.bmstool_json(*SIM, "--scenario", "charge", "--set", "sim.soc_percent=90")
         self.assertEqual(run["faults"], [])

@@ -34,6 +34,10 @@ typedef struct {
     bms_node_t lines[SEGMENT_CELLS];
     bms_ntc_t ntc;
     bms_ntc_table_t ntc_table;
+    bms_monitor_t monitor; /* in place of the nodes */
+    bms_monitor_config_t monitor_config;
+    bms_ltc_device_t chip;
+    uint8_t frame[BMS_LTC_FRAME_SIZE(1)];
     bms_analog_t analog;
     bms_analog_config_t analog_config;
     bms_analog_input_t current_input;
@@ -43,7 +47,7 @@ typedef struct {
     bms_active_balancer_t balancer;
     bms_active_balancer_config_t balancer_config;
 
-    bms_sim_nodes_t *sim_nodes;
+    bms_sim_nodes_t *sim_nodes; /* or NULL */
     const bms_sim_matrix_state_t *matrix;
     uint32_t reset_edges; /* of its reset pin, so far */
 } segment_t;
@@ -53,6 +57,7 @@ typedef struct {
     uint8_t cell_count;
     double current_range_a;
     double bow_codes;
+    bms_sim_ltc_config_t chips; /* none with cell nodes */
     bms_active_balancer_config_t balancer;
     bms_sim_matrix_config_t matrix;
 } segment_plan_t;

@@ -58,6 +58,7 @@ static bool build_board(modular_t *pack, board_t *board, unsigned number)
     bms_sim_config_t world = pack->world;
     if (number != 0) {
         world.cells.count = pack->plan.cell_count;
+        world.ltc = pack->plan.chips;
         world.seed += (uint64_t)number << 32;
         board->can_config.detail_period_ms = SEGMENT_DETAIL_PERIOD_MS;
     }

@@ -7,6 +7,8 @@
 #define AUXILIARY "auxiliary"
 #define AUXILIARY_CODE_UV 2000
 #define ADC_CODES 4096.0
+#define CHIP_SENSORS 4
+#define CHIP_SCAN_MS 60
 
 enum { ADC_HALL, ADC_AUXILIARY };
 
@@ -32,12 +34,25 @@ static void wire_balancer(segment_plan_t *plan, bool converts)
     }
 }
 
+static bms_sim_ltc_config_t read_chips(settings_t *settings, uint8_t cell_count)
+{
+    static const char *const MONITORS[] = {"nodes", "ltc6813", NULL};
+    return (bms_sim_ltc_config_t){
+        .chip = BMS_SIM_LTC6813,
+        .device_count = settings_choice(settings, "segments", "monitor", MONITORS, 0) == 1,
+        .each = {.channel_mask = (uint32_t)BMS_LTC_FIRST(cell_count),
+                 .thermistor_mask = BMS_LTC_FIRST(CHIP_SENSORS)},
+        .ntc = {.series_ohm = 22000},
+    };
+}
+
 void segment_plan_read(segment_plan_t *plan, settings_t *settings)
 {
     settings_require(settings, "segments", "cells");
     plan->cell_count = (uint8_t)settings_integer(settings, "segments", "cells", 1, SEGMENT_CELLS, 1);
     plan->current_range_a = settings_number(settings, "segments", "current_range_A", 1, 5000, 300);
     plan->bow_codes = settings_number(settings, "sim", "node_bow_codes", 0, 10, 0);
+    plan->chips = read_chips(settings, plan->cell_count);
     plan->balancer = (bms_active_balancer_config_t){
         .converter = {.min_uv = read_scaled(settings, AUXILIARY, "min_V", 1e6, 3.3, 4.2, 3.4),
                       .max_uv = read_scaled(settings, AUXILIARY, "max_V", 1e6, 3.3, 4.2, 4.1)},
@@ -95,6 +110,22 @@ static bool add_nodes(segment_t *segment, const segment_plan_t *plan)
     return make_thermistor(segment);
 }
 
+static void add_monitor(segment_t *segment, const bms_sim_device_config_t *wiring)
+{
+    segment->monitor_config = (bms_monitor_config_t){.ltc = {.chip = &bms_ltc6813,
+                                                             .devices = &segment->chip,
+                                                             .device_count = 1,
+                                                             .frame = segment->frame,
+                                                             .frame_size = sizeof segment->frame,
+                                                             .channel_mask = wiring->channel_mask,
+                                                             .scan_period_ms = CHIP_SCAN_MS,
+                                                             .diagnostics = &bms_ltc_diagnostics},
+                                                     .ntc = &bms_ntc_103jt_22k,
+                                                     .thermistor_mask = wiring->thermistor_mask};
+    segment->board.config.snapshot.temperature_count = CHIP_SENSORS;
+    ADD_TO_BOARD(&segment->board, bms_monitor, &segment->monitor, &segment->monitor_config);
+}
+
 static void add_current_sensor(segment_t *segment, double range_a)
 {
     const bms_sim_analog_t hall = {.signal = BMS_SIM_PACK_CURRENT,
@@ -120,7 +151,11 @@ bool segment_build(segment_t *segment, const segment_plan_t *plan)
     const bms_sim_matrix_t *matrix = bms_sim_attach_matrix(board->sim, &plan->matrix);
     board->config.snapshot = (bms_snapshot_config_t){
         .cells = segment->cells, .temperatures = segment->temperatures, .cell_count = plan->cell_count};
-    if (matrix == NULL || !add_nodes(segment, plan)) {
+    const bool has_chip = plan->chips.device_count != 0;
+    if (has_chip) {
+        add_monitor(segment, &plan->chips.each);
+    }
+    if (matrix == NULL || !(has_chip || add_nodes(segment, plan))) {
         return fail(NULL, 0, "out of memory");
     }
     segment->matrix = bms_sim_matrix_state(matrix);

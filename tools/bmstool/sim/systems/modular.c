@@ -43,7 +43,9 @@ static bool inject_fault(modular_t *pack, const char *text)
                     count, count + 1);
     }
     const bool on_cell = fault.kind >= BMS_SIM_NODE_SILENT && fault.kind <= BMS_SIM_MATRIX_FEEDBACK;
-    const bool fits = !on_cell || (fault.device < count && fault.channel < pack->plan.cell_count);
+    const bool on_node = on_cell && fault.kind < BMS_SIM_MATRIX_WELDED;
+    const bool fits = !on_cell || (!(on_node && pack->plan.chips.device_count != 0) && fault.device < count &&
+                                   fault.channel < pack->plan.cell_count);
     const board_t *board = fault.device < count ? &pack->segments[fault.device].board : &pack->head;
     fault.device = 0;
     return (fits && bms_sim_inject(board->sim, &fault, &refused) == BMS_OK) ||
