@@ -40,7 +40,7 @@ typedef struct {
     uint16_t soc_delta_cpct;
     uint16_t period_ms;   /**< Between decisions; longer than finding an open wire takes. 0: 2 s. */
     uint16_t duty_cpct;   /**< The share of each period for which the switches are closed. 0: 50 %. */
-    int16_t die_max_cdeg; /**< A chip bleeds nothing while its die is hotter, or unknown. 0: 85 °C. */
+    int16_t die_max_cdeg; /**< No cell is picked on a die that is hotter, or unknown. 0: 85 °C. */
     uint8_t max_switches; /**< Closed at once on one chip. 0: no limit. */
     uint8_t modes;        /**< #BMS_MODE_BIT of standby, drive or charge, combined. 0: charge alone. */
     bool no_neighbours;   /**< Never bleed two adjacent cells at once. */

@@ -25,7 +25,8 @@ typedef struct {
 /** The state. Its fields are private. */
 typedef struct {
     const bms_button_config_t *config; /**< @private */
-    uint16_t steady_ms;                /**< @private When the pin last agreed with `pressed`. */
+    uint16_t changed_ms;               /**< @private When `changing` began. */
+    bool changing;                     /**< @private The pin disagrees with `pressed`. */
     bool pressed;                      /**< @private */
 } bms_button_t;
 

@@ -30,7 +30,7 @@ typedef enum {
     BMS_CONTACTOR_PRECHARGE = 2, /**< Across the positive one, with the resistor. */
 } bms_contactor_t;
 
-/** The contactors and the link. Each time is at most 30 s. */
+/** The contactors and the link. Each time is at most 30 s, and no pin may be given twice. */
 typedef struct {
     bms_switch_config_t positive;  /**< Required. */
     bms_switch_config_t negative;  /**< Optional. */

@@ -6,10 +6,11 @@
  * opens a path that conducts both ways. It closes again by itself only if the fault clears by itself.
  *
  * With bms_protection_config_t::allow_recovery such a path also closes during the fault, in the mode
- * that cures it: drive for a cell that is too high, charge for one that is too low. If that mode was in
- * use at the trip, it must be requested anew. An overcurrent latches once current has flowed the harmful
- * way for 250 ms in all: more than `charging_above_ma`, or without a current sensor enough to move the
- * worst cell 20 mV further out. The shutdown pin stays open, so coils that it feeds cannot recover.
+ * that cures it: drive for a cell that is too high, charge for one that is too low. If the trip opened
+ * the path in that very mode, request standby and then the mode anew. An overcurrent latches once current
+ * has flowed the harmful way for 250 ms in all, not counting a precharge: more than `charging_above_ma`, or
+ * without a current sensor enough to move the worst cell 20 mV further out. The shutdown pin stays open,
+ * so coils that it feeds cannot recover.
  */
 #ifndef BMS_SWITCH_H
 #define BMS_SWITCH_H

@@ -5,6 +5,7 @@
 
 #include "../hal/arith.h"
 #include "../hal/refuse.h"
+#include "distinct_pins.h"
 #include "switching.h"
 
 #define POSITIVE (1U << BMS_CONTACTOR_POSITIVE)
@@ -52,17 +53,25 @@ static void find_bank(bms_bank_t *bank, bms_contactors_t *contactors)
     bank->settle_ms = settle_or_default(config->settle_ms);
 }
 
+/* A precharge relay on the pin of the positive contactor, for one, would close that onto an empty link. */
+static bms_status_t check_pins(const bms_contactors_config_t *config, const char **refused)
+{
+    static const char names[] ROM = "contactors.positive\0contactors.precharge\0contactors.negative\0"
+                                    "contactors.positive.feedback_pin\0contactors.precharge.feedback_pin\0"
+                                    "contactors.negative.feedback_pin\0contactors.interlock_pin\0";
+    const bms_pin_t pins[] = {config->positive.pin,           config->precharge.pin,
+                              config->negative.pin,           config->positive.feedback_pin,
+                              config->precharge.feedback_pin, config->negative.feedback_pin,
+                              config->interlock_pin};
+    const size_t bad = first_bad_pin(pins, BMS_COUNT(pins), config->negative.feedback_pin != 0 ? 3 : 2);
+    return bad < BMS_COUNT(pins) ? refuse_field(refused, bms_rom_name(names, (unsigned)bad)) : BMS_OK;
+}
+
 static bms_status_t check_config(const bms_contactors_config_t *config, const char **refused)
 {
-    if (config->positive.pin < BMS_PIN(0)) {
-        return REFUSE(refused, "contactors.positive");
-    }
-    if (config->negative.pin < BMS_PIN(0) &&
-        (config->negative.pin != 0 || config->negative.feedback_pin != 0)) {
-        return REFUSE(refused, "contactors.negative");
-    }
-    if (config->precharge.pin < BMS_PIN(0)) {
-        return REFUSE(refused, "contactors.precharge");
+    const bms_status_t status = check_pins(config, refused);
+    if (status != BMS_OK) {
+        return status;
     }
     if (config->settle_ms > MAX_SWITCH_TIME_MS) {
         return REFUSE(refused, "contactors.settle_ms");
@@ -171,7 +180,8 @@ static bool passes_weld_test(const bms_contactors_t *contactors, const view_t *v
         }
         suspect = is_precharged(config, view) ? BMS_CONTACTOR_POSITIVE : BMS_CONTACTOR_PRECHARGE;
     }
-    if (has_risen(contactors, view)) {
+    /* A reading that is averaged passes through the middle on its way up, which would blame the wrong one. */
+    if (has_risen(contactors, view) && (view->settled || suspect != BMS_CONTACTOR_PRECHARGE)) {
         bms_protection_raise(view->protection, BMS_FAULT_CONTACTOR_WELDED, (uint16_t)suspect);
     }
     return view->settled &&
@@ -275,6 +285,10 @@ void bms_contactors_step(bms_contactors_t *contactors, bms_protection_t *protect
     find_bank(&bank, contactors);
     contactors->interlock_open = is_interlock_open(contactors);
     view.settled = bms_bank_check(&bank, protection, (uint16_t)view.now_ms);
+    /* What a precharge takes from a cell that is too low is bounded, and is the only way to its charger. */
+    if (contactors->stage < STAGE_OVERLAP) {
+        contactors->permit.harm_ms = 0;
+    }
     const bool wanted =
         bms_permit_step(&contactors->permit, protection, snapshot, requested) && !contactors->interlock_open;
     if (!wanted || requested != contactors->target) {

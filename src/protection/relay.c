@@ -50,7 +50,8 @@ bms_status_t bms_relay_init(bms_relay_t *relay, const bms_relay_config_t *config
     if (!single && config->charge.pin < BMS_PIN(0)) {
         return REFUSE(refused, "relay.charge");
     }
-    if (!single && config->discharge.pin < BMS_PIN(0)) {
+    if (!single && (config->discharge.pin < BMS_PIN(0) ||
+                    (uint8_t)config->discharge.pin == (uint8_t)config->charge.pin)) {
         return REFUSE(refused, "relay.discharge");
     }
     return config->settle_ms > MAX_SWITCH_TIME_MS ? REFUSE(refused, "relay.settle_ms") : BMS_OK;
@@ -110,6 +111,10 @@ void bms_relay_step(bms_relay_t *relay, bms_protection_t *protection, const bms_
         closed &= DISCHARGE;
     }
     bms_bank_drive(&bank, protection, spare_diode(closed, current_ma, config->diode_ma), now_ms);
+    /* A low cell that sinks back in a pause of the supply was not harmed, so its charge may go on. */
+    if (protection->safe && !relay->switches[BMS_RELAY_MAIN].on) {
+        relay->permit.barred = BMS_MODE_STANDBY;
+    }
     relay->mode = connected && protection->latched == 0 ? requested : bms_open_mode(protection, requested);
 }
 

@@ -3,6 +3,7 @@
 #include "../hal/refuse.h"
 
 #define DEBOUNCE_MS 50U
+#define LOOK_US 10000U
 
 static bms_status_t init(void *state, const void *config, bms_pack_t *pack, const char **refused)
 {
@@ -37,16 +38,19 @@ static uint32_t step(void *state, bms_pack_t *pack)
         button->pressed = true;
         pressed = true;
     }
-    if (pressed == button->pressed) {
-        button->steady_ms = now_ms;
-    } else if ((uint16_t)(now_ms - button->steady_ms) >= DEBOUNCE_MS) {
+    /* Timed from the first look that differs: in sleep the look before it is a second old. */
+    if (!button->changing) {
+        button->changed_ms = now_ms;
+    }
+    button->changing = pressed != button->pressed;
+    if (button->changing && (uint16_t)(now_ms - button->changed_ms) >= DEBOUNCE_MS) {
+        button->changing = false;
         button->pressed = pressed;
-        button->steady_ms = now_ms;
         if (pressed) {
             act(button->config, pack);
         }
     }
-    return BMS_IDLE_US;
+    return button->changing ? LOOK_US : BMS_IDLE_US;
 }
 
 const bms_part_type_t bms_button_part = {.init = init, .step = step};
