@@ -14,12 +14,19 @@
 #define LTC_MAX_CODE 0xE000U
 #define LTC_CLEARED 0xFFFFU
 
-extern const uint16_t bms_ltc_pec_table[256] ROM;
+extern const uint16_t bms_ltc_pec_table[] ROM;
 
 /* Bits above the 16th are left for the caller to drop. */
 static inline unsigned pec_add(unsigned pec, uint8_t byte)
 {
+#ifdef __AVR__
+    /* Four bits at a time, which needs only the table's first 16 entries. */
+    pec ^= (unsigned)byte << 8;
+    pec = pec << 4 ^ rom_u16(&bms_ltc_pec_table[pec >> 12]);
+    return pec << 4 ^ rom_u16(&bms_ltc_pec_table[pec >> 12]);
+#else
     return pec << 8 ^ rom_u16(&bms_ltc_pec_table[(uint8_t)(pec >> 8) ^ byte]);
+#endif
 }
 
 static inline bool pec_matches(const uint8_t *group)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "../hal/arith.h"
+#include "../hal/config_of.h"
 #include "../hal/refuse.h"
 
 #define LOOK_MS 100U
@@ -10,10 +11,10 @@
 
 bms_status_t bms_charge_check(const bms_snapshot_t *snapshot, const char **refused)
 {
-    if (snapshot->config->cell_count == 0) {
+    if (layout_of(snapshot)->cell_count == 0) {
         return REFUSE(refused, "snapshot.cell_count");
     }
-    return snapshot->config->temperature_count == 0 ? REFUSE(refused, "snapshot.temperature_count") : BMS_OK;
+    return layout_of(snapshot)->temperature_count == 0 ? REFUSE(refused, "snapshot.temperature_count") : BMS_OK;
 }
 
 static int32_t temperature_margin(const bms_protection_config_t *limits, const bms_summary_t *temperatures)

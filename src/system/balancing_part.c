@@ -2,6 +2,7 @@
 #include "bms/monitor.h"
 
 #include "../hal/refuse.h"
+#include "pack_config.h"
 
 /* The configuration of the listed monitor that owns this driver, or NULL. */
 static const bms_ltc_config_t *find_chips(const bms_pack_config_t *config, const bms_ltc_t *ltc)
@@ -20,7 +21,7 @@ static const bms_ltc_config_t *find_chips(const bms_pack_config_t *config, const
 static bms_status_t init(void *state, const void *config, bms_pack_t *pack, const char **refused)
 {
     const bms_balancing_config_t *policy = config;
-    const bms_ltc_config_t *chips = find_chips(pack->config, policy->ltc);
+    const bms_ltc_config_t *chips = find_chips(pack_config(pack), policy->ltc);
 
     if (chips == NULL) {
         return REFUSE(refused, "balancing.ltc");
@@ -33,7 +34,7 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
         return REFUSE(refused, "ltc.diagnostics");
     }
     pack->bleeding = policy->memory;
-    return bms_balancing_init(state, policy, &pack->config->protection, &pack->snapshot, refused);
+    return bms_balancing_init(state, policy, &pack_config(pack)->protection, &pack->snapshot, refused);
 }
 
 static bms_balancing_chip_t describe_chip(void *context, uint8_t index)

@@ -1,6 +1,7 @@
 #include "bms/monitor.h"
 
 #include "../afe/ltc_private.h"
+#include "pack_config.h"
 
 #define MAX_SUPPLY_MV 6500U
 
@@ -103,7 +104,7 @@ static bms_status_t start_driver(bms_monitor_t *monitor, bms_pack_t *pack, const
     bms_ltc_t *ltc = &monitor->ltc;
 
     bms_ltc_bind(ltc, &config->ltc, pack->hal, &pack->snapshot);
-    ltc->call_interval_us = pack->config->call_interval_us;
+    ltc->call_interval_us = pack_config(pack)->call_interval_us;
     if (config->supply_mv > MAX_SUPPLY_MV || config->supply_gpio > 9) {
         return REFUSE(refused, "monitor.supply");
     }
@@ -135,7 +136,7 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     if (sensors == 0) {
         return BMS_OK;
     }
-    if (sensors != pack->config->snapshot.temperature_count) {
+    if (sensors != pack_config(pack)->snapshot.temperature_count) {
         return REFUSE(refused, "snapshot.temperature_count");
     }
     if (!bms_ntc_is_set(settings_of(monitor)->ntc)) {

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "../hal/arith.h"
-#include "../hal/config_of.h"
 #include "../hal/refuse.h"
+#include "pack_config.h"
 
 /* Protection runs this many times within the electrical deadline: every 7 ms by default. */
 #define TICKS_PER_DEADLINE 64U
@@ -12,15 +12,10 @@
 /* Keeps a flooded bus from starving protection. */
 #define MAX_FRAMES_PER_STEP 32U
 
-static const bms_pack_config_t *config_of(const bms_pack_t *pack)
-{
-    return ONLY(bms_pack, pack->config);
-}
-
 /* Returns whether both pins were written. */
 static bool drive_outputs(bms_pack_t *pack)
 {
-    const bms_pack_config_t *config = config_of(pack);
+    const bms_pack_config_t *config = pack_config(pack);
     const bool close = pack->protection.safe;
     const bool driven = bms_hal_set_pin(pack->hal, config->shutdown_pin, close) == BMS_OK;
     if (driven) {
@@ -44,13 +39,13 @@ static void withdraw_request(bms_pack_t *pack)
 static void on_trip(void *context, bms_fault_t *fault)
 {
     bms_pack_t *pack = context;
-    const bms_part_t *parts = config_of(pack)->parts;
+    const bms_part_t *parts = pack_config(pack)->parts;
 
     (void)drive_outputs(pack); /* Before any bookkeeping. A failure is retried at the next tick. */
     fault->time_ms = pack->snapshot.now_ms;
     withdraw_request(pack);
     for (unsigned round = 0; round < 2; round++) {
-        for (const bms_part_t *part = parts; part != parts + config_of(pack)->part_count; part++) {
+        for (const bms_part_t *part = parts; part != parts + pack_config(pack)->part_count; part++) {
             if (part->type->trip != NULL && part->type->measures == (round == 0)) {
                 part->type->trip(part->state, pack, fault);
             }
@@ -80,9 +75,9 @@ static bms_status_t check_config(const bms_pack_config_t *config, const bms_hal_
 
 static bms_status_t start_parts(bms_pack_t *pack, const char **refused)
 {
-    const bms_part_t *parts = config_of(pack)->parts;
+    const bms_part_t *parts = pack_config(pack)->parts;
     unsigned sources = 0;
-    for (const bms_part_t *part = parts; part != parts + config_of(pack)->part_count; part++) {
+    for (const bms_part_t *part = parts; part != parts + pack_config(pack)->part_count; part++) {
         if (part->type == NULL || part->state == NULL || part->config == NULL) {
             return REFUSE(refused, "parts");
         }
@@ -105,7 +100,7 @@ static bms_status_t start_parts(bms_pack_t *pack, const char **refused)
 
 static bms_status_t start_protection(bms_pack_t *pack, const char **refused)
 {
-    const bms_pack_config_t *config = config_of(pack);
+    const bms_pack_config_t *config = pack_config(pack);
     const unsigned deadline_ms = config->protection.electrical_timing.deadline_ms;
 
     pack->tick_ms = (uint16_t)max_u32(
@@ -127,7 +122,7 @@ bms_status_t bms_pack_init(bms_pack_t *pack, const bms_pack_config_t *config, co
 {
     memset(pack, 0, sizeof *pack);
     pack->config = config;
-    if (config_of(pack) != config) {
+    if (pack_config(pack) != config) {
         return REFUSE_NOT_ONLY(refused);
     }
     pack->hal = hal;
@@ -170,7 +165,7 @@ static bool is_active(const bms_pack_t *pack, const bms_part_t *part)
 /* Returns whether frames may be left in the queue. */
 static bool receive_frames(bms_pack_t *pack)
 {
-    const bms_part_t *parts = config_of(pack)->parts;
+    const bms_part_t *parts = pack_config(pack)->parts;
     for (unsigned i = 0; i < MAX_FRAMES_PER_STEP; i++) {
         bms_can_frame_t frame;
         const bms_status_t status = pack->hal->can_receive(pack->hal->context, &frame);
@@ -178,7 +173,7 @@ static bool receive_frames(bms_pack_t *pack)
             pack->hal_errors = (uint16_t)(pack->hal_errors + (status != BMS_ERR_NO_DATA));
             return false;
         }
-        for (const bms_part_t *part = parts; part != parts + config_of(pack)->part_count; part++) {
+        for (const bms_part_t *part = parts; part != parts + pack_config(pack)->part_count; part++) {
             if (part->type->receive != NULL && is_active(pack, part)) {
                 part->type->receive(part->state, pack, &frame);
             }
@@ -189,9 +184,9 @@ static bool receive_frames(bms_pack_t *pack)
 
 static uint32_t step_parts(bms_pack_t *pack, bool measuring)
 {
-    const bms_part_t *parts = config_of(pack)->parts;
+    const bms_part_t *parts = pack_config(pack)->parts;
     uint32_t delay_us = BMS_IDLE_US;
-    for (const bms_part_t *part = parts; part != parts + config_of(pack)->part_count; part++) {
+    for (const bms_part_t *part = parts; part != parts + pack_config(pack)->part_count; part++) {
         if (part->type->measures == measuring && is_active(pack, part)) {
             delay_us = min_u32(delay_us, part->type->step(part->state, pack));
         }
