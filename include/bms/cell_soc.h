@@ -51,7 +51,7 @@ typedef struct {
 /** What a step sees. Voltages are those of one cell. */
 typedef struct {
     float dt_s;              /**< Since the last step. */
-    float current_a;         /**< As given to the filter. */
+    float current_a;         /**< At the time of the voltages. */
     float mean_v;            /**< NAN if the voltages are missing, or do not belong to that current. */
     float min_v;             /**< The lowest cell. */
     float max_v;             /**< The highest cell. */

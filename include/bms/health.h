@@ -6,7 +6,7 @@
  * driving. Capacity comes from the charge counted against the SOC that the voltage shows, and needs a deep
  * discharge or several shallow ones; with LFP they must reach the steep ends of the curve. A gain error of
  * the current sensor appears in both. Neither rests on the filter's SOC, so both can be fed back with
- * bms_ekf_set_health(). Use an object from one context.
+ * bms_health_apply(). Use an object from one context.
  */
 #ifndef BMS_HEALTH_H
 #define BMS_HEALTH_H
@@ -33,7 +33,7 @@ typedef struct {
     float waited_s;              /**< @private Since the last sample. */
     float last_v;                /**< @private */
     float last_drop_v;           /**< @private */
-    float evidence_v2;           /**< @private The squared changes of drop behind `resistance`. */
+    float evidence;              /**< @private The weight of the samples behind `resistance`. */
     bool has_last;               /**< @private */
 } bms_health_t;
 
@@ -46,6 +46,9 @@ void bms_health_init(bms_health_t *health);
  */
 bool bms_health_step(bms_health_t *health, const bms_ekf_t *ekf, float dt_s, float current_a,
                      float voltage_v);
+
+/** Sets the filter's health. A change of capacity or a fall of resistance counts once it is clear. */
+void bms_health_apply(const bms_health_t *health, bms_ekf_t *ekf);
 
 /** The standard deviation of `capacity`: 0.1 until something has been learnt. */
 float bms_health_capacity_sigma(const bms_health_t *health);

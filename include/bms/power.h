@@ -33,7 +33,7 @@ typedef struct {
 } bms_power_limits_t;
 
 /**
- * Fills `available`, indexed by #bms_horizon_t, in at most 54 look-ups of the model. A power holds at the
+ * Fills `available`, indexed by #bms_horizon_t, in at most 54 evaluations of the model. A power holds at the
  * lower of the voltages at the start and the end. A NaN, or a filter that has not started, gives 0.
  */
 void bms_power_predict(const bms_ekf_t *ekf, const bms_power_limits_t *limits,

@@ -22,6 +22,7 @@ typedef struct {
     float current_a; /**< The mean current of one cell. */
     float power_w;   /**< The mean power of one cell. */
     float known_s;   /**< @private The time behind the means. */
+    float empty_soc; /**< @private Of the weakest cell. */
 } bms_runtime_t;
 
 /** Starts with no load known. */

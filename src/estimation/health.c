@@ -11,16 +11,19 @@
 #define MIN_RESISTANCE 0.5F
 #define MAX_RESISTANCE 5.0F
 
+#define DOUBTED_FALL 0.25F
 #define LONGEST_PAIR_S 5.0F /* between two samples that are compared */
 #define LEAST_CHANGE_V 0.01F
-#define FIRST_EVIDENCE_V2 0.0002F
-#define MAX_EVIDENCE_V2 2.0F /* about 200 changes of 0.1 V */
+/* A change of drop counts in full above this size, where the model is at its best. */
+#define FULL_CHANGE_V 0.1F
+#define FULL_EVIDENCE 0.01F
+#define FIRST_EVIDENCE (0.02F * FULL_EVIDENCE)
+#define MAX_EVIDENCE (300.0F * FULL_EVIDENCE)
 
 #define FIRST_GAIN_SIGMA 0.1F
+#define DOUBT_VARS 9.0F  /* a change of 3 sigma is half believed */
 #define GAIN_WALK 0.005F /* in one capacity of throughput */
 #define SOC_WALK 1e-4F   /* in 1 s, for the current sensor's offset */
-#define OCV_ERROR_V 0.01F
-#define DROP_ERROR 0.3F
 /* The voltage's error takes this much charge or time to become a new one, so a sample counts in part. */
 #define RENEWING_SOC 0.1F
 #define RENEWING_S 3600.0F
@@ -39,19 +42,20 @@ void bms_health_init(bms_health_t *health)
     health->capacity = 1.0F;
     health->resistance = 1.0F;
     health->gain_var = squared(FIRST_GAIN_SIGMA);
-    health->evidence_v2 = FIRST_EVIDENCE_V2;
+    health->evidence = FIRST_EVIDENCE;
     forget_soc(health);
 }
 
-static void track_resistance(bms_health_t *health, float change_v, float drop_change_v)
+static void track_resistance(bms_health_t *health, float change_v, float drop_change_v, float error_scale)
 {
-    const float size_v = fabsf(drop_change_v);
-    if (size_v > LEAST_CHANGE_V) {
-        const float error_v = bms_clamp(change_v - health->resistance * drop_change_v, -size_v, size_v);
-        const float evidence_v2 = health->evidence_v2 + squared(size_v);
-        health->resistance = bms_clamp(health->resistance + error_v * drop_change_v / evidence_v2,
-                                       MIN_RESISTANCE, MAX_RESISTANCE);
-        health->evidence_v2 = bms_clamp(evidence_v2, 0.0F, MAX_EVIDENCE_V2);
+    if (!within(drop_change_v, LEAST_CHANGE_V)) {
+        const float error = bms_clamp(change_v / drop_change_v - health->resistance, -1.0F, 1.0F);
+        const float weight =
+            FULL_EVIDENCE / (squared(error_scale) * (1.0F + squared(FULL_CHANGE_V / drop_change_v)));
+        const float evidence = health->evidence + weight;
+        health->resistance =
+            bms_clamp(health->resistance + error * weight / evidence, MIN_RESISTANCE, MAX_RESISTANCE);
+        health->evidence = bms_clamp(evidence, 0.0F, MAX_EVIDENCE);
     }
 }
 
@@ -66,13 +70,21 @@ static void count_charge(bms_health_t *health)
         bms_clamp(health->gain_var + squared(GAIN_WALK) * fabsf(counted), 0.0F, squared(FIRST_GAIN_SIGMA));
 }
 
+static float voltage_error_var(const bms_ekf_t *ekf, float drop_v)
+{
+    const bms_model_noise_t *noise = ekf->noise;
+    const bool stated = noise->miss_v > 0.0F;
+    return squared(ekf->point.error_scale) *
+           (squared(stated ? noise->miss_v : noise->voltage_v) +
+            squared((stated ? noise->miss_share : noise->load_share) * drop_v));
+}
+
 static void track_capacity(bms_health_t *health, const bms_ekf_t *ekf, float ocv_v, float drop_v)
 {
     const soc_reading_t reading = bms_read_soc(ekf, health->soc, ocv_v);
     const float news =
         bms_clamp(fabsf(health->counted) / RENEWING_SOC + health->waited_s / RENEWING_S, 1e-6F, 1.0F);
-    const float error_var = squared(ekf->point.error_scale / reading.slope_v) *
-                            (squared(OCV_ERROR_V) + squared(DROP_ERROR * drop_v));
+    const float error_var = voltage_error_var(ekf, drop_v) / squared(reading.slope_v);
     /* Far more than both errors: the cell was charged unseen, or the voltage is wrong. */
     if (squared(reading.error) > 25.0F * (health->soc_var + error_var)) {
         forget_soc(health);
@@ -98,7 +110,8 @@ static void take_sample(bms_health_t *health, const bms_ekf_t *ekf, float curren
         count_charge(health);
         if (health->waited_s < LONGEST_PAIR_S) {
             const float ocv_change_v = ekf->point.ocv_slope_v * health->counted / health->capacity;
-            track_resistance(health, voltage_v - health->last_v - ocv_change_v, drop_v - health->last_drop_v);
+            track_resistance(health, voltage_v - health->last_v - ocv_change_v, drop_v - health->last_drop_v,
+                             ekf->point.error_scale);
         }
         const float aged_v = health->resistance * drop_v;
         track_capacity(health, ekf, voltage_v - aged_v - ekf->hysteresis * ekf->point.hysteresis_v, aged_v);
@@ -137,13 +150,29 @@ float bms_health_capacity_sigma(const bms_health_t *health)
     return sqrtf(bms_clamp_share(health->gain_var)) * squared(health->capacity);
 }
 
+/* Draws a scale towards 1. A change whose square is `doubt_var` is halved. */
+static float believed(float scale, float doubt_var)
+{
+    const float change = scale - 1.0F;
+    return 1.0F + change * squared(change) / (squared(change) + doubt_var);
+}
+
+void bms_health_apply(const bms_health_t *health, bms_ekf_t *ekf)
+{
+    /* Age only raises the resistance, and too low a value would promise too much current. */
+    const float resistance =
+        health->resistance < 1.0F ? believed(health->resistance, squared(DOUBTED_FALL)) : health->resistance;
+    (void)bms_ekf_set_health(ekf, believed(health->capacity, DOUBT_VARS * fabsf(health->gain_var) + 1e-9F),
+                             resistance);
+}
+
 /* Capacity, resistance, the gain's standard deviation and the evidence, each in steps of 0.0001. */
 enum { SAVED_CAPACITY, SAVED_RESISTANCE, SAVED_SIGMA, SAVED_EVIDENCE, SAVED_VALUES };
 
 void bms_health_save(const bms_health_t *health, uint8_t bytes[BMS_HEALTH_SAVED_BYTES])
 {
     const float values[SAVED_VALUES] = {health->capacity, health->resistance,
-                                        sqrtf(bms_clamp_share(health->gain_var)), health->evidence_v2};
+                                        sqrtf(bms_clamp_share(health->gain_var)), health->evidence};
     for (size_t i = 0; i < SAVED_VALUES; i++) {
         put_le16(&bytes[2 * i], bms_to_cpct(values[i]));
     }
@@ -163,6 +192,6 @@ bms_status_t bms_health_restore(bms_health_t *health, const uint8_t bytes[BMS_HE
     health->capacity = values[SAVED_CAPACITY];
     health->resistance = values[SAVED_RESISTANCE];
     health->gain_var = squared(bms_clamp(values[SAVED_SIGMA], 0.0F, FIRST_GAIN_SIGMA));
-    health->evidence_v2 = bms_clamp(values[SAVED_EVIDENCE], FIRST_EVIDENCE_V2, MAX_EVIDENCE_V2);
+    health->evidence = bms_clamp(values[SAVED_EVIDENCE], FIRST_EVIDENCE, MAX_EVIDENCE);
     return BMS_OK;
 }

@@ -11,7 +11,6 @@ typedef struct {
     const bms_ekf_t *ekf;
     const bms_power_limit_t *limit;
     float sign;
-    float offset_v; /* the mean cell's voltage at rest, above its table */
     float time_s;
 } pulse_t;
 
@@ -19,16 +18,21 @@ static float end_voltage_v(const pulse_t *pulse, const bms_limiting_cell_t *cell
 {
     const bms_ekf_t *ekf = pulse->ekf;
     const float current_a = pulse->sign * magnitude_a;
-    const float soc = bms_ekf_soc(ekf) + cell->soc + current_a * pulse->time_s * bms_soc_per_as(ekf);
+    const float moved = current_a * pulse->time_s * bms_soc_per_as(ekf);
+    const float span = ekf->config->model->hysteresis_span;
+    const float hysteresis =
+        span > 0.0F ? bms_clamp(ekf->hysteresis + 2.0F * moved / span, -1.0F, 1.0F) : 0.0F;
     const float scaled_a = current_a * ekf->resistance_scale;
-    bms_model_point_t point;
+    const float soc = bms_ekf_soc(ekf) + moved;
+    bms_model_point_t point; /* of the mean cell, to whose resistance the others' is relative */
     bms_model_lookup(ekf->config->model, soc, ekf->temperature_c, &point);
     float drop_v = point.r0_ohm * scaled_a;
     for (unsigned pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
         const float share = bms_model_settled(pulse->time_s, point.tau_s[pair]);
         drop_v += ekf->rc_v[pair] + share * (point.r_ohm[pair] * scaled_a - ekf->rc_v[pair]);
     }
-    return point.ocv_v + pulse->offset_v + cell->error_v + drop_v * (1.0F + cell->resistance);
+    return bms_table_ocv_v(ekf, soc + cell->soc) + hysteresis * point.hysteresis_v + ekf->ocv_error_v +
+           cell->error_v + drop_v * (1.0F + cell->resistance);
 }
 
 static float room_v(const pulse_t *pulse, float magnitude_a)
@@ -97,8 +101,7 @@ void bms_power_predict(const bms_ekf_t *ekf, const bms_power_limits_t *limits,
         memset(available, 0, BMS_HORIZONS * sizeof *available);
         return;
     }
-    pulse_t pulse = {ekf, &limits->discharge, -1.0F,
-                     bms_ekf_rest_v(ekf) - bms_table_ocv_v(ekf, bms_ekf_soc(ekf)), 0.0F};
+    pulse_t pulse = {ekf, &limits->discharge, -1.0F, 0.0F};
     for (unsigned direction = 0; direction < 2; direction++) {
         predict(&pulse, limits, available);
         pulse.limit = &limits->charge;

@@ -4,7 +4,8 @@
 
 #define MEAN_OVER_S 120.0F
 #define LEAST_LOAD_C 0.001F
-#define SLICES 6U
+#define SLICES 4U
+#define EMPTY_SHARE 0.2F
 
 void bms_runtime_init(bms_runtime_t *runtime)
 {
@@ -12,13 +13,27 @@ void bms_runtime_init(bms_runtime_t *runtime)
     runtime->time_s = INFINITY;
 }
 
-/* The SOC that the weakest cell can give, where the mean cell's voltage lies `drop_v` below its table. */
-static float usable_soc(const bms_ekf_t *ekf, const bms_power_limit_t *limit, float drop_v)
+/* A cell's voltage under a lasting discharge. Also gives how far that lies below the table's OCV. */
+static float loaded_v(const bms_ekf_t *ekf, float soc, float load_a, float *drop_v)
 {
-    const bms_limiting_cell_t *cell = &limit->cell;
-    const float empty_v = limit->voltage_v + drop_v * (1.0F + cell->resistance);
-    const float empty = bms_model_soc_at_ocv(ekf->config->model, empty_v, ekf->temperature_c);
-    return bms_clamp_share(bms_ekf_soc(ekf) + cell->soc - empty);
+    bms_model_point_t point;
+    bms_model_lookup(ekf->config->model, soc, ekf->temperature_c, &point);
+    *drop_v = load_a * ekf->resistance_scale * (point.r0_ohm + point.r_ohm[0] + point.r_ohm[1]) +
+              point.hysteresis_v;
+    return point.ocv_v - *drop_v;
+}
+
+/* Where the weakest cell ends depends on its resistance there, so each step comes a little closer. */
+static void find_empty(bms_runtime_t *runtime, const bms_ekf_t *ekf, const bms_power_limit_t *limit,
+                       float load_a)
+{
+    const bool first = runtime->known_s == 0.0F;
+    float drop_v;
+    (void)loaded_v(ekf, runtime->empty_soc - limit->cell.soc, load_a * (1.0F + limit->cell.resistance),
+                   &drop_v);
+    const float empty =
+        bms_model_soc_at_ocv(ekf->config->model, limit->voltage_v + drop_v, ekf->temperature_c);
+    runtime->empty_soc += (first ? 1.0F : EMPTY_SHARE) * (empty - runtime->empty_soc);
 }
 
 void bms_runtime_step(bms_runtime_t *runtime, const bms_ekf_t *ekf, const bms_power_limits_t *limits,
@@ -27,19 +42,22 @@ void bms_runtime_step(bms_runtime_t *runtime, const bms_ekf_t *ekf, const bms_po
     if (!between(dt_s, 0.0F, 1e10F) || !within(current_a, 1e6F)) {
         return;
     }
-    const bms_model_point_t *point = &ekf->point;
     const float capacity_ah = ekf->config->model->capacity_ah * ekf->capacity_scale;
-    runtime->known_s = bms_clamp(runtime->known_s + dt_s, 1e-6F, MEAN_OVER_S);
-    const float share = bms_clamp_share(dt_s / runtime->known_s);
+    const float known_s = bms_clamp(runtime->known_s + dt_s, 1e-6F, MEAN_OVER_S);
+    const float share = bms_clamp_share(dt_s / known_s);
     runtime->current_a += share * (current_a - runtime->current_a);
     runtime->power_w += share * (current_a * bms_ekf_voltage_v(ekf, current_a) - runtime->power_w);
 
     const float load_a = bms_clamp(-runtime->current_a, 0.0F, 1e6F);
-    const float drop_v = load_a * (point->r0_ohm + point->r_ohm[0] + point->r_ohm[1]) + point->hysteresis_v;
-    const float slice = usable_soc(ekf, &limits->discharge, drop_v) * (1.0F / (float)SLICES);
+    find_empty(runtime, ekf, &limits->discharge, load_a);
+    runtime->known_s = known_s;
+    const float soc = bms_ekf_soc(ekf);
+    const float slice =
+        bms_clamp_share(soc + limits->discharge.cell.soc - runtime->empty_soc) * (1.0F / (float)SLICES);
     float sum_v = 0.0F;
     for (unsigned i = 0; i < SLICES; i++) {
-        sum_v += bms_table_ocv_v(ekf, bms_ekf_soc(ekf) - ((float)i + 0.5F) * slice) - drop_v;
+        float drop_v;
+        sum_v += loaded_v(ekf, soc - ((float)i + 0.5F) * slice, load_a, &drop_v);
     }
     const float cell_wh = bms_clamp(sum_v * slice * capacity_ah, 0.0F, 1e9F);
     runtime->energy_wh = cell_wh * (float)limits->series * (float)limits->parallel;

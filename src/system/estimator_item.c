@@ -36,7 +36,7 @@ static bms_status_t restore(void *state, const uint8_t *bytes, uint16_t size, ui
     }
     estimator->health = health;
     if (!estimator->config->fixed_health) {
-        (void)bms_ekf_set_health(&estimator->ekf, health.capacity, health.resistance);
+        bms_health_apply(&health, &estimator->ekf);
     }
     if ((bytes[AT_FLAGS] & HAS_DISPLAY) != 0) {
         bms_display_soc_resume(&estimator->display, 1e-4F * (float)get_le16(&bytes[AT_DISPLAY]));

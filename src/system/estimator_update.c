@@ -6,7 +6,14 @@
 #define MAX_SKEW_V 0.015F
 #define MAX_UNSTEADY_S 1.0F /* under a load that never settles, every voltage is used */
 
-/* Steps the filter and the health. Leaves a voltage in `input` only if the filter used it. */
+/* A growing load has taken a cell past its aim. Skew can only understate that, so it must count at once. */
+static bool is_overdrawn(const bms_estimator_t *estimator, const bms_cell_soc_input_t *input)
+{
+    return estimator->current_a < estimator->lagged_a ? input->min_v < input->limit_v[0]
+                                                      : input->max_v > input->limit_v[1];
+}
+
+/* Steps the filter and the health. Leaves a voltage in `input` only if it can be relied on. */
 static void filter(bms_estimator_t *estimator, bms_cell_soc_input_t *input, float temperature_c)
 {
     bms_ekf_t *ekf = &estimator->ekf;
@@ -25,22 +32,23 @@ static void filter(bms_estimator_t *estimator, bms_cell_soc_input_t *input, floa
     } else {
         (void)bms_ekf_predict(ekf, input->dt_s, input->current_a, temperature_c);
     }
-    if (!used) {
+    if (!used && (estimator->rejected || !is_overdrawn(estimator, input))) {
         input->mean_v = NAN;
     }
     /* Skew averages out in the filter, but it would make the resistance seem lower than it is. */
     if (bms_health_step(health, ekf, input->dt_s, input->current_a, steady && used ? voltage_v : NAN) &&
         !estimator->config->fixed_health) {
-        (void)bms_ekf_set_health(ekf, health->capacity, health->resistance);
+        bms_health_apply(health, ekf);
     }
 }
 
-static void derive(bms_estimator_t *estimator, const bms_cell_soc_input_t *input)
+static void derive(bms_estimator_t *estimator, bms_cell_soc_input_t *input)
 {
     const bms_ekf_t *ekf = &estimator->ekf;
+    const float mean_a = input->current_a;
     /* A period that ends in a discharge counts as one, whatever its mean. */
-    const float shown_a =
-        estimator->current_a < 0.0F && input->current_a >= 0.0F ? estimator->current_a : input->current_a;
+    const float shown_a = estimator->current_a < 0.0F && mean_a >= 0.0F ? estimator->current_a : mean_a;
+    input->current_a = estimator->current_a;
     bms_cell_soc_step(&estimator->cells, ekf, input);
     if (estimator->rejected) {
         estimator->limits.discharge.share = 0.0F;
@@ -50,7 +58,7 @@ static void derive(bms_estimator_t *estimator, const bms_cell_soc_input_t *input
     estimator->limits.charge.cell = estimator->cells.highest;
     bms_display_soc_step(&estimator->display, input->dt_s, shown_a * input->dt_s * bms_soc_per_as(ekf),
                          bms_cell_soc_usable(&estimator->cells, ekf));
-    bms_runtime_step(&estimator->runtime, ekf, &estimator->limits, input->dt_s, input->current_a);
+    bms_runtime_step(&estimator->runtime, ekf, &estimator->limits, input->dt_s, mean_a);
     bms_estimator_publish(estimator);
 }
 

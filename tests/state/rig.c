@@ -6,7 +6,6 @@
 
 rig_t rig;
 uint64_t rig_seed;
-double rig_ambient_c = 25;
 
 static void measure_model(bms_sim_cells_config_t cells)
 {
@@ -34,12 +33,11 @@ static void measure_model(bms_sim_cells_config_t cells)
 void rig_prepare(bms_sim_cells_config_t cells)
 {
     memset(&rig, 0, sizeof rig);
-    cells.step_us = 100000;
+    cells.step_us = cells.step_us != 0 ? cells.step_us : 100000;
     measure_model(cells);
     bench_prepare(
         &rig.bench,
         &(bms_sim_config_t){.cells = cells, .storage = {2 * RIG_SECTOR, RIG_SECTOR, 4}, .seed = rig_seed});
-    bms_sim_set_ambient(rig.bench.sim, rig_ambient_c);
     rig.seed = rig_seed;
     rig.bench.period_us = 100000;
     rig.config.ekf.model = &rig.model;
@@ -48,15 +46,22 @@ void rig_prepare(bms_sim_cells_config_t cells)
     bench_add(&rig.bench, (bms_part_t)BMS_PART(bms_estimator, &rig.estimator, &rig.config));
 }
 
+/* The simulator's cells have no hysteresis of their own. One state serves all, as they share a current. */
 static void panasonic(void *context, double soc, double temperature_c, double current_a,
                       bms_sim_circuit_t *circuit)
 {
+    const bms_model_t *model = &bms_model_pan18650pf;
+    const uint64_t now_us = rig.bench.sim != NULL ? bms_sim_now_us(rig.bench.sim) : 0;
+    const double moved = current_a * (double)(now_us - rig.hysteresis_us) / (3.6e9 * model->capacity_ah);
     bms_model_point_t point;
     (void)context;
-    (void)current_a;
-    bms_model_lookup(&bms_model_pan18650pf, (float)soc, (float)temperature_c, &point);
-    *circuit = (bms_sim_circuit_t){
-        point.ocv_v, point.r0_ohm, {point.r_ohm[0], point.r_ohm[1]}, {point.tau_s[0], point.tau_s[1]}};
+    rig.hysteresis = fmin(fmax(rig.hysteresis + 2 * moved / model->hysteresis_span, -1), 1);
+    rig.hysteresis_us = now_us;
+    bms_model_lookup(model, (float)soc, (float)temperature_c, &point);
+    *circuit = (bms_sim_circuit_t){point.ocv_v + rig.hysteresis * point.hysteresis_v,
+                                   point.r0_ohm,
+                                   {point.r_ohm[0], point.r_ohm[1]},
+                                   {point.tau_s[0], point.tau_s[1]}};
 }
 
 void rig_prepare_panasonic(bms_sim_cells_config_t cells)

@@ -19,13 +19,14 @@ typedef struct {
     bms_cell_difference_t differences[BENCH_MAX_CELLS];
     uint16_t soc_cpct[BENCH_MAX_CELLS];
     uint64_t seed;
+    double hysteresis;
+    uint64_t hysteresis_us;
 } rig_t;
 
 /* One for each program, as it is large. */
 extern rig_t rig;
 /* For the next rig_prepare(). */
 extern uint64_t rig_seed;
-extern double rig_ambient_c;
 
 /* Samples every 100 ms, with an SOC for each cell. Change what you like, then call bench_start(). */
 void rig_prepare(bms_sim_cells_config_t cells);

@@ -2,6 +2,8 @@
 
 #include "rig.h"
 
+enum { PERIOD_US = 500000 };
+
 static void cycle(double low, double high)
 {
     while (rig_truth().soc_min > low) {
@@ -17,7 +19,7 @@ static void cycle(double low, double high)
 static void start(double capacity, double resistance)
 {
     rig_age(capacity, resistance);
-    rig.bench.period_us = 500000;
+    rig.bench.period_us = PERIOD_US;
     rig.bench.voltage_noise_v = 0.001;
     rig.bench.current_noise_a = 0.01;
     rig.bench.current_offset_a = 0.01;
@@ -43,15 +45,16 @@ TEST(one_deep_cycle_finds_the_health_of_new_and_aged_cells)
     for (int aged = 0; aged < 2; aged++) {
         const double capacity = 1 - 0.2 * aged;
         const double resistance = 1 + 0.5 * aged;
-        rig_prepare((bms_sim_cells_config_t){.count = 2, .soc = 0.95});
+        rig_prepare((bms_sim_cells_config_t){.count = 2, .step_us = PERIOD_US, .soc = 0.95});
         start(capacity, resistance);
         cycle(0.1, 0.95);
         check("NMC", capacity, resistance);
-        rig_prepare_panasonic((bms_sim_cells_config_t){.count = 2, .soc = 0.95});
+        rig_prepare_panasonic((bms_sim_cells_config_t){.count = 2, .step_us = PERIOD_US, .soc = 0.95});
         start(capacity, resistance);
         cycle(0.1, 0.95);
         check("Panasonic", capacity, resistance);
-        rig_prepare((bms_sim_cells_config_t){.count = 2, .chemistry = BMS_SIM_LFP, .soc = 0.99});
+        rig_prepare((bms_sim_cells_config_t){
+            .count = 2, .step_us = PERIOD_US, .chemistry = BMS_SIM_LFP, .soc = 0.99});
         start(capacity, resistance);
         cycle(0.05, 0.99);
         check("LFP", capacity, resistance);
@@ -60,7 +63,7 @@ TEST(one_deep_cycle_finds_the_health_of_new_and_aged_cells)
 
 TEST(so_do_shallow_cycles_with_restarts_between_them)
 {
-    rig_prepare((bms_sim_cells_config_t){.count = 2, .soc = 0.85});
+    rig_prepare((bms_sim_cells_config_t){.count = 2, .step_us = PERIOD_US, .soc = 0.85});
     start(0.8, 1.5);
     for (int day = 0; day < 8; day++) {
         uint8_t bytes[BMS_ESTIMATOR_SAVED_BYTES];
@@ -75,7 +78,7 @@ TEST(so_do_shallow_cycles_with_restarts_between_them)
 
 TEST(ageing_is_followed_after_a_new_cell_has_been_learnt)
 {
-    rig_prepare((bms_sim_cells_config_t){.count = 2, .soc = 0.95});
+    rig_prepare((bms_sim_cells_config_t){.count = 2, .step_us = PERIOD_US, .soc = 0.95});
     start(1, 1);
     for (int i = 0; i < 25; i++) {
         cycle(0.1, 0.95);
@@ -88,7 +91,7 @@ TEST(ageing_is_followed_after_a_new_cell_has_been_learnt)
 
 TEST(neither_rest_nor_an_unseen_charge_changes_the_capacity)
 {
-    rig_prepare((bms_sim_cells_config_t){.count = 2, .soc = 0.95});
+    rig_prepare((bms_sim_cells_config_t){.count = 2, .step_us = PERIOD_US, .soc = 0.95});
     start(1, 1);
     cycle(0.1, 0.5);
     bms_sim_set_soc(rig.bench.sim, BMS_SIM_ALL, 0.95);
@@ -99,7 +102,7 @@ TEST(neither_rest_nor_an_unseen_charge_changes_the_capacity)
 
 TEST(fixed_health_reports_but_leaves_the_filter_alone)
 {
-    rig_prepare((bms_sim_cells_config_t){.count = 2, .soc = 0.9});
+    rig_prepare((bms_sim_cells_config_t){.count = 2, .step_us = PERIOD_US, .soc = 0.9});
     rig.config.fixed_health = true;
     start(1, 1.5);
     rig_drive(-1.5, 3, 300);

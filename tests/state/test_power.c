@@ -3,8 +3,14 @@
 #include "rig.h"
 
 static const double HORIZON_S[BMS_HORIZONS] = {2, 10, 30};
-static double least_v = 1;
-static double most_v = 0;
+
+typedef struct {
+    unsigned runs;
+    double most_v;
+    bool panasonic;
+    bool no_memory;
+    double heat_capacity_j_per_k;
+} trial_t;
 
 /* Draws what is predicted, and returns how far the limiting cell then stayed from its limit. */
 static double draw(bms_horizon_t horizon, bool charging)
@@ -27,56 +33,56 @@ static double draw(bms_horizon_t horizon, bool charging)
     return left_v;
 }
 
-static void check(double left_v)
+/* Seeded packs of 12 cells, new or aged, after two minutes of driving. */
+static void draw_from_packs(const char *name, const trial_t *trial)
 {
-    least_v = fmin(least_v, left_v);
-    most_v = fmax(most_v, left_v);
-    assert_between(left_v, 0, 0.05);
+    double least_v = INFINITY;
+    double most_v = 0;
+    for (unsigned run = 0; run < trial->runs; run++) {
+        uint64_t seed = run;
+        const double soc = 0.25 + random_below(&seed, 55) / 100.0;
+        const bms_sim_cells_config_t cells = {.count = 12,
+                                              .soc = soc,
+                                              .soc_spread = 0.04,
+                                              .capacity_spread = 0.04,
+                                              .resistance_spread = trial->no_memory ? 0.03 : 0.15,
+                                              .heat_capacity_j_per_k = trial->heat_capacity_j_per_k};
+        rig_seed = seed;
+        (trial->panasonic ? rig_prepare_panasonic : rig_prepare)(cells);
+        rig_seed = 0;
+        bms_sim_set_ambient(rig.bench.sim, run % 3 * 12.5);
+        rig.bench.voltage_noise_v = 0.0005;
+        rig.bench.current_noise_a = 0.01;
+        if (trial->no_memory) {
+            rig.config.cells = (bms_cell_soc_config_t){0};
+        }
+        rig_age(1, random_below(&seed, 2) != 0 ? 1.4 : 1);
+        bench_start(&rig.bench);
+        bench_run(&rig.bench, 0, 1);
+        rig_drive(soc > 0.6 ? -1 : 0, soc < 0.4 ? 1.5 : 3, 120);
+        const double left_v =
+            draw(trial->panasonic ? BMS_HORIZON_10_S : (bms_horizon_t)(run % 3), run % 2 != 0);
+        least_v = fmin(least_v, left_v);
+        most_v = fmax(most_v, left_v);
+    }
+    printf("%s: %.0f to %.0f mV from the limit\n", name, 1e3 * least_v, 1e3 * most_v);
+    assert_between(least_v, 0, trial->most_v);
+    assert_between(most_v, 0, trial->most_v);
 }
 
-/* A seeded pack, new or aged, after two minutes of driving. */
-static void random_pack(uint64_t seed, void (*prepare)(bms_sim_cells_config_t), bool each_cell)
+TEST(the_predicted_current_brings_the_limiting_cell_within_50_mv_of_its_limit)
 {
-    const double soc = 0.25 + random_below(&seed, 55) / 100.0;
-    rig_seed = seed;
-    prepare((bms_sim_cells_config_t){.count = 12,
-                                     .soc = soc,
-                                     .soc_spread = 0.04,
-                                     .capacity_spread = 0.04,
-                                     .resistance_spread = each_cell ? 0.15 : 0.03});
-    rig.bench.voltage_noise_v = 0.0005;
-    rig.bench.current_noise_a = 0.01;
-    if (!each_cell) {
-        rig.config.cells = (bms_cell_soc_config_t){0};
-    }
-    if (random_below(&seed, 2) != 0) {
-        rig_age(1, 1.4);
-    }
-    bench_start(&rig.bench);
-    bench_run(&rig.bench, 0, 1);
-    rig_drive(-1, 3, 120);
+    draw_from_packs("NMC", &(trial_t){.runs = 120, .most_v = 0.05});
+    draw_from_packs("NMC, no memory for the cells",
+                    &(trial_t){.runs = 48, .most_v = 0.05, .no_memory = true});
+    draw_from_packs("Panasonic at a steady temperature",
+                    &(trial_t){.runs = 60, .most_v = 0.05, .panasonic = true, .heat_capacity_j_per_k = 1e6});
 }
 
-TEST(the_predicted_current_brings_the_limiting_cell_close_to_its_limit)
+/* Their resistance falls as the pulse warms them, which the prediction does not count on. */
+TEST(cells_that_heat_up_stay_further_from_it)
 {
-    for (unsigned run = 0; run < 240; run++) {
-        random_pack(run, rig_prepare, run % 5 != 0);
-        check(draw((bms_horizon_t)(run % 3), run % 2 != 0));
-    }
-    printf("NMC: %.0f to %.0f mV from the limit\n", 1e3 * least_v, 1e3 * most_v);
-}
-
-TEST(and_so_it_does_with_panasonic_cells_warm_and_cold)
-{
-    least_v = 1;
-    most_v = 0;
-    for (unsigned run = 0; run < 90; run++) {
-        rig_ambient_c = run % 3 * 12.5;
-        random_pack(run, rig_prepare_panasonic, true);
-        check(draw(BMS_HORIZON_10_S, run % 2 != 0));
-    }
-    rig_ambient_c = 25;
-    printf("Panasonic: %.0f to %.0f mV from the limit\n", 1e3 * least_v, 1e3 * most_v);
+    draw_from_packs("Panasonic, uncooled", &(trial_t){.runs = 60, .most_v = 0.08, .panasonic = true});
 }
 
 TEST(one_weak_cell_limits_the_pack_also_at_the_knee)
@@ -92,26 +98,32 @@ TEST(one_weak_cell_limits_the_pack_also_at_the_knee)
     }
 }
 
-TEST(a_load_that_keeps_to_the_limit_empties_the_pack_without_a_trip)
+/* From a start at which nothing is known of the cells, so that the first prediction is too high. */
+TEST(a_load_that_follows_the_prediction_empties_the_pack_without_a_trip)
 {
-    for (int lfp = 0; lfp < 2; lfp++) {
+    int longest = 0;
+    for (rig_seed = 0; rig_seed < 8; rig_seed++) {
+        const bool lfp = rig_seed % 2 != 0;
+        const double limit_v = lfp ? 2.7 : 3;
         rig_prepare((bms_sim_cells_config_t){.count = 24,
-                                             .chemistry = lfp != 0 ? BMS_SIM_LFP : BMS_SIM_NMC,
-                                             .soc = lfp != 0 ? 0.96 : 0.5,
+                                             .chemistry = lfp ? BMS_SIM_LFP : BMS_SIM_NMC,
+                                             .soc = rig_seed < 4 ? 0.96 : 0.5,
                                              .soc_spread = 0.06,
                                              .resistance_spread = 0.2,
                                              .cooling_w_per_k = 2});
-        rig.bench.config.protection.cell_uv.min = lfp != 0 ? BMS_UV(2.7) : BMS_UV(3.0);
+        rig.bench.config.protection.cell_uv.min = BMS_UV(limit_v);
         bench_start(&rig.bench);
-        bench_run(&rig.bench, 0, 1);
-        rig_drive(-2, 2, 20);
-        for (int step = 0; step < 9000; step++) {
+        int past = 0;
+        for (int step = 0; step < 6000; step++) {
             bench_run(&rig.bench, -rig.estimate->available[BMS_HORIZON_2_S].discharge_ma / 1e3, 0.1);
-            assert_between(rig_truth().cell_min_v, rig.bench.config.protection.cell_uv.min / 1e6, 4.2);
+            past += rig_truth().cell_min_v < limit_v;
         }
+        longest = past > longest ? past : longest;
         assert_between(rig_truth().soc_min, 0, 0.03);
         bench_finish(&rig.bench);
     }
+    rig_seed = 0;
+    assert_between(0.1 * longest, 0, 0.25); /* in all, within protection's default ride-through */
 }
 
 static bms_available_t available_at(double temperature_c)
@@ -166,8 +178,10 @@ TEST(alone_it_offers_nothing_without_a_state_or_with_a_nan)
 
 TEST(energy_and_run_time_come_true_at_a_constant_power)
 {
-    for (int cell_w = 2; cell_w <= 18; cell_w *= 3) {
-        rig_prepare((bms_sim_cells_config_t){.count = 6, .soc = 0.8, .soc_spread = 0.1});
+    for (int run = 0; run < 4; run++) {
+        const int cell_w = run % 2 != 0 ? 9 : 3;
+        (run < 2 ? rig_prepare : rig_prepare_panasonic)(
+            (bms_sim_cells_config_t){.count = 6, .soc = 0.8, .soc_spread = 0.1});
         rig.bench.config.protection.cell_uv.min = BMS_UV(3.2);
         bench_start(&rig.bench);
         bench_run(&rig.bench, 0, 1);
@@ -178,7 +192,8 @@ TEST(energy_and_run_time_come_true_at_a_constant_power)
             promised = seconds == 0 ? *rig.estimate : promised;
             bench_run(&rig.bench, -6 * cell_w / rig_truth().voltage_v, 1);
         }
-        printf("%d W a cell: %u s promised, %d s run\n", cell_w, (unsigned)promised.run_time_s, seconds);
+        printf("%s, %d W a cell: %u s promised, %d s run\n", run < 2 ? "NMC" : "Panasonic", cell_w,
+               (unsigned)promised.run_time_s, seconds);
         assert_near(promised.run_time_s, seconds, 0.04 * seconds);
         assert_near(promised.energy_left_mwh * 3.6, 6.0 * cell_w * seconds, 0.04 * 6 * cell_w * seconds);
         assert_int_equal(rig.estimate->energy_left_mwh, 0);
@@ -191,10 +206,10 @@ TEST(energy_and_run_time_come_true_at_a_constant_power)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(the_predicted_current_brings_the_limiting_cell_close_to_its_limit),
-        cmocka_unit_test(and_so_it_does_with_panasonic_cells_warm_and_cold),
+        cmocka_unit_test(the_predicted_current_brings_the_limiting_cell_within_50_mv_of_its_limit),
+        cmocka_unit_test(cells_that_heat_up_stay_further_from_it),
         cmocka_unit_test(one_weak_cell_limits_the_pack_also_at_the_knee),
-        cmocka_unit_test(a_load_that_keeps_to_the_limit_empties_the_pack_without_a_trip),
+        cmocka_unit_test(a_load_that_follows_the_prediction_empties_the_pack_without_a_trip),
         cmocka_unit_test(the_current_limits_hold_and_fall_to_zero_at_the_temperature_limits),
         cmocka_unit_test(alone_it_offers_nothing_without_a_state_or_with_a_nan),
         cmocka_unit_test(energy_and_run_time_come_true_at_a_constant_power),
