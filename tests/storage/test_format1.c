@@ -100,7 +100,9 @@ TEST(the_estimator_and_its_cells)
     bench_add(&bench, (bms_part_t)BMS_PART(bms_estimator, &estimator, &config));
     start(items, 2);
     assert_near(bms_ekf_soc(&estimator.ekf), 0.625, 0);
-    assert_near(bms_ekf_soc_sigma(&estimator.ekf), 1.0 / 128, 0.0005); /* A day off, not an unknown time. */
+    /* After a day off. An unknown time would add 2 points. */
+    assert_near(bms_ekf_soc_sigma(&estimator.ekf), hypot(1.0 / 128, bms_model_pan18650pf.noise.soc_floor),
+                0.0005);
     assert_near(estimator.ekf.bias_a, 1.0 / 128, 0);
     assert_near(estimator.ekf.hysteresis, -0.5, 0);
     assert_near(estimator.health.capacity, 0.9125, 1e-6);
