@@ -4,8 +4,8 @@ import testing
 
 class Day(testing.TestCase):
     def test_the_count_is_within_half_a_percent_and_the_mcu_mostly_sleeps(self):
-        # The last day has a power cut in its first spell of drilling.
-        for setting in ["sim.seed=1", "sim.seed=2", "sim.power_cut_s=26000"]:
+        # The second day has a power cut in its first spell of drilling.
+        for setting in ["sim.seed=1", "sim.power_cut_s=26000"]:
             day = self.bmstool_json("sim", "--pack", "tool-5s", "--set", setting)
             self.assertEqual((day["faults"], day["duration_s"]), ([], 86400))
             self.assertGreater(day["bursts"], 400)

@@ -35,6 +35,13 @@ class Preset(testing.TestCase):
         self.assertIsNone(run["soc"])
         self.assertIn("uplink 13", page.read_text())
 
+    def test_a_log_is_counted_as_it_was_measured(self):
+        log = self.write("log.csv", "time_s,current_A,voltage_V\n100,0,20\n110,0,20\n470,-10,19\n480,0,12\n")
+        run = self.bmstool_json(*SIM, "--log", log)
+        self.assertAlmostEqual(run["charge_out_Ah"], 1, delta=0.005)
+        self.assertEqual([fault["kind"] for fault in run["faults"]], ["pack_undervoltage"])
+        self.assertTrue(480 < run["faults"][0]["opened_at_s"] < 482)
+
     def test_a_bad_setting_is_named(self):
         for setting in ["gauge.full_V=14", "current.gain_A=0", "current.rest_A=0", "timing.deadline_ms=500",
                         "gauge.sleep_after_s=5", "lorawan.period_h=0.01", "gauge.peukert=2"]:

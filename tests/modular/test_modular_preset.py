@@ -28,6 +28,16 @@ class Preset(testing.TestCase):
         self.assertEqual([segment["state"] for segment in run["segments"]], ["connected", "connected", "isolated"])
         self.assertEqual(run["bus_violations"], 0)
 
+    def test_a_log_reaches_the_segment_that_has_the_cell(self):
+        lines = [["time_s", *(f"cell{i + 1}_V" for i in range(42))],
+                 *([time, *(volts if i == 30 else 3.8 for i in range(42))] for time, volts in [(50, 3.8), (55, 2.6)])]
+        log = self.write("log.csv", "".join(",".join(map(str, line)) + "\n" for line in lines))
+        run = self.bmstool_json(*SIM, "--log", log, "--fault", "node-silent@53:1:2")
+        self.assertEqual([(fault["kind"], fault["where"], fault["index"]) for fault in run["faults"][:2]],
+                         [("communication", "segment 1", 2), ("cell_undervoltage", "segment 3", 3)])
+        self.assertTrue(53 < run["faults"][0]["opened_at_s"] <= 53.5 and 55 < run["faults"][1]["opened_at_s"] <= 55.5)
+        self.assertAlmostEqual(run["cell_spread_V"], 1.2)
+
     def test_a_charge_ends_below_the_limit(self):
         run = self.bmstool_json(*SIM, "--scenario", "charge", "--set", "sim.soc_percent=90")
         self.assertEqual(run["faults"], [])

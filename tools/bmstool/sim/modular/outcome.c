@@ -60,7 +60,7 @@ static truth_t truth_of(const modular_t *pack)
             in_string++;
         }
     }
-    truth.soc_mean = in_string > 0 ? truth.soc_mean / in_string : NAN;
+    truth.soc_mean = in_string > 0 && pack->job->log_path == NULL ? truth.soc_mean / in_string : NAN;
     return truth;
 }
 
@@ -186,8 +186,15 @@ void outcome_finish(outcome_t *outcome)
 {
     const modular_t *pack = outcome->pack;
     result_t *result = pack->job->result;
-    const truth_t truth = truth_of(pack);
+    truth_t truth = truth_of(pack);
 
+    if (pack->job->log_path != NULL) {
+        const bms_sim_battery_t played = bms_sim_battery(pack->head.sim);
+        truth.ocv_min_v = played.cell_min_v;
+        truth.ocv_max_v = played.cell_max_v;
+        truth.peak_v = played.cell_peak_v;
+        truth.soc_max = NAN;
+    }
     result_number(result, "soc", "SOC, estimated", "%.1f %%", estimated_soc(pack));
     result_number(result, "soc_true", "SOC, true", "%.1f %%", truth.soc_mean);
     result_number(result, "soc_spread", "SOC spread at the end", "%.2f %%", truth.soc_max - truth.soc_min);

@@ -193,6 +193,24 @@ static void follow_reset_pin(modular_t *pack, uint8_t index)
     }
 }
 
+/* A log plays into the coordinator's simulator, which has every cell, whatever the switches do. */
+static void drive_cells(const modular_t *pack, uint8_t index, double current_a)
+{
+    const bms_sim_t *head = pack->head.sim;
+    bms_sim_t *sim = pack->segments[index].board.sim;
+    if (pack->job->log_path == NULL) {
+        bms_sim_set_current(sim,
+                            bms_sim_pin(head, PIN_CIRCUIT) && modular_in_string(pack, index) ? current_a : 0);
+        return;
+    }
+    bms_sim_set_current(sim, bms_sim_current(head));
+    for (uint16_t i = 0; i < pack->plan.cell_count; i++) {
+        const bms_sim_cell_t cell = bms_sim_cell(head, (uint16_t)(index * pack->plan.cell_count + i));
+        bms_sim_force_voltage(sim, i, cell.voltage_v);
+        bms_sim_force_temperature(sim, i, cell.temperature_c);
+    }
+}
+
 void modular_run(modular_t *pack, double current_a, double duration_s)
 {
     bms_sim_t *head = pack->head.sim;
@@ -200,11 +218,9 @@ void modular_run(modular_t *pack, double current_a, double duration_s)
     while (bms_sim_now_us(head) < end_us) {
         const uint64_t slice_end_us = bms_sim_now_us(head) + SLICE_US;
         for (uint8_t i = 0; i < pack->coordinator_config.segment_count; i++) {
-            board_t *board = &pack->segments[i].board;
             follow_reset_pin(pack, i);
-            bms_sim_set_current(board->sim,
-                                bms_sim_pin(head, PIN_CIRCUIT) && modular_in_string(pack, i) ? current_a : 0);
-            run_board(board, slice_end_us);
+            drive_cells(pack, i, current_a);
+            run_board(&pack->segments[i].board, slice_end_us);
         }
         run_board(&pack->head, slice_end_us);
     }

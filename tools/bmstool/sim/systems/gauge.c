@@ -1,9 +1,10 @@
-/* A gauge in a power-tool battery: a working day, one spell of drilling, or one charge. */
+/* A gauge in a power-tool battery: a working day, one spell of drilling, one charge, or a log. */
 #include <math.h>
 #include <stdlib.h>
 
 #include "cli/memory.h"
 #include "sim/gauge/battery.h"
+#include "sim/playback.h"
 
 #define DAY_S 86400.0
 #define SPELL_S 5400.0
@@ -13,6 +14,7 @@ typedef struct {
     battery_t battery;
     bms_sim_t *sim;
     bms_sim_tool_t *tool;
+    playback_t *playback; /* or NULL */
     cJSON *uplinks;
     uint64_t stepped_us;
     uint64_t sampled_us;
@@ -62,7 +64,7 @@ static void observe(run_t *run)
     const battery_t *battery = &run->battery;
     const bms_estimate_t *estimate = &battery->gauge.estimate;
     const double soc = estimate->status == BMS_OK ? estimate->soc_cpct / 1e4 : NAN;
-    const double soc_true = battery->job->log_path == NULL ? bms_sim_battery(run->sim).soc_mean : NAN;
+    const double soc_true = run->playback == NULL ? bms_sim_battery(run->sim).soc_mean : NAN;
     const char *awake = battery->analog.idle ? "idle" : "under load";
 
     run->worst_soc_error = fmax(run->worst_soc_error, fabs(soc - soc_true));
@@ -118,13 +120,12 @@ static void report_counts(run_t *run, result_t *result)
 {
     const bms_coulomb_t *counted = &run->battery.gauge.counted;
     const bms_sim_tool_truth_t truth = bms_sim_tool_truth(run->tool, run->sim);
-    const bool played = run->battery.job->log_path != NULL;
 
     result_number(result, "charge_out_Ah", "Charge out", "%.3f Ah", (double)counted->charge_out_uah / 1e6);
     result_number(result, "charge_in_Ah", "Charge in", "%.3f Ah", (double)counted->charge_in_uah / 1e6);
     result_number(result, "energy_out_Wh", "Energy out", "%.2f Wh", (double)counted->energy_out_uwh / 1e6);
     result_number(result, "energy_in_Wh", "Energy in", "%.2f Wh", (double)counted->energy_in_uwh / 1e6);
-    if (!played) {
+    if (run->playback == NULL) {
         result_number(result, "charge_out_error", "Error of charge out", "%+.3f %%",
                       relative_error(counted->charge_out_uah, truth.charge_out_ah));
         result_number(result, "charge_in_error", "Error of charge in", "%+.3f %%",
@@ -158,7 +159,7 @@ static void report_figures(const run_t *run, result_t *result)
                   run->battery.pack.protection.electrical_reaction_ms);
 }
 
-static bool simulate(run_t *run, double duration_s)
+static bool simulate(run_t *run, double end_s)
 {
     battery_t *battery = &run->battery;
     const job_t *job = battery->job;
@@ -170,15 +171,16 @@ static bool simulate(run_t *run, double duration_s)
     if (!job_inject_faults(job, run->sim) || !battery_boot(battery, run->sim)) {
         return false;
     }
-    if (battery->power_cut_s < duration_s) {
+    if (battery->power_cut_s < end_s) {
         run_until(run, battery->power_cut_s);
         report_event(job->report, time_s(run), EVENT_WARNING, "power cut");
         if (!battery_boot(battery, run->sim)) {
             return false;
         }
     }
-    run_until(run, duration_s);
-    result_battery(job->result, run->sim, battery->pack.estimate);
+    run_until(run, end_s);
+    (run->playback != NULL ? result_played_battery : result_battery)(job->result, run->sim,
+                                                                     battery->pack.estimate);
     report_counts(run, job->result);
     report_figures(run, job->result);
     return true;
@@ -188,11 +190,12 @@ static bool build_hardware(run_t *run)
 {
     static const bms_sim_tool_stretch_t SPELLS[] = {
         [SCENARIO_DRIVE] = {BMS_SIM_TOOL_DRILL, SPELL_S}, [SCENARIO_CHARGE] = {BMS_SIM_TOOL_CHARGE, SPELL_S}};
+    static const bms_sim_tool_stretch_t ATTACHED = {BMS_SIM_TOOL_OWN_LOAD, 1e12};
     battery_t *battery = &run->battery;
-    const job_t *job = battery->job;
+    job_t *job = battery->job;
 
-    if (job->scenario != SCENARIO_DEFAULT) {
-        battery->tool.routine = &SPELLS[job->scenario];
+    if (job->scenario != SCENARIO_DEFAULT || job->log_path != NULL) {
+        battery->tool.routine = job->log_path != NULL ? &ATTACHED : &SPELLS[job->scenario];
         battery->tool.routine_count = 1;
     }
     run->sim = job_create_sim(job, &battery->world);
@@ -201,18 +204,31 @@ static bool build_hardware(run_t *run)
     }
     bms_sim_set_ambient(run->sim, battery->ambient_c);
     run->tool = bms_sim_tool_attach(run->sim, &battery->tool);
-    return run->tool != NULL || fail(NULL, 0, "out of memory");
+    if (run->tool == NULL) {
+        return fail(NULL, 0, "out of memory");
+    }
+    if (job->log_path != NULL) {
+        run->playback = playback_attach(job, run->sim, battery->cell_type.parallel, battery->ambient_c);
+    }
+    return job->log_path == NULL || run->playback != NULL;
+}
+
+static double duration_s(const run_t *run)
+{
+    const job_t *job = run->battery.job;
+    if (run->playback != NULL) {
+        return playback_end_s(run->playback);
+    }
+    const double usual_s = job->scenario == SCENARIO_DEFAULT ? DAY_S : SPELL_S;
+    return isnan(job->duration_s) ? usual_s : job->duration_s;
 }
 
 static bool run_gauge(job_t *job)
 {
-    if (job->log_path != NULL) {
-        usage_error("--log needs a pack whose system is a controller");
-    }
     run_t *run = allocate(1, sizeof *run);
-    const double usual_s = job->scenario == SCENARIO_DEFAULT ? DAY_S : SPELL_S;
-    const bool completed = battery_read(&run->battery, job) && build_hardware(run) &&
-                           simulate(run, isnan(job->duration_s) ? usual_s : job->duration_s);
+    bool completed =
+        battery_read(&run->battery, job) && build_hardware(run) && simulate(run, duration_s(run));
+    completed = playback_close(run->playback) && completed;
     bms_sim_destroy(run->sim);
     cell_type_free(&run->battery.cell_type);
     free(run);

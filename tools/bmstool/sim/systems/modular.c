@@ -1,4 +1,4 @@
-/* Segments under a coordinator: balancing at rest, a drive or a charge. */
+/* Segments under a coordinator: balancing at rest, a drive, a charge or a log. */
 #include "sim/modular/modular.h"
 
 #include <math.h>
@@ -6,17 +6,20 @@
 
 #include "cli/memory.h"
 #include "sim/modular/outcome.h"
+#include "sim/playback.h"
 
 #define SAMPLE_S 0.1
 #define LONGEST_S (7 * 86400.0)
+#define LATEST_FAULT_S 2e9
 #define DRIVE_S 300.0
 #define SURGE_S 10.0 /* The load asks for its peak for this long, then for a fifth of it twice as long. */
-#define RUN_ON_S 5.0
+#define WIND_DOWN_S 5.0
 #define CHARGED_SHARE 0.05
 #define DEFAULT_SETTLE_S 300
 
 typedef struct {
     modular_t pack;
+    playback_t *playback; /* or NULL */
     double peak_a;
     double charge_a;
 } run_t;
@@ -48,6 +51,8 @@ static bool inject_fault(modular_t *pack, const char *text)
                                    fault.channel < pack->plan.cell_count);
     const board_t *board = fault.device < count ? &pack->segments[fault.device].board : &pack->head;
     fault.device = 0;
+    fault.at_us =
+        BMS_SIM_SECONDS(fmin(fmax((double)fault.at_us / 1e6 - pack->job->start_s, 0), LATEST_FAULT_S));
     return (fits && bms_sim_inject(board->sim, &fault, &refused) == BMS_OK) ||
            fail(NULL, 0, "--fault %s: %s fits nothing in the %s", text, refused, board->name);
 }
@@ -87,7 +92,7 @@ static bool is_under_way(const run_t *run)
     }
     switch (pack->job->scenario) {
     case SCENARIO_DRIVE:
-        return modular_time_s(pack) < DRIVE_S - RUN_ON_S;
+        return modular_time_s(pack) < DRIVE_S - WIND_DOWN_S;
     case SCENARIO_CHARGE:
         return current_a(run) > CHARGED_SHARE * run->charge_a;
     default:
@@ -100,36 +105,43 @@ static bool is_under_way(const run_t *run)
 static void simulate(run_t *run)
 {
     modular_t *pack = &run->pack;
-    const double duration_s = pack->job->duration_s;
+    const double duration_s = run->playback != NULL ? playback_end_s(run->playback) : pack->job->duration_s;
     outcome_t *outcome = outcome_new(pack);
-    double end_s = isnan(duration_s) ? RUN_ON_S : duration_s;
+    double end_s = isnan(duration_s) ? WIND_DOWN_S : duration_s;
 
-    while (modular_time_s(pack) < fmin(end_s, isnan(duration_s) ? LONGEST_S : end_s)) {
+    while (modular_time_s(pack) < end_s) {
         modular_run(pack, current_a(run), SAMPLE_S);
         outcome_observe(outcome);
         progress_show("Simulating",
                       isnan(duration_s) ? outcome_progress(outcome) : modular_time_s(pack) / end_s);
-        if (isnan(duration_s) && is_under_way(run)) {
-            end_s = modular_time_s(pack) + RUN_ON_S;
+        if (isnan(duration_s) && modular_time_s(pack) < LONGEST_S && is_under_way(run)) {
+            end_s = modular_time_s(pack) + WIND_DOWN_S;
         }
     }
     outcome_finish(outcome);
 }
 
+static bool attach_log(run_t *run)
+{
+    modular_t *pack = &run->pack;
+    if (pack->job->log_path != NULL) {
+        run->playback = playback_attach(pack->job, pack->head.sim, pack->cell_type.parallel, pack->ambient_c);
+    }
+    return pack->job->log_path == NULL || run->playback != NULL;
+}
+
 static bool run_modular(job_t *job)
 {
-    if (job->log_path != NULL) {
-        usage_error("--log needs a pack whose system is a controller");
-    }
     run_t *run = allocate(1, sizeof *run);
-    const bool ready = read_pack(run, job) && modular_build(&run->pack) && inject_faults(&run->pack) &&
-                       modular_start(&run->pack);
+    const bool ready = read_pack(run, job) && modular_build(&run->pack) && attach_log(run) &&
+                       inject_faults(&run->pack) && modular_start(&run->pack);
     if (ready) {
         simulate(run);
     }
+    const bool completed = playback_close(run->playback) && ready;
     modular_free(&run->pack);
     free(run);
-    return ready;
+    return completed;
 }
 
 const system_t system_modular = {.name = "modular", .run = run_modular};
