@@ -122,7 +122,8 @@ typedef struct {
     bms_ltc_mode_t mode;           /**< For cells and GPIOs. Diagnostics use 7 kHz or 3 kHz. */
     uint8_t bus;                   /**< The HAL's SPI bus. */
     uint16_t spi_khz;              /**< Its clock, for working out times; at least 50. 0: 1000. */
-    uint8_t retries;               /**< Failed frames that are repeated in one cycle. 0: 3. */
+    /** Failed frames that are repeated in one cycle. 0: 3, and one more for every two addressed chips. */
+    uint8_t retries;
 
     uint16_t scan_period_ms;   /**< From one cycle to the next, up to 1000. 0: flat out. */
     uint32_t call_interval_us; /**< As in #bms_pack_config_t, whose value the monitor part uses instead. */

@@ -64,7 +64,7 @@ static void verify_cleared(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *gr
     if (ltc->group == GROUP_AUXA) {
         device->fault = BMS_OK; /* This is a cycle's first reply. */
     }
-    if (link == BMS_OK && get_le16(group) != LTC_CLEARED) {
+    if (link == BMS_OK && (get_le16(group) & get_le16(group + 2) & get_le16(group + 4)) != LTC_CLEARED) {
         ltc->counters.missed_clears++;
         link = BMS_ERR_STALE;
     }
@@ -116,7 +116,14 @@ static void take_gpios(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group,
             aux[i] = bms_ltc_accept(ltc, get_le16(group + 2 * i), (unsigned)max_u32(link, device->fault));
         }
     }
-    if (diagnostics != NULL && ltc->group == GROUP_AUXB) {
+    if (ltc->group != GROUP_AUXB) {
+        return;
+    }
+    /* Without its reference a chip's cells are unchecked, and it may be busy with an older conversion. */
+    if (device->aux[REFERENCE_SLOT] < READING_FIRST_CODE) {
+        distrust(device, (bms_status_t)device->aux[REFERENCE_SLOT]);
+    }
+    if (diagnostics != NULL) {
         diagnostics->inspect(ltc, device);
     }
 }
@@ -168,12 +175,18 @@ static void convert_gpios(bms_ltc_t *ltc)
     convert(ltc, BMS_LTC_ADAXD, config_of(ltc)->chip->gpio_count + 1U);
 }
 
+/* On a shared bus there are more frames to fail, and each is short. */
+static unsigned default_retries(const bms_ltc_config_t *config)
+{
+    return DEFAULT_RETRIES + (config->chip->addressed ? config->device_count / 2U : 0);
+}
+
 static bool set_up(bms_ltc_t *ltc)
 {
     const bms_ltc_config_t *config = config_of(ltc);
     switch (ltc->phase++) {
     case 0:
-        ltc->retries_left = (uint8_t)or_default(config->retries, DEFAULT_RETRIES);
+        ltc->retries_left = (uint8_t)or_default(config->retries, default_retries(config));
         if (!ltc->troubled || ltc->calm) {
             return false;
         }
@@ -226,8 +239,8 @@ static bool scan(bms_ltc_t *ltc)
     case CONVERT_NEXT_GPIOS:
         convert_gpios(ltc);
         break;
-    case VERIFY_CELLS:
-        bms_ltc_read(ltc, GROUP(CVA), verify_cleared);
+    case VERIFY_CELLS: /* The overlap test leaves results in this group, and none in the first. */
+        bms_ltc_read(ltc, GROUP(CVC), verify_cleared);
         break;
     case VERIFY_CONFIG:
         bms_ltc_read(ltc, ltc->config_groups, bms_ltc_verify_config);

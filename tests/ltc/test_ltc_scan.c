@@ -240,6 +240,43 @@ TEST(missed_commands_never_bring_back_an_old_result)
     assert_true(rig->monitor.ltc.counters.missed_clears > 0);
 }
 
+static const bms_hal_t *true_hal;
+static unsigned scans_to_miss;
+
+/* Loses the clear and the conversion of the cells in a scan, and lets its reads through. */
+static bms_status_t lose_commands(void *context, uint8_t bus, uint8_t *data, uint16_t size)
+{
+    const unsigned command = size == BMS_LTC_COMMAND_SIZE ? (unsigned)data[0] << 8 | data[1] : 0;
+    const bool last = command == bms_ltc_in_mode(BMS_LTC_ADCV, BMS_LTC_7KHZ);
+    if (scans_to_miss != 0 && (last || command == BMS_LTC_CLRCELL)) {
+        scans_to_miss -= last;
+        return BMS_OK;
+    }
+    return true_hal->spi_transfer(context, bus, data, size);
+}
+
+TEST(what_a_diagnostic_leaves_in_the_registers_is_never_taken_for_a_cell)
+{
+    for (unsigned cycle = 0; cycle < 32; cycle++) {
+        ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6813, 1);
+        rig->monitor_config.ltc.scan_period_ms = 50;
+        assert_int_equal(rig_init(rig, NULL), BMS_OK);
+        true_hal = bms_sim_hal(rig->sim);
+        bms_hal_t hal = *true_hal;
+        hal.spi_transfer = lose_commands;
+        assert_int_equal(bms_pack_init(&rig->pack, &rig->config, &hal, NULL), BMS_OK);
+        rig_make_distinct(rig);
+        while (rig->monitor.ltc.counters.scans < 20 + cycle) {
+            rig_run_ms(rig, 1);
+        }
+        rig_run_ms(rig, 20);
+        scans_to_miss = 1;
+        rig_run_ms(rig, 40);
+        assert_int_equal(scans_to_miss, 0);
+        assert_int_equal(rig_check_readings(rig), 18 + (rig_sensor_status(rig, 0) != BMS_OK ? 2 : 0));
+    }
+}
+
 TEST(a_chip_that_resets_at_any_moment_is_noticed_and_configured_again)
 {
     for (unsigned moment = 0; moment < 60; moment++) {
@@ -333,6 +370,7 @@ int main(void)
         cmocka_unit_test(a_cut_chain_says_where_it_ends_and_the_rest_is_still_read),
         cmocka_unit_test(what_goes_wrong_on_the_link_is_counted_and_never_read_as_a_number),
         cmocka_unit_test(missed_commands_never_bring_back_an_old_result),
+        cmocka_unit_test(what_a_diagnostic_leaves_in_the_registers_is_never_taken_for_a_cell),
         cmocka_unit_test(a_chip_that_resets_at_any_moment_is_noticed_and_configured_again),
         cmocka_unit_test(pins_that_read_back_differently_are_no_wrong_configuration),
         cmocka_unit_test(any_bit_of_the_configuration_that_changes_is_found_and_restored),

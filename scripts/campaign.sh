@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# Runs the fault campaigns at length: scripts/campaign.sh [RUNS], by default 100,000 of each.
+# shellcheck source=scripts/common.sh
+source "$(dirname "$0")/common.sh"
+
+need tool tests
+configure build
+build build
+BMS_CAMPAIGN_RUNS=${1:-100000} run_tests build -R campaign --verbose

@@ -1,0 +1,212 @@
+/*
+ * Runs a pack and holds each valid reading against the truth. Every cell and sensor has a value of its own.
+ * The second cell of each device is a clock that rises by one code each millisecond, so that an old result
+ * under a new date shows.
+ */
+#include "campaign.h"
+#include "testing.h"
+
+#define CLOCK_START_V 3.46
+#define CODE_V 1e-4
+#define WATCH_MS 1200U
+
+static double own_voltage(unsigned cell)
+{
+    return 3.5 + 0.001 * (cell * 37 % 577);
+}
+
+static double own_temperature(unsigned sensor)
+{
+    return -10.0 + sensor * 11 % 67;
+}
+
+static unsigned cells_per_device(const run_t *run)
+{
+    return run->rig->monitor_config.ltc.chip->channel_count;
+}
+
+static bool is_moved(const run_t *run, means_t means, unsigned index)
+{
+    return run->event->means == means && index == run->index &&
+           bms_sim_now_us(run->rig->sim) >= run->onset_us;
+}
+
+/* Whether a reading with this date may have been taken before, during or after the event. */
+static void find_phases(const run_t *run, double dated_ms, double age_ms, bool *during, bool *outside)
+{
+    *during = dated_ms + age_ms + 1 >= (double)run->onset_us / 1e3 && dated_ms <= (double)run->ended_us / 1e3;
+    *outside =
+        dated_ms <= (double)run->onset_us / 1e3 || dated_ms + age_ms + 1 >= (double)run->ended_us / 1e3;
+}
+
+static bool is_own_value(const run_t *run, bms_quantity_t quantity, unsigned index, double value,
+                         double dated_ms)
+{
+    if (quantity == BMS_TEMPERATURE_CDEG) {
+        return fabs(value - own_temperature(index)) <= 0.2;
+    }
+    if (index % cells_per_device(run) != 1) {
+        return fabs(value - own_voltage(index)) <= 3 * CODE_V;
+    }
+    /* The clock is set as a step begins, and a scan can begin as the step ends. */
+    const double shown_ms = (value - CLOCK_START_V) / CODE_V;
+    const double slack_ms =
+        3 + (run->event->outcome == MAY_EITHER ? 200 : run->rig->monitor.ltc.timing.busy_us / 1e3);
+    return shown_ms >= dated_ms - slack_ms && shown_ms <= run->rig->pack.snapshot.now_ms + 3;
+}
+
+static bool is_excused(const run_t *run, bms_quantity_t quantity, unsigned index, double dated_ms)
+{
+    const ltc_rig_t *rig = run->rig;
+    const bms_ltc_timing_t *timing = &rig->monitor.ltc.timing;
+    const unsigned per_device =
+        bms_snapshot_count(&rig->pack.snapshot, quantity) / rig->monitor_config.ltc.device_count;
+    const bool of_reference =
+        run->event->kind == BMS_SIM_REFERENCE_DRIFT || run->event->kind == BMS_SIM_ANALOG_SUPPLY;
+    double unseen_ms = run->event->deadline_ms != 0 ? run->event->deadline_ms : timing->any_check_ms;
+
+    /* Every scan checks the reference first, so only the scan in which it drifts can be wrong. */
+    unseen_ms = of_reference ? 0 : unseen_ms;
+    return run->event->distorts && index / per_device == run->device &&
+           bms_sim_now_us(rig->sim) >= run->onset_us && dated_ms <= (double)run->onset_us / 1e3 + unseen_ms;
+}
+
+static void look_at(run_t *run, bms_quantity_t quantity, means_t means, double scale, double tolerance)
+{
+    const bms_snapshot_t *snapshot = &run->rig->pack.snapshot;
+    const bms_ltc_timing_t *timing = &run->rig->monitor.ltc.timing;
+    for (uint16_t i = 0; i < bms_snapshot_count(snapshot, quantity); i++) {
+        int32_t reading;
+        if (bms_snapshot_get(snapshot, quantity, i, &reading) != BMS_OK) {
+            continue;
+        }
+        const uint16_t age_ms = bms_snapshot_age_ms(snapshot, quantity, i);
+        const double dated_ms = snapshot->now_ms - age_ms;
+        bool during = false;
+        bool outside = true;
+        if (is_moved(run, means, i)) {
+            find_phases(run, dated_ms, age_ms, &during, &outside);
+        }
+        if (age_ms > 1 + (quantity == BMS_CELL_UV ? timing->cell_ms : timing->gpio_ms)) {
+            run->failure = "a stale reading is valid";
+        } else if (!(during && fabs(reading * scale - run->event->value) <= tolerance) &&
+                   !(outside && is_own_value(run, quantity, i, reading * scale, dated_ms)) &&
+                   !is_excused(run, quantity, i, dated_ms)) {
+            run->failure =
+                quantity == BMS_CELL_UV ? "a wrong voltage is valid" : "a wrong temperature is valid";
+        }
+    }
+}
+
+static void move_values(const run_t *run)
+{
+    bms_sim_t *sim = run->rig->sim;
+    const uint64_t now_us = bms_sim_now_us(sim);
+    const bool in_force = now_us >= run->onset_us && now_us < run->ended_us;
+
+    if (run->event->means == CELL_VOLTAGE) {
+        bms_sim_force_voltage(sim, run->index, own_voltage(run->index));
+    }
+    for (unsigned cell = 1; cell < bms_sim_cell_count(sim); cell += cells_per_device(run)) {
+        bms_sim_force_voltage(sim, (uint16_t)cell, CLOCK_START_V + CODE_V * floor((double)now_us / 1e3));
+    }
+    if (run->event->means == CELL_VOLTAGE && in_force) {
+        bms_sim_force_voltage(sim, run->index, run->event->value);
+    } else if (run->event->means == SENSOR_TEMPERATURE) {
+        bms_sim_force_sensor(sim, run->index, in_force ? run->event->value : own_temperature(run->index));
+    }
+}
+
+/* A plant, so that the event begins and ends on time even within a step. */
+static uint64_t time_event(void *state, bms_sim_t *sim)
+{
+    const run_t *run = *(run_t **)state;
+    const uint64_t now_us = bms_sim_now_us(sim);
+    move_values(run);
+    if (now_us < run->onset_us) {
+        return run->onset_us - now_us;
+    }
+    return now_us < run->ended_us && run->ended_us != BMS_SIM_NEVER ? run->ended_us - now_us : BMS_SIM_NEVER;
+}
+
+static uint32_t step(void *context)
+{
+    run_t *run = context;
+    ltc_rig_t *rig = run->rig;
+
+    move_values(run);
+    (void)bms_ltc_bleed(&rig->monitor.ltc, run->bleed_cells);
+    const uint32_t delay_us = bms_pack_step(&rig->pack);
+    /* After every scan, and at random in between. */
+    if (rig->monitor.ltc.counters.scans != run->looked_scans || random_below(&run->seed, 16) == 0) {
+        run->looked_scans = rig->monitor.ltc.counters.scans;
+        look_at(run, BMS_CELL_UV, CELL_VOLTAGE, 1e-6, 3 * CODE_V);
+        look_at(run, BMS_TEMPERATURE_CDEG, SENSOR_TEMPERATURE, 0.01, 0.2);
+    }
+    return delay_us + (run->jittery ? random_below(&run->seed, rig->config.call_interval_us + 1) : 0);
+}
+
+static void stage(run_t *run)
+{
+    static const bms_sim_plant_t plant = {.advance = time_event};
+    ltc_rig_t *rig = run->rig;
+    const event_t *event = run->event;
+    const uint64_t duration_us = 1000ULL * event->duration_ms;
+
+    run->onset_us = 1000ULL * (rig->monitor.ltc.timing.startup_ms + 250) + run->delay_us;
+    run->ended_us = duration_us != 0 ? run->onset_us + duration_us : BMS_SIM_NEVER;
+    for (uint16_t cell = 0; cell < bms_sim_cell_count(rig->sim); cell++) {
+        bms_sim_force_voltage(rig->sim, cell, own_voltage(cell));
+    }
+    for (uint16_t sensor = 0; sensor < bms_sim_sensor_count(rig->sim); sensor++) {
+        bms_sim_force_sensor(rig->sim, sensor, own_temperature(sensor));
+    }
+    run_t **state = bms_sim_attach(rig->sim, &plant, sizeof(run_t *));
+    assert_non_null(state);
+    *state = run;
+    if (run->noisy) {
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_BIT_ERRORS, .value = 1e-5});
+    }
+    if (event->means == INJECTED) {
+        rig_inject(rig, (bms_sim_fault_t){event->kind, run->onset_us, duration_us, run->device, run->channel,
+                                          event->value});
+    }
+}
+
+/* A chip that resets loses ADCOPT, and so takes a 2 kHz command for 26 Hz. It is then busy for too long. */
+static bool must_hold(const run_t *run)
+{
+    const bool slowed =
+        run->event->kind == BMS_SIM_CHIP_RESET && run->rig->monitor_config.ltc.mode == BMS_LTC_2KHZ;
+    return run->event->outcome == MUST_HOLD &&
+           !(slowed && run->rig->pack.protection.first.kind != BMS_FAULT_MONITOR_CHIP);
+}
+
+double judge_run(run_t *run)
+{
+    ltc_rig_t *rig = run->rig;
+    const event_t *event = run->event;
+    const uint32_t deadline_ms = event->deadline_ms != 0
+                                     ? event->deadline_ms
+                                     : rig->monitor.ltc.timing.any_check_ms + rig->pack.sampling.interval_ms;
+
+    stage(run);
+    const uint64_t end_us =
+        run->onset_us + 1000ULL * (event->outcome == MUST_OPEN ? deadline_ms + 200 : WATCH_MS);
+    bms_sim_run(rig->sim, step, run, rig->period_us, end_us);
+
+    const uint32_t edges = bms_sim_pin_edges(rig->sim, RIG_SHUTDOWN_PIN);
+    const double opened_ms =
+        edges == 2
+            ? ((double)bms_sim_pin_changed_us(rig->sim, RIG_SHUTDOWN_PIN) - (double)run->onset_us) / 1e3
+            : NAN;
+    if (edges == 0 || edges > 2 || opened_ms < 0 || (edges == 2 && must_hold(run))) {
+        run->failure = "a healthy pack was not kept closed";
+    } else if (event->outcome == MUST_OPEN && !(opened_ms <= deadline_ms)) {
+        run->failure = "a deadline was missed";
+    } else if (event->means != INJECTED && !run->noisy &&
+               bms_sim_violations(rig->sim, BMS_SIM_ANY_VIOLATION) != 0) {
+        run->failure = bms_sim_last_violation(rig->sim);
+    }
+    return opened_ms;
+}

@@ -1,0 +1,63 @@
+/*
+ * The fault campaign. BMS_CAMPAIGN_RUNS sets the number of runs, and BMS_CAMPAIGN_SEED the first seed;
+ * a failure names its seed, so that it can be run alone.
+ */
+#include <inttypes.h>
+
+#include "campaign.h"
+#include "testing.h"
+
+#define QUICK_RUNS 330
+
+static uint64_t from_environment(const char *name, uint64_t fallback)
+{
+    const char *text = getenv(name);
+    return text != NULL ? strtoull(text, NULL, 10) : fallback;
+}
+
+static void report(uint64_t seed, const run_t *run, double opened_ms)
+{
+    const ltc_rig_t *rig = run->rig;
+    const bms_fault_t *fault = &rig->pack.protection.first;
+    printf("seed %" PRIu64 ", %s%s: %s\n  %u of chip %d, a cycle of %" PRIu32 " ms, calls within %" PRIu32
+           " us; opened after %.0f ms by %s (%s)\n",
+           seed, run->event->name, run->noisy ? ", bit errors" : "", run->failure,
+           rig->world.ltc.device_count, rig->world.ltc.chip, rig->monitor.ltc.timing.cycle_ms,
+           rig->config.call_interval_us, opened_ms,
+           rig->pack.protection.tripped != 0 ? bms_fault_name((bms_fault_kind_t)fault->kind) : "no fault",
+           bms_status_name((bms_status_t)fault->cause));
+}
+
+TEST(no_missed_deadline_no_wrong_reading_and_no_false_trip)
+{
+    const uint64_t first = from_environment("BMS_CAMPAIGN_SEED", 0);
+    const uint64_t runs = from_environment("BMS_CAMPAIGN_RUNS", QUICK_RUNS);
+    double slowest_ms[64] = {0};
+    uint64_t failures = 0;
+
+    assert_true(EVENT_COUNT <= BMS_COUNT(slowest_ms) && runs > 0);
+    for (uint64_t seed = first; seed < first + runs; seed++) {
+        run_t run;
+        draw_run(&run, seed);
+        const double opened_ms = judge_run(&run);
+        slowest_ms[run.event - EVENTS] = fmax(slowest_ms[run.event - EVENTS], opened_ms);
+        if (run.failure != NULL && failures++ < 40) {
+            report(seed, &run, opened_ms);
+        }
+    }
+    for (size_t i = 0; i < EVENT_COUNT; i++) {
+        if (EVENTS[i].outcome == MUST_OPEN) {
+            printf("%-22s open after at most %4.0f ms\n", EVENTS[i].name, ceil(slowest_ms[i]));
+        }
+    }
+    printf("%" PRIu64 " runs, %" PRIu64 " failed\n", runs, failures);
+    assert_int_equal(failures, 0);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(no_missed_deadline_no_wrong_reading_and_no_false_trip),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
