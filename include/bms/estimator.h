@@ -9,8 +9,7 @@
  *
  * While the current is missing the estimate's `status` says why. While a temperature or voltage is missing,
  * the filter finds the voltage frozen or impossible, or protection bars a direction, the SOC goes on but no
- * current is available. A paused pack counts as resting. docs/pack-state.md gives accuracy, and the time of
- * a step, which `call_interval_us` must include.
+ * current is available. A paused pack counts as resting. docs/pack-state.md gives accuracy and cost.
  */
 #ifndef BMS_ESTIMATOR_H
 #define BMS_ESTIMATOR_H
@@ -36,6 +35,8 @@ typedef struct {
     uint16_t display_time_constant_s; /**< See display_soc.h. 0: 60 s. */
     uint16_t margin_mv;               /**< Available current aims this far inside a cell's limits. 0: 25. */
     uint16_t derating_cdeg; /**< It falls to 0 over this band inside a temperature limit. 0: 10 °C. */
+    /** The longest that one estimate computes on this MCU. 0 if the pack's `call_interval_us` includes it. */
+    uint16_t busy_us;
 } bms_estimator_config_t;
 
 /** The state. The first fields are to be read; to tell it an SOC, call bms_ekf_set_soc() on `ekf`. */

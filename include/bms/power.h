@@ -33,8 +33,9 @@ typedef struct {
 } bms_power_limits_t;
 
 /**
- * Fills `available`, indexed by #bms_horizon_t, in at most 54 evaluations of the model. A power holds at the
- * lower of the voltages at the start and the end. A NaN, or a filter that has not started, gives 0.
+ * Fills `available`, indexed by #bms_horizon_t, in 8 look-ups of the model and at most 54 of its OCV. A power
+ * holds at the lower of the voltages at the start and the end. A NaN, or a filter that has not started,
+ * gives 0.
  */
 void bms_power_predict(const bms_ekf_t *ekf, const bms_power_limits_t *limits,
                        bms_available_t available[BMS_HORIZONS]);

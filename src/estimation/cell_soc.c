@@ -102,7 +102,7 @@ static void count_bleeding(const bms_cell_soc_t *cells, const bms_ekf_t *ekf,
     const float bled = bms_ekf_rest_v(ekf) * input->dt_s * bms_soc_per_as(ekf) /
                        (cells->config->bleed_ohm * (float)input->parallel);
     for (uint16_t i = 0; i < cells->count && within(bled, 1.0F); i++) {
-        if ((input->bleeding[i / 8U] >> (i % 8U) & 1U) != 0) {
+        if (((unsigned)input->bleeding[i / 8U] >> (i % 8U) & 1U) != 0) {
             cells->config->differences[i].soc -= bled;
         }
     }

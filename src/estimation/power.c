@@ -6,33 +6,46 @@
 #define CLOSE_V 0.002F
 #define MAX_RESULT 2e9F
 
-/* One direction of the current. Currents here are magnitudes, for one cell. */
+/* One direction of the current for one time. Currents here are magnitudes, for one cell. */
 typedef struct {
     const bms_ekf_t *ekf;
     const bms_power_limit_t *limit;
     float sign;
-    float time_s;
+    float soc_per_a;
+    float offset_v; /* hysteresis, and the filter's error of the OCV */
+    float left_v;   /* what remains of the RC pairs' present voltages */
+    float ohm;      /* with the sign of the current */
 } pulse_t;
+
+/* Looks the mean cell up once, where the largest current that is still possible would end. */
+static void shape_pulse(pulse_t *pulse, float time_s, float most_a)
+{
+    const bms_ekf_t *ekf = pulse->ekf;
+    const float span = ekf->config->model->hysteresis_span;
+    bms_model_point_t point;
+    pulse->soc_per_a = pulse->sign * time_s * bms_soc_per_as(ekf);
+    const float moved = pulse->soc_per_a * most_a;
+    bms_model_lookup(ekf->config->model, bms_ekf_soc(ekf) + moved, ekf->temperature_c, &point);
+    pulse->offset_v = ekf->ocv_error_v;
+    if (span > 0.0F) {
+        pulse->offset_v += point.hysteresis_v * bms_clamp(ekf->hysteresis + 2.0F * moved / span, -1.0F, 1.0F);
+    }
+    pulse->left_v = 0.0F;
+    pulse->ohm = point.r0_ohm;
+    for (unsigned pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
+        const float share = bms_model_settled(time_s, point.tau_s[pair]);
+        pulse->left_v += (1.0F - share) * ekf->rc_v[pair];
+        pulse->ohm += share * point.r_ohm[pair];
+    }
+    pulse->ohm *= pulse->sign * ekf->resistance_scale;
+}
 
 static float end_voltage_v(const pulse_t *pulse, const bms_limiting_cell_t *cell, float magnitude_a)
 {
-    const bms_ekf_t *ekf = pulse->ekf;
-    const float current_a = pulse->sign * magnitude_a;
-    const float moved = current_a * pulse->time_s * bms_soc_per_as(ekf);
-    const float span = ekf->config->model->hysteresis_span;
-    const float hysteresis =
-        span > 0.0F ? bms_clamp(ekf->hysteresis + 2.0F * moved / span, -1.0F, 1.0F) : 0.0F;
-    const float scaled_a = current_a * ekf->resistance_scale;
-    const float soc = bms_ekf_soc(ekf) + moved;
-    bms_model_point_t point; /* of the mean cell, to whose resistance the others' is relative */
-    bms_model_lookup(ekf->config->model, soc, ekf->temperature_c, &point);
-    float drop_v = point.r0_ohm * scaled_a;
-    for (unsigned pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
-        const float share = bms_model_settled(pulse->time_s, point.tau_s[pair]);
-        drop_v += ekf->rc_v[pair] + share * (point.r_ohm[pair] * scaled_a - ekf->rc_v[pair]);
-    }
-    return bms_table_ocv_v(ekf, soc + cell->soc) + hysteresis * point.hysteresis_v + ekf->ocv_error_v +
-           cell->error_v + drop_v * (1.0F + cell->resistance);
+    const float soc = bms_ekf_soc(pulse->ekf) + cell->soc + pulse->soc_per_a * magnitude_a;
+    const float drop_v = pulse->left_v + pulse->ohm * magnitude_a;
+    return bms_table_ocv_v(pulse->ekf, soc) + pulse->offset_v + cell->error_v +
+           drop_v * (1.0F + cell->resistance);
 }
 
 static float room_v(const pulse_t *pulse, float magnitude_a)
@@ -80,11 +93,14 @@ static void predict(pulse_t *pulse, const bms_power_limits_t *limits, bms_availa
     const float parallel = (float)limits->parallel;
 
     /* Each time bounds the next. The first instant counts too, as the cell may be recovering from a load. */
-    pulse->time_s = 0.0F;
+    shape_pulse(pulse, 0.0F, 0.0F);
     float most_a = largest_current_a(pulse, bms_clamp(limit->current_a / parallel, 0.0F, charge_as));
     for (unsigned horizon = 0; horizon < BMS_HORIZONS; horizon++, available++) {
-        pulse->time_s = horizon == BMS_HORIZON_2_S ? 2.0F : (horizon == BMS_HORIZON_10_S ? 10.0F : 30.0F);
-        most_a = largest_current_a(pulse, bms_clamp(most_a, 0.0F, charge_as / pulse->time_s));
+        const float time_s =
+            horizon == BMS_HORIZON_2_S ? 2.0F : (horizon == BMS_HORIZON_10_S ? 10.0F : 30.0F);
+        most_a = bms_clamp(most_a, 0.0F, charge_as / time_s);
+        shape_pulse(pulse, time_s, most_a);
+        most_a = largest_current_a(pulse, most_a);
         const float cell_a = most_a * bms_clamp_share(limit->share);
         const float start_v = bms_ekf_voltage_v(ekf, pulse->sign * cell_a + ekf->bias_a);
         const float cell_v = bms_clamp(end_voltage_v(pulse, &mean_cell, cell_a), 0.0F, start_v);
@@ -101,7 +117,7 @@ void bms_power_predict(const bms_ekf_t *ekf, const bms_power_limits_t *limits,
         memset(available, 0, BMS_HORIZONS * sizeof *available);
         return;
     }
-    pulse_t pulse = {ekf, &limits->discharge, -1.0F, 0.0F};
+    pulse_t pulse = {.ekf = ekf, .limit = &limits->discharge, .sign = -1.0F};
     for (unsigned direction = 0; direction < 2; direction++) {
         predict(&pulse, limits, available);
         pulse.limit = &limits->charge;

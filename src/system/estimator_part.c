@@ -37,6 +37,8 @@ static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, co
     bms_coulomb_init(&estimator->counted);
     bms_display_soc_init(&estimator->display, config->display_time_constant_s);
     bms_runtime_init(&estimator->runtime);
+    bms_pack_declare(pack,
+                     &(bms_source_t){.quantity = (bms_quantity_t)BMS_QUANTITIES, .busy_us = config->busy_us});
     pack->estimate = &estimator->estimate;
     return BMS_OK;
 }

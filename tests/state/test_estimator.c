@@ -82,6 +82,17 @@ TEST(a_bad_configuration_is_named)
     bench_finish(&rig.bench);
 }
 
+TEST(its_computing_time_counts_in_the_reaction_time)
+{
+    rig_prepare((bms_sim_cells_config_t){.count = 4});
+    bench_start(&rig.bench);
+    const unsigned interval_ms = rig.bench.pack.sampling.interval_ms;
+    rig.config.busy_us = 8000;
+    bench_start(&rig.bench);
+    assert_int_equal(rig.bench.pack.sampling.interval_ms, interval_ms + 8);
+    bench_finish(&rig.bench);
+}
+
 TEST(a_missing_reading_leaves_no_current_available)
 {
     for (bms_quantity_t lost = BMS_CELL_UV; lost <= BMS_CURRENT_MA; lost++) {
@@ -278,6 +289,7 @@ int main(void)
         cmocka_unit_test(a_pack_of_144_cells_is_followed_through_a_drive),
         cmocka_unit_test(a_pack_voltage_and_two_in_parallel_will_do),
         cmocka_unit_test(a_bad_configuration_is_named),
+        cmocka_unit_test(its_computing_time_counts_in_the_reaction_time),
         cmocka_unit_test(a_missing_reading_leaves_no_current_available),
         cmocka_unit_test(without_a_voltage_it_counts_but_does_not_start),
         cmocka_unit_test(a_fault_leaves_no_current_available),
