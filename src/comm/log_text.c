@@ -1,5 +1,6 @@
 #include "log_text.h"
 
+#include "../hal/config_of.h"
 #include "../hal/rom.h"
 
 #define CHECKSUM_START 0xFFFFU
@@ -91,8 +92,19 @@ static void put_ending(bms_serial_log_t *log)
     log->line = LOG_NO_LINE;
 }
 
-void bms_log_count_charge(bms_serial_log_t *log, const bms_snapshot_t *snapshot)
+/* A pack limits its current if, and only if, it measures it. */
+static bool has_current(const bms_pack_t *pack)
 {
+    const bms_pack_config_t *config = ONLY(bms_pack, pack->config);
+    return config->protection.current_ma.min != 0;
+}
+
+void bms_log_count_charge(bms_serial_log_t *log, const bms_pack_t *pack)
+{
+    if (!has_current(pack)) {
+        return;
+    }
+    const bms_snapshot_t *snapshot = &pack->snapshot;
     const uint16_t elapsed_ms = (uint16_t)((uint16_t)snapshot->now_ms - log->stepped_ms);
     int32_t current_ma;
     log->stepped_ms = (uint16_t)snapshot->now_ms;
@@ -126,16 +138,16 @@ static uint16_t columns_in(const bms_pack_t *pack, uint8_t group)
 {
     switch (group) {
     case CURRENT:
-        return pack->sampling.refresh_ms[BMS_CURRENT_MA] != 0;
+        return has_current(pack);
     case LINK:
         return pack->sampling.refresh_ms[BMS_LINK_MV] != 0;
     case SOC:
     case DISPLAY_SOC:
         return pack->estimate != NULL;
     case CELLS:
-        return pack->snapshot.config->cell_count;
+        return layout_of(&pack->snapshot)->cell_count;
     case TEMPERATURES:
-        return pack->snapshot.config->temperature_count;
+        return layout_of(&pack->snapshot)->temperature_count;
     default:
         return 1;
     }
@@ -165,7 +177,7 @@ static void put_value(bms_serial_log_t *log, const bms_pack_t *pack)
     if (group == TIME) {
         put_time(log, snapshot->now_ms);
     } else if (group == CURRENT) {
-        valid = take_mean_current(log, snapshot, &value);
+        valid = has_current(pack) && take_mean_current(log, snapshot, &value);
     } else if (group == VOLTAGE) {
         valid = bms_snapshot_pack_mv(snapshot, &value) == BMS_OK;
     } else if (group == LINK) {

@@ -14,6 +14,6 @@ void bms_log_begin(bms_serial_log_t *log, uint8_t line);
 void bms_log_next_field(bms_serial_log_t *log, const bms_pack_t *pack);
 
 /* Adds the time since the last call to the mean current of the next row. */
-void bms_log_count_charge(bms_serial_log_t *log, const bms_snapshot_t *snapshot);
+void bms_log_count_charge(bms_serial_log_t *log, const bms_pack_t *pack);
 
 #endif

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "../hal/arith.h"
-#include "../hal/config_of.h"
 #include "../hal/refuse.h"
+#include "windows.h"
 
 #define LOOK_MS 100U
 #define RESUME_MARGIN_CDEG BMS_CDEG(2)
@@ -14,7 +14,8 @@ bms_status_t bms_charge_check(const bms_snapshot_t *snapshot, const char **refus
     if (layout_of(snapshot)->cell_count == 0) {
         return REFUSE(refused, "snapshot.cell_count");
     }
-    return layout_of(snapshot)->temperature_count == 0 ? REFUSE(refused, "snapshot.temperature_count") : BMS_OK;
+    return layout_of(snapshot)->temperature_count == 0 ? REFUSE(refused, "snapshot.temperature_count")
+                                                       : BMS_OK;
 }
 
 static int32_t temperature_margin(const bms_protection_config_t *limits, const bms_summary_t *temperatures)
@@ -67,7 +68,7 @@ bool bms_charge_step(bms_charge_t *charge, bms_protection_t *protection, const b
         return false;
     }
     look->elapsed_ms = (uint16_t)(now_ms - charge->looked_ms);
-    look->margin_cdeg = temperature_margin(protection->config, &temperatures);
+    look->margin_cdeg = temperature_margin(config_of(protection), &temperatures);
     charge->looked_ms = now_ms;
 
     const bool waiting = charge->phase == BMS_CHARGE_WAITING;

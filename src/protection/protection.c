@@ -133,12 +133,13 @@ static void judge_limit(bms_protection_t *protection, look_t *look, unsigned kin
     }
 }
 
-static void look_at(look_t *look, const bms_snapshot_t *snapshot, unsigned window)
+static void look_at(look_t *look, const bms_protection_config_t *config, const bms_snapshot_t *snapshot,
+                    unsigned window)
 {
     bms_summary_t *summary = &look->summary;
     look->quantity = window_quantity(snapshot, window);
     (void)bms_snapshot_summarise(snapshot, look->quantity, summary);
-    if (window == WINDOW_PACK) {
+    if (config->pack_mv.max != 0 && window == WINDOW_PACK) {
         summary->valid_count = bms_snapshot_pack_mv(snapshot, &summary->min) == BMS_OK;
         summary->max = summary->min;
         summary->min_index = 0;
@@ -181,7 +182,7 @@ void bms_protection_step(bms_protection_t *protection, const bms_snapshot_t *sna
         if (protection->threshold_ms[window] == 0) {
             continue;
         }
-        look_at(&look, snapshot, window);
+        look_at(&look, config_of(protection), snapshot, window);
         if (look.summary.status != BMS_OK) {
             const bms_fault_set_t loss = BMS_FAULT_BIT(kind_of_loss(look.summary.status));
             complete = false;

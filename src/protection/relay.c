@@ -98,7 +98,9 @@ void bms_relay_step(bms_relay_t *relay, bms_protection_t *protection, const bms_
 
     find_bank(&bank, relay);
     (void)bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma);
-    (void)bms_bank_check(&bank, protection, now_ms);
+    if ((config->main.feedback_pin | config->charge.feedback_pin | config->discharge.feedback_pin) != 0) {
+        (void)bms_bank_check(&bank, protection, now_ms);
+    }
     check_current(relay, protection, current_ma, now_ms);
 
     if (config->main.pin != 0) {

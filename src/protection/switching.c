@@ -5,6 +5,7 @@
 
 #include "../hal/arith.h"
 #include "../hal/refuse.h"
+#include "windows.h"
 
 #define MAX_HARM_MS 250U
 #define HARM_UV BMS_UV(0.02)
@@ -85,7 +86,7 @@ static bool is_harmed(bms_permit_t *permit, const bms_protection_t *protection,
     bms_summary_t cells;
     int32_t current_ma;
     if (bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma) == BMS_OK) {
-        const int32_t allowed_ma = protection->config->charging_above_ma;
+        const int32_t allowed_ma = config_of(protection)->charging_above_ma;
         return driving ? current_ma > allowed_ma : current_ma < -allowed_ma;
     }
     if (bms_snapshot_summarise(snapshot, BMS_CELL_UV, &cells) != BMS_OK) {
@@ -112,7 +113,7 @@ bool bms_permit_step(bms_permit_t *permit, bms_protection_t *protection, const b
     } else if (permit->barred != requested) {
         permit->barred = BMS_MODE_STANDBY;
     }
-    if (!allowed || permit->barred == requested) {
+    if (!config_of(protection)->allow_recovery || !allowed || permit->barred == requested) {
         permit->harm_ms = 0;
         permit->worst_uv = 0;
         return allowed && protection->safe;

@@ -81,7 +81,7 @@ static uint32_t log_step(void *state, bms_pack_t *pack)
     bms_serial_log_t *log = state;
     const bms_hal_t *hal = pack->hal;
 
-    bms_log_count_charge(log, &pack->snapshot);
+    bms_log_count_charge(log, pack);
     if (log->mode != (uint8_t)pack->mode) {
         log->mode = (uint8_t)pack->mode;
         log->new_modes = (uint16_t)((unsigned)log->new_modes << 4 | (log->mode + 1U));
