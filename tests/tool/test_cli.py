@@ -86,6 +86,14 @@ class Files(testing.TestCase):
         done = self.bmstool("inspect", self.write("log.csv", PLAIN), "-o", "/dev/full", status=1)
         self.assertIn("cannot write", done.stderr)
 
+    def test_the_report_of_a_simulation(self):
+        page = self.scratch / "page.html"
+        self.bmstool("sim", "--pack", "formula-144s", "--duration", 6, "--fault", "link-cut@4", "--report", page)
+        text = page.read_text()
+        for part in ("<b>Cell voltages", "<b>Temperatures", "<b>Current", "<b>State of charge", '<path class="band"',
+                     '<path class="fault"', "<title>cell 144<"):
+            self.assertIn(part, text)
+
     def test_a_pipe(self):
         self.assertIn("Rows        40", self.run_command(testing.BMSTOOL, "inspect", "-", input=PLAIN).stdout)
 

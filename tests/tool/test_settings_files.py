@@ -1,4 +1,6 @@
-"""Other spellings of a settings file give the same result or a message. A model file stands for all."""
+"""Other spellings of a settings file give the same result or a message."""
+import re
+
 import testing
 from logs import PLAIN
 
@@ -33,6 +35,14 @@ class Settings(testing.TestCase):
                       MODEL.replace("2.5", "2.500").replace("1000", "1000.0").replace(".", ",")):
             with self.subTest(model[:160]):
                 self.assertEqual(self.replay(model).stdout, expected)
+
+    def test_a_pack_file_from_another_locale(self):
+        def simulate(pack, status=0):
+            return self.bmstool("sim", "--pack", self.write("pack.ini", pack), "--duration", 2, "--json", status=status)
+        pack = self.bmstool("preset", "bench-16s").stdout
+        other = re.sub(r"(\d)\.(\d)", r"\1,\2", pack).replace("\n", "\r\n").replace("cell_max_V", "CELL_MAX_V")
+        self.assertEqual(simulate(other.encode("utf-16")).stdout, simulate(pack).stdout)
+        self.assertIn("did you mean cell_max_V?", simulate(pack.replace("cell_max_V", "cel_max_V"), 1).stderr)
 
     def test_faults_name_their_line_and_cause(self):
         for old, new, message in (("r0_ohm", "r0_ohms", ":7: unknown key tables.r0_ohms; did you mean r0_ohm?"),

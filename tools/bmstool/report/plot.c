@@ -45,8 +45,7 @@ static void trace_line(pen_t *pen, const series_t *series, size_t joined)
         bool rises = slice.low.x <= slice.high.x;
         const point_t points[] = {slice.first, rises ? slice.low : slice.high, rises ? slice.high : slice.low,
                                   slice.last};
-        /* A line thinned further keeps only its peaks. */
-        for (size_t p = joined > 1; slice.is_used && p < COUNT(points) - (joined > 1); p++) {
+        for (size_t p = 0; slice.is_used && p < COUNT(points); p++) {
             bool is_new = p == 0 || points[p].x != points[p - 1].x || points[p].y != points[p - 1].y;
             pen->is_down &= !(series->style == SERIES_POINTS && is_new);
             pen_to(pen, points[p]);
@@ -84,6 +83,16 @@ static bool is_in_crowd(const curve_t *curve)
     return curve->series->style == SERIES_CROWD && curve->distinction == NULL;
 }
 
+/* How many slices must be drawn as one, at up to four points each, to stay within `points`. */
+static size_t slices_to_join(const series_t *series, size_t points)
+{
+    size_t used = 0;
+    for (size_t i = 0; i < SLICES; i++) {
+        used += series->samples.slices[i].is_used;
+    }
+    return 1 + 4 * used / (points + 1);
+}
+
 static void write_curve(const frame_t *frame, const curve_t *curve, size_t crowd_points)
 {
     pen_t pen = {.frame = frame};
@@ -91,8 +100,7 @@ static void write_curve(const frame_t *frame, const curve_t *curve, size_t crowd
     if (curve->series->style == SERIES_BAND) {
         trace_band(&pen, curve->series->samples.slices);
     } else {
-        bool is_thinned = is_in_crowd(curve) && crowd_points < 4 * (size_t)SLICES;
-        trace_line(&pen, curve->series, is_thinned ? 2 + 2 * (size_t)SLICES / (crowd_points + 1) : 1);
+        trace_line(&pen, curve->series, is_in_crowd(curve) ? slices_to_join(curve->series, crowd_points) : 1);
     }
     fputs("\">", frame->out);
     write_tooltip(frame->out, curve->series->name);
