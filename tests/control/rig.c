@@ -237,8 +237,9 @@ bms_status_t rig_init(rig_t *rig, const char **refused)
         bms_sim_set_analog(rig->sim, CURRENT_CHANNEL,
                            &(bms_sim_analog_t){BMS_SIM_PACK_CURRENT, 2048, CODES_PER_A, 0});
         bms_sim_set_pin_active(rig->sim, BUTTON_PIN, false);
+        rig->hal = *bms_sim_hal(rig->sim);
     }
-    return bms_pack_init(&rig->pack, &rig->config, bms_sim_hal(rig->sim), refused);
+    return bms_pack_init(&rig->pack, &rig->config, &rig->hal, refused);
 }
 
 void rig_start(rig_t *rig)

@@ -25,6 +25,7 @@ typedef struct {
     bms_sim_power_config_t wiring;
     bms_sim_t *sim;
     bms_sim_power_t *power;
+    bms_hal_t hal; /* The simulator's, for a test to change. */
 
     bms_pack_config_t config;
     bms_monitor_config_t monitor_config;

@@ -101,17 +101,19 @@ TEST(precharge_too_slow)
 
 TEST(precharge_too_fast)
 {
-    rig_t rig;
-    start_car(&rig, true);
-    rig_inject(&rig, BMS_SIM_DC_LINK_OPEN, 0);
-    assert_between(try_to_drive(&rig), 0.1, 0.25);
-    assert_latched(&rig, PRECHARGE_FAST, BMS_CONTACTOR_PRECHARGE);
-    assert_int_equal(closings(&rig, BMS_SIM_POSITIVE), 0);
+    for (int feedback = 0; feedback < 2; feedback++) {
+        rig_t rig;
+        start_car(&rig, feedback);
+        rig_inject(&rig, BMS_SIM_DC_LINK_OPEN, 0);
+        assert_between(try_to_drive(&rig), 0.1, feedback ? 0.25 : 0.7);
+        assert_latched(&rig, PRECHARGE_FAST, BMS_CONTACTOR_PRECHARGE);
+        assert_int_equal(closings(&rig, BMS_SIM_POSITIVE), 0);
 
-    /* A charger has little capacitance. */
-    assert_int_equal(bms_pack_reset(&rig.pack), BMS_OK);
-    rig_enter(&rig, BMS_MODE_CHARGE);
-    rig_finish(&rig);
+        /* A charger has little capacitance. */
+        assert_int_equal(bms_pack_reset(&rig.pack), BMS_OK);
+        rig_enter(&rig, BMS_MODE_CHARGE);
+        rig_finish(&rig);
+    }
 }
 
 TEST(weld_with_feedback)
