@@ -222,7 +222,8 @@ static void hinder_mcu(void)
                                    .channel = pick(2) != 0 ? BMS_SIM_HAL_PIN_WRITE : BMS_SIM_HAL_PIN_READ,
                                    .duration_us = 1000 + pick(700000)};
     assert_int_equal(bms_sim_inject(rig->sim, &fault, NULL), BMS_OK);
-    extend(&trial.mcu_hindered_us, fault.duration_us + (fault.kind == BMS_SIM_APP_STALL ? 500000 : 0));
+    /* After a stall the cells must be measured again, and a pin is written again at the next tick. */
+    extend(&trial.mcu_hindered_us, fault.duration_us + (fault.kind == BMS_SIM_APP_STALL ? 500000 : 8000));
 }
 
 static void force_cell(void)
