@@ -12,8 +12,8 @@ static bms_status_t declare(void *state, const void *config, bms_pack_t *pack, c
     for (bms_quantity_t quantity = BMS_CELL_UV; quantity <= BMS_PACK_MV; quantity++) {
         if (bms_snapshot_count(&pack->snapshot, quantity) != 0 &&
             !(quantity == BMS_CURRENT_MA && bench->no_current)) {
-            const bool slow = quantity == BMS_CELL_UV && bench->cell_period_us != 0;
-            const uint32_t period_us = slow ? bench->cell_period_us : bench->period_us;
+            const uint32_t period_us =
+                bench->slow_us[quantity] != 0 ? bench->slow_us[quantity] : bench->period_us;
             bms_pack_declare(pack, &(bms_source_t){quantity, period_us / 1000, 100, 0});
         }
     }
@@ -32,12 +32,20 @@ static void publish(bench_t *bench, bms_quantity_t quantity, uint16_t index, dou
     }
 }
 
+static bool is_due(bench_t *bench, bms_quantity_t quantity)
+{
+    const bool due = bms_sim_now_us(bench->sim) >= bench->due_us[quantity];
+    if (due) {
+        bench->due_us[quantity] = bms_sim_now_us(bench->sim) + bench->slow_us[quantity];
+    }
+    return due;
+}
+
 static uint32_t measure(void *state, bms_pack_t *pack)
 {
     bench_t *bench = state;
     const bms_sim_battery_t battery = bms_sim_battery(bench->sim);
-    if (bms_sim_now_us(bench->sim) >= bench->cells_due_us) {
-        bench->cells_due_us = bms_sim_now_us(bench->sim) + bench->cell_period_us;
+    if (is_due(bench, BMS_CELL_UV)) {
         for (uint16_t i = 0; i < pack->snapshot.config->cell_count; i++) {
             publish(bench, BMS_CELL_UV, i, bms_sim_cell(bench->sim, i).voltage_v + bench->cell_offset_v[i],
                     bench->voltage_noise_v, 1e6);
@@ -46,7 +54,7 @@ static uint32_t measure(void *state, bms_pack_t *pack)
     for (uint16_t i = 0; i < pack->snapshot.config->temperature_count; i++) {
         publish(bench, BMS_TEMPERATURE_CDEG, i, bms_sim_cell(bench->sim, i).temperature_c, 0, 100);
     }
-    if (!bench->no_current) {
+    if (!bench->no_current && is_due(bench, BMS_CURRENT_MA)) {
         publish(bench, BMS_CURRENT_MA, 0, battery.current_a + bench->current_offset_a, bench->current_noise_a,
                 1e3);
     }

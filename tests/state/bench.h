@@ -10,8 +10,8 @@ enum { BENCH_MAX_CELLS = 144, BENCH_SENSORS = 2, BENCH_SHUTDOWN = 1 };
 
 typedef struct {
     bms_sim_t *sim;
-    uint32_t period_us;      /* Of the calls, and so of the samples. */
-    uint32_t cell_period_us; /* A multiple of that, if the cells are sampled less often. */
+    uint32_t period_us;               /* Of the calls, and so of the samples. */
+    uint32_t slow_us[BMS_QUANTITIES]; /* A multiple of that, for cells or a current that come less often. */
     double cell_offset_v[BENCH_MAX_CELLS];
     double voltage_noise_v;
     double current_noise_a;
@@ -19,7 +19,7 @@ typedef struct {
     bool lost[BMS_QUANTITIES]; /* The first reading of the quantity is not valid. */
     bool no_current;           /* Set before starting: the pack has no current sensor. */
 
-    uint64_t cells_due_us;
+    uint64_t due_us[BMS_QUANTITIES];
     bms_reading_t cells[BENCH_MAX_CELLS];
     bms_reading_t temperatures[BENCH_SENSORS];
     bms_part_t parts[4];

@@ -178,7 +178,7 @@ TEST(voltages_older_than_the_current_do_no_harm)
 {
     rig_prepare((bms_sim_cells_config_t){.count = 8, .soc = 0.9});
     rig.bench.period_us = 10000;
-    rig.bench.cell_period_us = 130000;
+    rig.bench.slow_us[BMS_CELL_UV] = 130000;
     rig.bench.config.protection.electrical_timing.deadline_ms = 2000;
     bench_start(&rig.bench);
     rig_drive(-4, 9, 600);
@@ -189,6 +189,20 @@ TEST(voltages_older_than_the_current_do_no_harm)
     }
     assert_soc_within(1);
     assert_near(rig.estimate->resistance_cpct, 10000, 500);
+    bench_finish(&rig.bench);
+}
+
+TEST(nor_does_a_current_that_comes_less_often_than_the_period)
+{
+    rig_prepare((bms_sim_cells_config_t){.count = 8, .soc = 0.9});
+    rig.bench.period_us = 10000;
+    rig.bench.slow_us[BMS_CURRENT_MA] = 230000;
+    rig.bench.config.protection.electrical_timing.deadline_ms = 3000;
+    bench_start(&rig.bench);
+    bench_run(&rig.bench, 0, 1);
+    rig_drive(-4, 9, 600);
+    assert_soc_within(0.5);
+    assert_near(rig.estimate->resistance_cpct, 10000, 300);
     bench_finish(&rig.bench);
 }
 
@@ -296,6 +310,7 @@ int main(void)
         cmocka_unit_test(nor_does_a_voltage_that_the_filter_rules_out),
         cmocka_unit_test(a_paused_pack_rests),
         cmocka_unit_test(voltages_older_than_the_current_do_no_harm),
+        cmocka_unit_test(nor_does_a_current_that_comes_less_often_than_the_period),
         cmocka_unit_test(the_state_comes_back_after_the_time_spent_off),
         cmocka_unit_test(a_charge_while_off_overrules_the_stored_state),
         cmocka_unit_test(any_record_is_refused_whole_or_leaves_a_sound_estimate),
