@@ -52,6 +52,9 @@ typedef struct {
     bms_fault_set_t self_clearing;
     /** A self-clearing voltage, current or charge-temperature trip bars only the direction that harms. */
     bool allow_recovery;
+    /** A cell below this is not safe to charge: its undervoltage latches, whatever the two fields above say.
+     */
+    int32_t recovery_min_uv;
 } bms_protection_config_t;
 
 /** How quickly measurements arrive and are looked at, from which the reaction time follows. */

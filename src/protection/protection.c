@@ -38,10 +38,16 @@ static void trip(bms_protection_t *protection, const look_t *look, unsigned kind
 {
     bms_fault_t later;
     bms_fault_t *fault = protection->tripped == 0 ? &protection->first : &later;
-    protection->latched |= BMS_FAULT_BIT(kind) & ~(look != NULL ? config_of(protection)->self_clearing : 0);
-    if ((protection->tripped & BMS_FAULT_BIT(kind)) != 0) {
+    const bms_fault_set_t bit = BMS_FAULT_BIT(kind);
+    const bool too_deep =
+        kind == BMS_FAULT_CELL_UNDERVOLTAGE && value < config_of(protection)->recovery_min_uv;
+    const bool latches = look == NULL || too_deep || (config_of(protection)->self_clearing & bit) == 0;
+
+    /* A fault that is in force trips again if it latches only now. */
+    if (((latches ? protection->latched : protection->tripped) & bit) != 0) {
         return;
     }
+    protection->latched |= latches ? bit : 0;
     fault->time_ms = protection->stepped_ms;
     fault->value = value;
     fault->index = index;
@@ -50,7 +56,7 @@ static void trip(bms_protection_t *protection, const look_t *look, unsigned kind
     fault->quantity = look != NULL ? (uint8_t)look->quantity : BMS_NOWHERE;
     fault->device = BMS_NOWHERE;
     fault->channel = BMS_NOWHERE;
-    protection->tripped |= BMS_FAULT_BIT(kind);
+    protection->tripped |= bit;
     update_verdict(protection);
     if (protection->on_trip != NULL) {
         protection->on_trip(protection->context, fault);

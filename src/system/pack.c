@@ -28,14 +28,6 @@ static bool drive_outputs(bms_pack_t *pack)
     return false;
 }
 
-/* So that nothing closes by itself once a latched fault has been reset. */
-static void withdraw_request(bms_pack_t *pack)
-{
-    if (pack->protection.latched != 0 && pack->requested_mode != BMS_MODE_SLEEP) {
-        pack->requested_mode = BMS_MODE_STANDBY;
-    }
-}
-
 static void on_trip(void *context, bms_fault_t *fault)
 {
     bms_pack_t *pack = context;
@@ -43,7 +35,10 @@ static void on_trip(void *context, bms_fault_t *fault)
 
     (void)drive_outputs(pack); /* Before any bookkeeping. A failure is retried at the next tick. */
     fault->time_ms = pack->snapshot.now_ms;
-    withdraw_request(pack);
+    /* So that nothing closes by itself once a latched fault has been reset. */
+    if (pack->protection.latched != 0 && pack->requested_mode != BMS_MODE_SLEEP) {
+        pack->requested_mode = BMS_MODE_STANDBY;
+    }
     for (unsigned round = 0; round < 2; round++) {
         for (const bms_part_t *part = parts; part != parts + pack_config(pack)->part_count; part++) {
             if (part->type->trip != NULL && part->type->measures == (round == 0)) {
@@ -253,7 +248,6 @@ bms_status_t bms_pack_request(bms_pack_t *pack, bms_mode_t mode)
 
 bms_status_t bms_pack_reset(bms_pack_t *pack)
 {
-    withdraw_request(pack); /* A fault that was in force already can latch without a new trip. */
     return pack->running ? bms_protection_reset(&pack->protection) : BMS_ERR_STATE;
 }
 

@@ -237,12 +237,9 @@ static void force_cell(void)
 static void raise_fault(void)
 {
     const bms_fault_kind_t kind = (bms_fault_kind_t)pick(BMS_FAULT_APPLICATION + 1);
-    /* A fault that is in force already latches without a new trip, and step() checks that it opens. */
-    const bool in_force = (rig->pack.protection.tripped & BMS_FAULT_BIT(kind)) != 0;
     bms_pack_raise(&rig->pack, kind, 0);
     note_latch();
-    require(in_force || now_us() <= trial.mcu_hindered_us || rig_coils(rig) == 0,
-            "a raised fault did not open at once");
+    require(now_us() <= trial.mcu_hindered_us || rig_coils(rig) == 0, "a raised fault did not open at once");
 }
 
 static void use_load(void)

@@ -194,6 +194,22 @@ TEST(recovery_allows_only_the_direction_that_cures)
     }
 }
 
+TEST(a_cell_that_has_sunk_too_deep_is_not_recovered)
+{
+    rig_prepare(&rig);
+    rig.config.protection.allow_recovery = true;
+    rig.config.protection.self_clearing = BMS_FAULT_BIT(BMS_FAULT_CELL_UNDERVOLTAGE);
+    rig.config.protection.recovery_min_uv = BMS_UV(2.0);
+    rig.value[BMS_CELL_UV][0] = BMS_UV(2.0);
+    assert_int_equal(rig_init(&rig, NULL), BMS_OK);
+    rig_run(&rig, 1000);
+    assert_true(verdict->may_charge);
+    rig.value[BMS_CELL_UV][0] = BMS_UV(1.99);
+    rig_run(&rig, 200);
+    assert_false(verdict->may_charge);
+    assert_int_equal(verdict->latched, BMS_FAULT_BIT(BMS_FAULT_CELL_UNDERVOLTAGE));
+}
+
 TEST(a_pack_without_cells_is_judged_on_its_voltage)
 {
     rig_prepare(&rig);
@@ -253,6 +269,7 @@ int main(void)
         cmocka_unit_test(warnings_come_first_and_have_hysteresis),
         cmocka_unit_test(frost_bars_charging_and_trips_only_a_charge),
         cmocka_unit_test(recovery_allows_only_the_direction_that_cures),
+        cmocka_unit_test(a_cell_that_has_sunk_too_deep_is_not_recovered),
         cmocka_unit_test(a_pack_without_cells_is_judged_on_its_voltage),
         cmocka_unit_test(missing_and_mistyped_limits_are_refused),
         cmocka_unit_test(a_pack_that_would_react_too_slowly_is_refused),
