@@ -1,5 +1,6 @@
 #include "log_text.h"
 
+#include "../hal/arith.h"
 #include "../hal/config_of.h"
 #include "../hal/rom.h"
 
@@ -266,7 +267,7 @@ void bms_log_begin(bms_serial_log_t *log, uint8_t line)
     log->checksum = CHECKSUM_START;
 }
 
-void bms_log_next_field(bms_serial_log_t *log, const bms_pack_t *pack)
+OUT_OF_LINE void bms_log_next_field(bms_serial_log_t *log, const bms_pack_t *pack)
 {
     log->sent = 0;
     log->size = 0;

@@ -4,6 +4,13 @@
 
 #include <stdint.h>
 
+/* For a function that avr-gcc would inline although that makes the image larger. */
+#ifdef __AVR__
+#define OUT_OF_LINE __attribute__((__noinline__))
+#else
+#define OUT_OF_LINE
+#endif
+
 static inline uint32_t min_u32(uint32_t a, uint32_t b)
 {
     return a < b ? a : b;

@@ -32,7 +32,7 @@ static bms_reading_t *array_of(const bms_snapshot_t *snapshot, bms_quantity_t qu
     return quantity == BMS_CELL_UV ? layout_of(snapshot)->cells : layout_of(snapshot)->temperatures;
 }
 
-static const bms_reading_t *readings_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity)
+static OUT_OF_LINE const bms_reading_t *readings_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity)
 {
     return is_scalar(quantity) ? &snapshot->scalars[quantity - BMS_CURRENT_MA] : array_of(snapshot, quantity);
 }
@@ -59,7 +59,7 @@ static bms_status_t status_of(const bms_reading_t *reading, uint32_t now_ms, uin
     return age_of(reading, now_ms) > max_age_ms ? BMS_ERR_STALE : BMS_OK;
 }
 
-static int32_t value_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t code)
+static OUT_OF_LINE int32_t value_of(const bms_snapshot_t *snapshot, bms_quantity_t quantity, uint16_t code)
 {
     const int32_t steps = (int32_t)code - (int32_t)READING_FIRST_CODE;
     if (is_scalar(quantity)) {

@@ -4,7 +4,8 @@
 
 static bms_status_t init(void *state, const void *config, bms_pack_t *pack, const char **refused)
 {
-    return bms_supply_init(state, config, pack->hal, &pack_config(pack)->protection, &pack->snapshot, refused);
+    return bms_supply_init(state, config, pack->hal, &pack_config(pack)->protection, &pack->snapshot,
+                           refused);
 }
 
 static uint32_t step(void *state, bms_pack_t *pack)

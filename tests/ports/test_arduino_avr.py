@@ -28,6 +28,20 @@ def output_of(*words, **options):
     return done.stdout + done.stderr
 
 
+def build_sketch(folder):
+    """Installs the repository as a library. Returns the build folder, the image and the compiler's messages."""
+    libraries, build = folder / "libraries", folder / "build"
+    for name in ("src", "include", "ports"):
+        shutil.copytree(ROOT / name, libraries / "libbms" / name)
+    shutil.copy(ROOT / "library.properties", libraries / "libbms")
+    build.mkdir()
+    return build, build / "bench_16s.ino.elf", output_of(
+        "arduino-builder", "-compile", "-hardware", "/usr/share/arduino-builder", "-hardware", HARDWARE,
+        "-tools", "/usr/bin", "-libraries", libraries, "-fqbn", "arduino:avr:uno", "-warnings", "all",
+        f"-prefs=compiler.cpp.extra_flags={DEBIAN_FIX}", "-build-path", build,
+        libraries / "libbms/ports/arduino_avr/bench_16s/bench_16s.ino")
+
+
 def run(image, seconds, events=""):
     return Trace(output_of(UNO, image, seconds, f"bench {events}"))
 
@@ -43,17 +57,7 @@ class Uno(PortCase):
             raise unittest.SkipTest("arduino-builder, gcc-avr or arduino-core-avr is not installed")
         folder = tempfile.TemporaryDirectory()
         cls.addClassCleanup(folder.cleanup)
-        libraries, cls.build = Path(folder.name, "libraries"), Path(folder.name, "build")
-        for name in ("src", "include", "ports"):
-            shutil.copytree(ROOT / name, libraries / "libbms" / name)
-        shutil.copy(ROOT / "library.properties", libraries / "libbms")
-        cls.build.mkdir()
-        cls.messages = output_of(
-            "arduino-builder", "-compile", "-hardware", "/usr/share/arduino-builder", "-hardware", HARDWARE,
-            "-tools", "/usr/bin", "-libraries", libraries, "-fqbn", "arduino:avr:uno", "-warnings", "all",
-            f"-prefs=compiler.cpp.extra_flags={DEBIAN_FIX}", "-build-path", cls.build,
-            libraries / "libbms/ports/arduino_avr/bench_16s/bench_16s.ino")
-        cls.image = cls.build / "bench_16s.ino.elf"
+        cls.build, cls.image, cls.messages = build_sketch(Path(folder.name))
         cls.rest = run(cls.image, 2.5, "2.1:link-cut")
         # A whole round of diagnostics, a charge with bleeding, a trip, and a reset by the button.
         cls.charge = run(cls.image, 8.2, f"{press(1.2)} 7:cell:4:4.3 7.6:cell:4:3.7 {press(7.9)}")
@@ -68,6 +72,9 @@ class Uno(PortCase):
                   "-x", "c++", source, "-x", "none", *words, *self.build.glob("libraries/SPI/*.o"),
                   self.build / "core/core.a", "-o", self.scratch / "image.elf")
         return self.scratch / "image.elf"
+
+    def library(self):
+        return self.build.glob("libraries/libbms/**/*.o")
 
     def late_calls(self, trace):
         address = int(re.search(r"^0080(\w+) \w _ZL4pack", output_of("avr-nm", self.image), re.M)[1], 16)
@@ -108,7 +115,8 @@ class Uno(PortCase):
         cells = [float(value) for value in self.charge.values("cell")]
         channels = [channel for channel in range(17) if channel != 11]
         high = sum(1 << channel for channel, volts in zip(channels, cells) if volts > min(cells) + 0.015)
-        self.assertEqual({int(mask) for mask in self.charge.values("bleed")}, {0, high})
+        closed = {int(mask) for mask in self.charge.values("bleed")}  # two writes change them, a few at a time
+        self.assertEqual((min(closed), max(closed), {mask & ~high for mask in closed}), (0, high, {0}))
 
     def test_an_overvoltage_ends_the_charge_until_the_button_resets_it(self):
         (opened_s,), (lit_s,) = self.charge.falls(SHUTDOWN), self.charge.rises(ERROR_LED)
@@ -133,10 +141,13 @@ class Uno(PortCase):
         self.assertEqual((len(trace.times("reset")), len(trace.rises(SHUTDOWN))), (1, 2))
 
     def test_the_adapter_passes_the_conformance_check(self):
-        objects = self.build.glob("libraries/libbms/**/*.o")
-        trace = run(self.compile(ROOT / "ports/arduino/check_hal/check_hal.ino", *objects), 2.4)
+        trace = run(self.compile(ROOT / "ports/arduino/check_hal/check_hal.ino", *self.library()), 2.4)
         self.assert_clean(trace)
         self.assert_conforms(trace.serial(), "time", "pins", "spi", "rate", "pwm", "adc")
+
+    def test_a_module_refuses_all_but_its_only_configuration(self):
+        trace = run(self.compile(ROOT / "tests/ports/avr/only.cpp", *self.library()), 0.03)
+        self.assertEqual(trace.serial().split(), ["ok", "ok", "2", "3"] + ["only"] * 7)
 
     def test_the_board_catches_each_mistake(self):
         probe = ROOT / "tests/ports/avr/probe.cpp"
@@ -145,6 +156,7 @@ class Uno(PortCase):
                 ("SPI_MODE3", "SPI_MODE0", "not in mode 3"),
                 ("SPISettings(clock_hz", "SPISettings(2 * clock_hz", "above 1 MHz"),
                 ("SPI.begin();", "", "SPI pins are not set up"),
+                ("SPI.begin();", "SPI.begin(); PRR |= _BV(PRSPI);", "has no clock"),
                 ("digitalWrite(board->select_pin, LOW);", "", "without chip select"),
                 ("    delay_us(context, 4);\n    digitalWrite(board->select_pin, HIGH);", "PORTB |= 4;", "raised early"),
                 ("digitalWrite(pin, high", "pinMode(pin, OUTPUT); digitalWrite(pin, high", "glitch"),

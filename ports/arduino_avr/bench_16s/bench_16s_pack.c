@@ -4,7 +4,6 @@
 #include "bms/button.h"
 #include "bms/monitor.h"
 #include "bms/only.h"
-#include "bms/relay.h"
 #include "bms/serial_log.h"
 #include "bms/supply.h"
 #include "bms/units.h"
@@ -28,7 +27,6 @@ static bms_monitor_t monitor;
 static bms_button_t button;
 static bms_balancing_t balancing;
 static bms_supply_t supply;
-static bms_relay_t relay;
 static bms_serial_log_t serial_log;
 
 /* 10 kΩ with a beta of 3435 K, below 10 kΩ, from -40 °C to 120 °C. `bmstool ntc` prints one for yours. */
@@ -72,24 +70,46 @@ static const bms_balancing_config_t balancing_config = {
 };
 
 /* Set the supply to 65.6 V and 2 A. */
-static const bms_supply_config_t supply_config = {
+static WIRED bms_supply_config_t supply_config = {
     .full_uv = BMS_UV(4.1),
     .pause_uv = BMS_UV(4.19),
     .pause_delta_uv = BMS_UV(0.15),
     .timeout_s = 12 * 3600UL,
     .balancing = &balancing,
+    .enable_pin = BMS_PIN(UNO_RELAY),
 };
 
-static WIRED bms_relay_config_t relay_config = {.main.pin = BMS_PIN(UNO_RELAY), .supply = &supply};
+/* The supply drives the relay and there is no load, so all that is left of bms_relay is to set the mode. */
+static bms_status_t mode_init(void *state, const void *config, bms_pack_t *pack, const char **refused)
+{
+    (void)state;
+    (void)config;
+    (void)pack;
+    (void)refused;
+    return BMS_OK;
+}
+
+static uint32_t mode_step(void *state, bms_pack_t *pack)
+{
+    (void)state;
+    if (pack->protection.safe) {
+        pack->mode = pack->requested_mode;
+    } else {
+        pack->mode = pack->protection.tripped != 0 ? BMS_MODE_FAULT : BMS_MODE_STANDBY;
+    }
+    return BMS_IDLE_US;
+}
+
+static const bms_part_type_t mode_part = {.init = mode_init, .step = mode_step};
 
 static const bms_serial_log_config_t serial_log_config = {.period_ms = 1000};
 
 static const bms_part_t parts[] = {
     BMS_PART(bms_monitor, &monitor, &monitor_config),
     BMS_PART(bms_button, &button, &button_config),
+    {&mode_part, &supply, &supply_config},
     BMS_PART(bms_balancing, &balancing, &balancing_config),
     BMS_PART(bms_supply, &supply, &supply_config),
-    BMS_PART(bms_relay, &relay, &relay_config),
     BMS_PART(bms_serial_log, &serial_log, &serial_log_config),
 };
 
@@ -118,7 +138,6 @@ BMS_ONLY(bms_monitor, &monitor_config)
 BMS_ONLY(bms_ltc, &monitor_config.ltc)
 BMS_ONLY(bms_balancing, &balancing_config)
 BMS_ONLY(bms_supply, &supply_config)
-BMS_ONLY(bms_relay, &relay_config)
 
 bms_status_t bench_16s_init_uno(bms_pack_t *pack, const bms_hal_t *hal, const char **refused)
 {
@@ -133,7 +152,7 @@ bms_status_t bench_16s_init(bms_pack_t *pack, const bench_16s_board_t *board, co
     config.call_interval_us = board->call_interval_us;
     monitor_config.ltc.spi_khz = board->spi_khz;
     button_config.pin = board->button_pin;
-    relay_config.main.pin = board->relay_pin;
+    supply_config.enable_pin = board->relay_pin;
     return bms_pack_init(pack, &config, hal, refused);
 }
 #endif

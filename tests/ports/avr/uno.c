@@ -10,8 +10,9 @@
 #include "world.h"
 
 enum { CYCLES_PER_US = 16, RAM_END = 0x8FF };
-enum { PINB = 0x23, DDRB, PORTB, PIND = 0x29, DDRD, PORTD, SPCR = 0x4C, SPSR, SPDR };
-enum { SPE = 0x40, DORD = 0x20, MSTR = 0x10, MODE_3 = 0x0C, SPIF = 0x80, SPI2X = 0x01 };
+enum { PINB = 0x23, DDRB, PORTB, PIND = 0x29, DDRD, PORTD, SPCR = 0x4C, SPSR, SPDR, PRR = 0x64 };
+enum { UCSR0A = 0xC0, UCSR0B, UCSR0C, UBRR0 = 0xC4, U2X0 = 0x02, TXEN0 = 0x08, FRAME_8N1 = 0x06 };
+enum { SPE = 0x40, DORD = 0x20, MSTR = 0x10, MODE_3 = 0x0C, SPIF = 0x80, SPI2X = 0x01, PRSPI = 0x04 };
 /* Masks of Arduino pins: D0 to D7 are port D, and D8 to D13 port B. */
 enum { BUTTON = 1 << 2, D4 = 1 << 4, D5 = 1 << 5, D8 = 1 << 8, D9 = 1 << 9, OUTPUTS = 7 << 5 };
 enum { SELECT = 1 << 10, MOSI = 1 << 11, MISO = 1 << 12, SCK = 1 << 13 };
@@ -65,10 +66,12 @@ static void write_spdr(avr_t *mcu, avr_io_addr_t address, uint8_t value, void *u
     (void)address;
     (void)unused;
     catch_up();
+    world_require((mcu->data[PRR] & PRSPI) == 0, "the SPI controller has no clock");
     world_require((control & (SPE | MSTR)) == (SPE | MSTR), "SPI is not enabled as master");
     world_require((control & (MODE_3 | DORD)) == MODE_3, "SPI is not in mode 3 with the high bit first");
     world_require(divider >= CYCLES_PER_US, "the SPI clock is above 1 MHz");
-    world_require((pins(DDRD, DDRB) & (SELECT | MOSI | MISO | SCK)) == (SELECT | MOSI | SCK), "the SPI pins are not set up");
+    world_require((pins(DDRD, DDRB) & (SELECT | MOSI | MISO | SCK)) == (SELECT | MOSI | SCK),
+                  "the SPI pins are not set up");
     world_require(spi.selected, "a byte is sent without chip select");
     world_require(spi.used || has_waited(1), "chip select leads the clock by less than 1 us");
     world_require(!spi.shifting, "a byte is written during another");
@@ -145,7 +148,12 @@ static void take_serial(avr_irq_t *irq, uint32_t value, void *unused)
 {
     (void)irq;
     (void)unused;
+    const unsigned divider =
+        (avr->data[UBRR0] + 256U * avr->data[UBRR0 + 1] + 1) * ((avr->data[UCSR0A] & U2X0) != 0 ? 8 : 16);
     catch_up();
+    world_require((avr->data[UCSR0B] & TXEN0) != 0 && avr->data[UCSR0C] == FRAME_8N1 &&
+                      abs((int)(avr->frequency / divider) - 115200) < 115200 / 40,
+                  "the UART is not set to 115200 baud, 8N1");
     world_note("serial %02x", value & 0xFFU);
 }
 
@@ -178,6 +186,10 @@ static void run(double seconds)
 {
     const avr_cycle_count_t end = BMS_SIM_SECONDS(seconds) * CYCLES_PER_US;
     while (avr->cycle < end) {
+        if (avr->pc == 0) {
+            avr->data[UCSR0B] =
+                0; /* simavr starts with the transmitter on, and stalls it once that is turned off */
+        }
         const unsigned opcode = avr->flash[avr->pc] | (unsigned)avr->flash[avr->pc + 1] << 8;
         if (hung && !spi.selected && avr->sreg[S_I]) {
             avr->state = cpu_Sleeping;
@@ -223,7 +235,8 @@ static void wire_up(void)
     avr->io[AVR_DATA_TO_IO(PINB)].r.c = read_pins;
     avr->io[AVR_DATA_TO_IO(PIND)].r.c = read_pins;
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);
-    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), take_serial, NULL);
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), take_serial,
+                            NULL);
     bms_sim_set_pin(world, 2, true);
 }
 
