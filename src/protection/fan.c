@@ -41,6 +41,9 @@ static uint16_t follow(bms_fan_t *fan, int32_t hottest_cdeg)
         cdeg == config->floor_cdeg || cdeg == config->full_cdeg) {
         fan->followed_cdeg = (int16_t)cdeg;
     }
+    if (fan->followed_cdeg >= config->full_cdeg) {
+        return FULL_DUTY;
+    }
     const int32_t rise_cdeg = (int32_t)fan->followed_cdeg - config->floor_cdeg;
     const int32_t span_cdeg = (int32_t)config->full_cdeg - config->floor_cdeg;
     return (uint16_t)(config->floor_duty_cpct +

@@ -36,7 +36,7 @@ static uint16_t prepare(rig_t *rig, unsigned board)
 
 static void raise_cells(rig_t *rig, uint32_t cells)
 {
-    for (uint16_t i = 0; i < RIG_CELLS; i++) {
+    for (uint16_t i = 0; i < bms_sim_cell_count(rig->sim); i++) {
         bms_sim_set_soc(rig->sim, i, (cells >> i & 1U) != 0 ? 0.7 + 0.002 * i : 0.5);
     }
 }
