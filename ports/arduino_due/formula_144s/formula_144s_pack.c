@@ -69,6 +69,7 @@ static const bms_estimator_config_t estimator_config = {
     .cells = {cell_differences, cell_soc_cpct},
     .parallel = 2,
     .period_ms = 500,
+    .busy_us = 12000, /* The Due has no FPU. */
 };
 
 static const bms_button_config_t drive_button_config = {.pin = BMS_PIN_INVERTED(FORMULA_DRIVE_BUTTON),
@@ -163,8 +164,8 @@ static bms_pack_config_t config = {
             .charge_temperature_cdeg = {.min = BMS_CDEG(0), .max = BMS_CDEG(60)},
             .current_ma = {.min = BMS_MA(-60), .max = BMS_MA(20)},
             .charging_above_ma = BMS_MA(0.5),
-            /* The usual 250 ms would leave too little of the 500 ms for a bus that is slower than 1 MHz. */
-            .electrical_timing = {.ride_through_ms = 200},
+            /* The usual 250 ms would leave too little of the 500 ms for the scan and an estimate. */
+            .electrical_timing = {.ride_through_ms = 100},
         },
     .parts = parts,
     .shutdown_pin = BMS_PIN(FORMULA_SHUTDOWN),

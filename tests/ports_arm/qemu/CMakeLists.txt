@@ -5,10 +5,12 @@ if(BMS_ARM_MISSING OR NOT BMS_QEMU_ARM)
   return()
 endif()
 
-# The programs that need neither files nor the simulator, each with its other sources.
+# Programs that need neither files nor the simulator, each with its other sources. To save time, some that have
+# little or no floating point run on the M3 alone.
 set(programs core/test_hal.c core/test_snapshot.c core/test_protection.c+core/rig.c core/test_pack.c+core/rig.c
              sensors/test_thermistor.c sensors/test_regression.c state/test_coulomb.c)
-set(programs_m3 core/test_fault_timing.c+core/rig.c) # Slow, and has no floating point.
+set(programs_m3 core/test_fault_timing.c+core/rig.c ltc/test_ltc_registers.c
+                sensors/test_analog_inputs.c)
 set(machine_m3 mps2-an385)
 set(machine_m4f mps2-an386)
 
