@@ -174,6 +174,26 @@ TEST(test_an_overcharged_pack_is_bled_down_where_that_is_allowed)
     }
 }
 
+TEST(test_a_deeply_discharged_cell_is_never_charged)
+{
+    for (unsigned arrangement = 0; arrangement < ARRANGEMENTS; arrangement++) {
+        rig_t rig;
+        rig_arrange(&rig, (arrangement_t)arrangement);
+        rig_allow_recovery(&rig);
+        rig.config.protection.recovery_min_uv = BMS_UV(2.0);
+        assert_int_equal(rig_init(&rig, NULL), BMS_OK);
+        bms_sim_force_voltage(rig.sim, CELL, 1.9);
+        for (int attempt = 0; attempt < 3; attempt++) {
+            (void)bms_pack_reset(&rig.pack);
+            (void)bms_pack_request(&rig.pack, BMS_MODE_CHARGE);
+            rig_run(&rig, 3);
+        }
+        assert_latched(&rig, CELL_UNDERVOLTAGE, CELL);
+        assert_near(bms_sim_battery(rig.sim).charge_ah, 0, 0);
+        rig_finish(&rig);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -181,6 +201,7 @@ int main(void)
         cmocka_unit_test(test_a_high_cell_is_driven_down_where_that_is_allowed),
         cmocka_unit_test(test_a_low_cell_is_charged_up_where_that_is_allowed),
         cmocka_unit_test(test_an_overcharged_pack_is_bled_down_where_that_is_allowed),
+        cmocka_unit_test(test_a_deeply_discharged_cell_is_never_charged),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
