@@ -22,7 +22,7 @@ static bool run(const arguments_t *arguments)
 
 const command_t command_preset = {
     .name = "preset",
-    .summary = "print a built-in pack file, to start your own from",
+    .summary = "Print a built-in pack file, to start your own from",
     .usage = "NAME",
     .description = "Prints the pack file behind `bmstool sim --pack NAME`.",
     .example = "bmstool preset formula-144s > my-pack.ini",

@@ -111,7 +111,7 @@ static const option_t OPTIONS[] = {
 
 const command_t command_sim = {
     .name = "sim",
-    .summary = "run the library against a simulated pack",
+    .summary = "Run the library against a simulated pack",
     .usage = "--pack NAME|FILE [OPTION]...",
     .description = "Runs the firmware of a pack on a virtual clock. The library sees only what its hardware "
                    "would show it. A battery fault is a result, not an error.",

@@ -120,6 +120,7 @@ void limits_read(settings_t *settings, bms_pack_config_t *config)
     protection->charging_above_ma = read_scaled(settings, LIMITS, "charging_above_A", 1e3, 0, 1e4, 0);
     protection->self_clearing = read_self_clearing(settings);
     protection->allow_recovery = settings_flag(settings, LIMITS, "allow_recovery", false);
+    protection->recovery_min_uv = read_scaled(settings, LIMITS, "recovery_min_V", 1e6, 0, 5, 0);
     protection->electrical_timing.ride_through_ms = read_ms(settings, "ride_through_ms");
     protection->electrical_timing.deadline_ms = read_ms(settings, "deadline_ms");
     protection->temperature_timing.ride_through_ms = read_ms(settings, "temperature_ride_through_ms");

@@ -124,7 +124,9 @@ static void describe(const bms_fault_t *fault, cJSON *json, char *text, size_t s
         cJSON_AddNumberToObject(json, "channel", fault->channel);
     }
     if (fault->cause != BMS_OK) {
-        text_append(text, size, " (%s)", bms_status_name((bms_status_t)fault->cause));
+        if (fault->kind != BMS_FAULT_OPEN_WIRE) {
+            text_append(text, size, " (%s)", bms_status_name((bms_status_t)fault->cause));
+        }
         cJSON_AddStringToObject(json, "cause", bms_status_name((bms_status_t)fault->cause));
     }
 }

@@ -1,5 +1,6 @@
 #include "sim/controller/cell_type.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -9,14 +10,27 @@
 
 #define CELLS "cells"
 
+/* One state serves all cells, since the pack's current goes through each. */
+static void follow_hysteresis(cell_type_t *type)
+{
+    const double span_ah = type->file.model.hysteresis_span * type->group.capacity_ah;
+    if (type->sim != NULL && span_ah > 0) {
+        const uint64_t now_us = bms_sim_now_us(type->sim);
+        const double moved_ah = bms_sim_current(type->sim) * (double)(now_us - type->hysteresis_us) / 3.6e9;
+        type->hysteresis = fmin(fmax(type->hysteresis + 2 * moved_ah / span_ah, -1), 1);
+        type->hysteresis_us = now_us;
+    }
+}
+
 static void circuit_from_model(void *context, double soc, double temperature_c, double current_a,
                                bms_sim_circuit_t *circuit)
 {
-    const cell_type_t *type = context;
+    cell_type_t *type = context;
     bms_model_point_t point;
     bms_model_lookup(&type->file.model, (float)soc, (float)temperature_c, &point);
     (void)current_a;
-    circuit->ocv_v = point.ocv_v;
+    follow_hysteresis(type);
+    circuit->ocv_v = point.ocv_v + type->hysteresis * point.hysteresis_v;
     circuit->r0_ohm = (double)point.r0_ohm / type->parallel;
     for (int pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
         circuit->rc_ohm[pair] = (double)point.r_ohm[pair] / type->parallel;

@@ -12,6 +12,9 @@ typedef struct {
     model_file_t file;
     bms_sim_cells_config_t group; /* of `parallel` cells; lacks the count, the SOC and the spreads */
     uint8_t parallel;
+    const bms_sim_t *sim; /* set it once there is one, or the cells have no hysteresis */
+    double hysteresis;    /* from -1 after a discharge to 1 after a charge */
+    uint64_t hysteresis_us;
     bms_sim_point_t curve[CURVE_MAX_ROWS];
     float soc[GENERIC_POINTS];
     float ocv_v[GENERIC_POINTS];

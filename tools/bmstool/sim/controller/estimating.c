@@ -27,6 +27,8 @@ void read_estimator(controller_t *controller)
     controller->estimator_config = (bms_estimator_config_t){
         .ekf.model = &controller->cell_type.file.model,
         .series = controller->world.cells.count,
+        /* A played voltage lags its current by a row, which would pass for a change of resistance. */
+        .fixed_health = controller->run == RUN_LOG,
         .parallel = controller->cell_type.parallel,
         .display_time_constant_s =
             (uint16_t)settings_integer(settings, section, "display_time_constant_s", 1, 3600, 0),

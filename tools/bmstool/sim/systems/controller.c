@@ -36,6 +36,7 @@ static bool build_hardware(controller_t *controller)
     if (controller->sim == NULL) {
         return false;
     }
+    controller->cell_type.sim = controller->sim;
     bms_sim_set_ambient(controller->sim, controller->ambient_c);
     bms_sim_set_analog(controller->sim, ADC_CURRENT, &controller->current_sensor);
     return controller->run == RUN_LOG ||

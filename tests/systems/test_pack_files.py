@@ -1,0 +1,94 @@
+"""Pack files: what a user writes either runs, or gets a message that names the key."""
+from pathlib import Path
+
+import testing
+
+SAMPLES = Path(__file__).with_name("samples")
+SMALL = """[pack]
+system = controller
+[monitor]
+chip = ltc6811-1
+devices = 2
+[limits]
+cell_min_V = 3.0
+cell_max_V = 4.2
+"""
+
+
+class PackFiles(testing.TestCase):
+    def run_pack(self, pack, *settings):
+        options = [word for setting in settings for word in ("--set", setting)]
+        result = self.bmstool_json("sim", "--pack", pack, "--duration", 4, *options)
+        del result["pack"]
+        return result
+
+    def refusal(self, pack, *settings):
+        options = [word for setting in settings for word in ("--set", setting)]
+        done = self.bmstool("sim", "--pack", pack, "--duration", 1, *options, status=1)
+        self.assertEqual(done.stdout, "")
+        return done.stderr
+
+    def test_files_of_every_released_format_still_run(self):
+        samples = sorted(SAMPLES.glob("format-*.ini"))
+        self.assertTrue(samples)
+        for sample in samples:
+            with self.subTest(sample=sample.name):
+                self.assertEqual(self.run_pack(sample)["faults"], [])
+
+    def test_a_printed_preset_runs_like_the_preset(self):
+        for name in ("formula-144s", "bench-16s", "motorcycle-84s"):
+            copy = self.write("copy.ini", self.bmstool("preset", name).stdout)
+            self.assertEqual(self.run_pack(copy), self.run_pack(name))
+
+    def test_other_spellings_give_the_same_run(self):
+        expected = self.run_pack(self.write("plain.ini", SMALL))
+        for content in (SMALL.upper().encode(), SMALL.replace("\n", "\r\n").encode("utf-16"),
+                        SMALL.replace(".", ",").encode("utf-8-sig")):
+            self.assertEqual(self.run_pack(self.write("other.ini", content)), expected)
+
+    def test_every_chip_and_multiplexer(self):
+        small = self.write("small.ini", SMALL)
+        sensors = ["thermistors.series_ohm=10000", "thermistors.r25_ohm=10000", "thermistors.beta_K=3950",
+                   "limits.temperature_min_C=-20", "limits.temperature_max_C=60", "sim.ambient_C=41",
+                   "timing.periodic=yes"]
+        for chip in ("ltc6811-1", "ltc6811-2", "ltc6812", "ltc6813"):
+            for more in (["thermistors.gpios=1 2", "thermistors.leg=upper"],
+                         ["multiplexers.kind=adg728", "multiplexers.output_gpios=1 1"],
+                         ["multiplexers.kind=ltc1380", "multiplexers.output_gpios=1 2"]):
+                with self.subTest(chip=chip, more=more):
+                    result = self.run_pack(small, f"monitor.chip={chip}", "drive.peak_kW=0", *sensors, *more)
+                    self.assertEqual((result["faults"], result["bus_violations"]), ([], 0))
+                    for extreme in ("min", "max"):
+                        self.assertAlmostEqual(result[f"measured_temperature_{extreme}_C"], 41, delta=0.2)
+
+    def test_a_message_names_the_line(self):
+        for old, new, cause in [("cell_max_V = 4.2", "cell_max_V = 2.9", "bad.ini:8: limits.cell_max_V"),
+                                ("cell_max_V = 4.2", "cell_max_V = 4200", "bad.ini:8: limits.cell_max_V"),
+                                ("cell_max_V", "cell_mx_V", "did you mean cell_max_V"),
+                                ("cell_min_V = 3.0\ncell_max_V = 4.2\n", "", "limits.cell_min_V"),
+                                ("ltc6811-1", "ltc6804", "bad.ini:4: monitor.chip"),
+                                ("devices = 2", "devices = 33", "bad.ini:5: monitor.devices"),
+                                ("[pack]", "[pack]\nformat = 2", "needs a later one")]:
+            with self.subTest(new=new):
+                self.assertIn(cause, self.refusal(self.write("bad.ini", SMALL.replace(old, new))))
+
+    def test_what_the_library_refuses_is_named_by_its_key(self):
+        for pack, setting, key in [("formula-144s", "timing.ride_through_ms=480", "timing.deadline_ms"),
+                                   ("formula-144s", "monitor.filter_nF=2000", "monitor.open_wire_deadline_ms"),
+                                   ("formula-144s", "fan.full_C=20", "fan.full_C"),
+                                   ("formula-144s", "current.range_A=50", "current.range_A"),
+                                   ("formula-144s", "cells.series=140", "cells.series"),
+                                   ("formula-144s", "contactors.precharge_min_ms=5000", "contactors.precharge_min_ms"),
+                                   ("formula-144s", "can.period_ms=2", "can.period_ms"),
+                                   ("bench-16s", "limits.temperature_max_C=-30", "limits.temperature_max_C"),
+                                   ("motorcycle-84s", "can_current.signal=60|16@1+", "can_current.signal"),
+                                   ("motorcycle-84s", "can_current.signal=16 bits", "can_current.signal")]:
+            with self.subTest(setting=setting):
+                self.assertIn(key, self.refusal(pack, setting))
+
+    def test_a_missing_pack_lists_the_presets(self):
+        self.assertIn("formula-144s", self.refusal(self.scratch / "none.ini"))
+
+
+if __name__ == "__main__":
+    testing.main()

@@ -1,0 +1,76 @@
+"""`bmstool sim --log`: measurements go into the simulated hardware, and the library must react in time."""
+import testing
+
+
+class SimLogs(testing.TestCase):
+    def play(self, pack, log, *options):
+        path = self.write("log.csv", log) if isinstance(log, str) else log
+        result = self.bmstool_json("sim", "--pack", pack, "--log", path, *options)
+        self.assertEqual(result["bus_violations"], 0)
+        return result
+
+    def check_trip(self, result, kind, onset_s, deadline_s=0.5, index=None):
+        fault = result["faults"][0]
+        self.assertEqual(fault["kind"], kind)
+        self.assertTrue(onset_s < fault["opened_at_s"] <= onset_s + deadline_s, fault)
+        if index is not None:
+            self.assertEqual(fault["index"], index)
+
+    def test_measured_discharge_trips_on_cell_2(self):
+        log = testing.shared("data/packs/vtc5_16s/discharge_to_empty.csv")
+        self.check_trip(self.play("bench-16s", log), "cell_undervoltage", 2036.829, index=2)
+        self.check_trip(self.play("bench-16s", log, "--set", "limits.cell_min_V=2.8"), "cell_undervoltage", 1914.13,
+                        index=2)
+
+    def test_limits_trip_in_time_on_every_preset_with_chips(self):
+        cases = [("3.7,25", "4.25,25", "cell_overvoltage", 0.5), ("3.7,25", "2.4,25", "cell_undervoltage", 0.5),
+                 ("3.7,25", "3.7,61", "overtemperature", 1), ("3.7,25", "3.7,-21", "undertemperature", 1)]
+        for pack in ("bench-16s", "formula-144s"):
+            for before, after, kind, deadline_s in cases:
+                with self.subTest(pack=pack, kind=kind):
+                    log = f"time_s,voltage_V,temperature_C\n0,{before}\n3.017,{after}\n"
+                    self.check_trip(self.play(pack, log), kind, 3.017, deadline_s)
+
+    def test_short_excursions_ride_through(self):
+        log = "time_s,voltage_V,temperature_C\n0,3.7,25\n3,4.4,25\n3.25,3.7,25\n6,3.7,70\n6.5,3.7,25\n"
+        for pack in ("bench-16s", "formula-144s"):
+            result = self.play(pack, log)
+            self.assertEqual(result["faults"], [])
+            self.assertEqual(result["cell_peak_V"], 4.4)
+            self.assertAlmostEqual(result["duration_s"], 8.5, delta=0.01)
+
+    def test_a_current_covers_the_interval_before_its_row_and_is_scaled_to_the_pack(self):
+        def log(current_a):
+            return f"time_s,current_A,voltage_V\n0,0,3.9\n4,0,3.9\n9,{current_a},3.4\n"
+
+        # Two cells in parallel, and a limit of 60 A.
+        self.assertEqual(self.play("formula-144s", log(-29))["faults"], [])
+        self.check_trip(self.play("formula-144s", log(-31)), "discharge_overcurrent", 4)
+
+    def test_each_column_reaches_its_own_cell(self):
+        names = ",".join(f"cell{cell}_V" for cell in range(1, 17))
+        for bad in (1, 11, 12, 16):
+            last = ",".join("4.3" if cell == bad else "" for cell in range(1, 17))
+            result = self.play("bench-16s", f"time_s,{names}\n0{',3.7' * 16}\n2,{last}\n")
+            self.check_trip(result, "cell_overvoltage", 2, index=bad)
+            self.assertAlmostEqual(result["cell_spread_V"], 0.6)
+
+    def test_times_are_those_of_the_log(self):
+        log = "time_s,voltage_V\n1000,3.7\n1005,3.7\n"
+        self.check_trip(self.play("bench-16s", log, "--fault", "link-cut@1003"), "communication", 1003)
+
+    def test_a_pack_voltage_plays_over_can(self):
+        log = "time_s,current_A,voltage_V\n0,0,320\n3,-50,289\n"
+        self.check_trip(self.play("motorcycle-84s", log), "pack_undervoltage", 3)
+
+    def test_a_log_of_another_pack_is_refused(self):
+        for log, cause in [("time_s,cell1_V,cell2_V\n0,3.7,3.7\n", "has 2 cells, but the pack has 16"),
+                           ("time_s,voltage_V\n0,400\n", "log.csv:2: 400 V"),
+                           ("voltage_V,current_A\n3.7,0\n", "time")]:
+            done = self.bmstool("sim", "--pack", "bench-16s", "--log", self.write("log.csv", log), status=1)
+            self.assertIn(cause, done.stderr)
+            self.assertEqual(done.stdout, "")
+
+
+if __name__ == "__main__":
+    testing.main()
