@@ -10,7 +10,7 @@ packages() {
     case $1 in
     tool) echo gcc libc6-dev make cmake pkg-config libinih-dev libcjson-dev libcminpack-dev liblapacke-dev \
         libcsv-dev libzip-dev libexpat1-dev ;;
-    tests) echo g++ git file libcmocka-dev python3 python3-canmatrix nodejs time ;;
+    tests) echo g++ git file libcmocka-dev python3 python3-canmatrix python3-clang libclang-dev nodejs time ;;
     targets) echo gcc-arm-none-eabi libnewlib-arm-none-eabi libunicorn-dev qemu-system-arm gcc-avr avr-libc \
         arduino-core-avr arduino-builder arduino-ctags libsimavr-dev libelf-dev ;;
     lint) echo clang clang-format clang-tidy shellcheck flake8 mypy ;;

@@ -11,7 +11,7 @@ configure build-fuzz -DCMAKE_C_COMPILER=clang -DBMS_SANITIZE=ON -DBMS_FUZZ=ON
 build build-fuzz fuzzers
 for target in $targets; do
     mkdir -p "build-fuzz/corpus/$target"
-    if ! "build-fuzz/tests/fuzz/$target" -max_total_time="$seconds" -timeout=20 -len_control=0 \
+    if ! "build-fuzz/tests/fuzz/$target" -max_total_time="$seconds" -len_control=0 -timeout=20 -len_control=0 \
         -artifact_prefix=build-fuzz/ "build-fuzz/corpus/$target" >"build-fuzz/$target.log" 2>&1; then
         tail -n 60 "build-fuzz/$target.log"
         exit 1

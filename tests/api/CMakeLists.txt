@@ -1,0 +1,1 @@
+bms_add_python_test(api LABELS adoption)
