@@ -90,11 +90,14 @@ static unsigned frame_size(const bms_ltc_t *ltc)
 static void build_frame(bms_ltc_t *ltc, unsigned size)
 {
     const bms_ltc_config_t *config = config_of(ltc);
+    uint8_t *const frame = config->frame;
     uint16_t command = ltc->command;
     uint8_t address = BMS_LTC_BROADCAST;
 
     /* So that an earlier reply can never pass for this one. */
-    memset(config->frame, 0xFF, size);
+    for (uint8_t *group = frame + BMS_LTC_COMMAND_SIZE; group < frame + size; group += BMS_LTC_GROUP_SIZE) {
+        memset(group, 0xFF, BMS_LTC_GROUP_SIZE);
+    }
     if (ltc->groups != 0) {
         for (; (ltc->groups & 1U) == 0; ltc->groups >>= 1) {
             ltc->group++;
@@ -107,11 +110,11 @@ static void build_frame(bms_ltc_t *ltc, unsigned size)
         bms_ltc_device_t *device = &config->devices[ltc->device];
         for (; ltc->writing && size > BMS_LTC_COMMAND_SIZE; device++) {
             size -= BMS_LTC_GROUP_SIZE;
-            ltc->handler(ltc, device, &config->frame[size], BMS_OK);
-            bms_ltc_seal_group(&config->frame[size]);
+            ltc->handler(ltc, device, &frame[size], BMS_OK);
+            bms_ltc_seal_group(&frame[size]);
         }
     }
-    bms_ltc_put_command(config->frame, command, address);
+    bms_ltc_put_command(frame, command, address);
 }
 
 static bool take_retry(bms_ltc_t *ltc)
@@ -144,6 +147,12 @@ static unsigned take_replies(bms_ltc_t *ltc, unsigned end, bms_status_t status)
     bms_ltc_device_t *device = &config->devices[ltc->device];
     uint8_t *group = &config->frame[BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(config) - left)];
 
+#if !LTC_SMALL
+    const unsigned plain = status == BMS_OK ? bms_ltc_take_plain(ltc, device, group, left) : 0;
+    left -= plain;
+    device += plain;
+    group += (size_t)plain * BMS_LTC_GROUP_SIZE;
+#endif
     for (; left != 0; left--, device++, group += BMS_LTC_GROUP_SIZE) {
         bms_status_t link = status;
         if (status != BMS_OK || !pec_matches(group)) {
@@ -243,13 +252,16 @@ uint32_t bms_ltc_work(bms_ltc_t *ltc)
             if (!conclude(ltc, hal->spi_poll(hal->context, config_of(ltc)->bus))) {
                 return silence_us < 0 ? ltc->quiet_us - time_us : 10U * POLL_US;
             }
-        } else if (ltc->waiting) {
+            continue;
+        }
+        if (ltc->waiting) {
             const uint32_t left_us = bms_time_left(time_us, ltc->wait_from_us, ltc->wait_us);
             if (left_us != 0) {
                 return left_us;
             }
             ltc->waiting = false;
-        } else if (ltc->command == 0 && ltc->groups == 0) {
+        }
+        if (ltc->command == 0 && ltc->groups == 0) {
             bms_snapshot_advance(ltc->snapshot, time_us);
             bms_ltc_next_request(ltc);
         } else {

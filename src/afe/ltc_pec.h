@@ -14,30 +14,51 @@
 #define LTC_MAX_CODE 0xE000U
 #define LTC_CLEARED 0xFFFFU
 
-extern const uint16_t bms_ltc_pec_table[] ROM;
-
-/* Bits above the 16th are left for the caller to drop. */
-static inline unsigned pec_add(unsigned pec, uint8_t byte)
-{
-#ifdef __AVR__
-    /* Four bits at a time, which needs only the table's first 16 entries. */
-    pec ^= (unsigned)byte << 8;
-    pec = pec << 4 ^ rom_u16(&bms_ltc_pec_table[pec >> 12]);
-    return pec << 4 ^ rom_u16(&bms_ltc_pec_table[pec >> 12]);
+/* Whether flash matters more than time: the short cuts are then left out. */
+#if defined(__OPTIMIZE_SIZE__) || defined(__AVR__)
+#define LTC_SMALL 1
 #else
-    return pec << 8 ^ rom_u16(&bms_ltc_pec_table[(uint8_t)(pec >> 8) ^ byte]);
+#define LTC_SMALL 0
 #endif
+
+#if LTC_SMALL
+
+static inline uint16_t pec_of_command(const uint8_t *bytes)
+{
+    return bms_ltc_pec(bytes, 2);
 }
 
 static inline bool pec_matches(const uint8_t *group)
 {
-#ifdef __OPTIMIZE_SIZE__
     return bms_ltc_pec(group, LTC_DATA_SIZE) == get_be16(group + LTC_DATA_SIZE);
-#else
-    const unsigned half = pec_add(pec_add(pec_add(LTC_PEC_SEED, group[0]), group[1]), group[2]);
-    const unsigned pec = pec_add(pec_add(pec_add(half, group[3]), group[4]), group[5]);
-    return (uint16_t)pec == get_be16(group + LTC_DATA_SIZE);
-#endif
 }
+
+#else
+
+/* Each byte's remainder with its two bytes swapped, so that they lie like data that is read lowest byte
+ * first. */
+extern const uint16_t bms_ltc_pec_table[256];
+
+/* Divides out the lowest of up to four bytes. */
+static inline uint32_t pec_divide(uint32_t bytes)
+{
+    return bytes >> 8 ^ bms_ltc_pec_table[bytes & 0xFFU];
+}
+
+static inline uint16_t pec_of_command(const uint8_t *bytes)
+{
+    const uint32_t swapped = pec_divide(pec_divide(get_le16(bytes) ^ LTC_PEC_SEED << 8));
+    return (uint16_t)(swapped << 8 | swapped >> 8);
+}
+
+/* The PEC that was sent cancels the remainder of the six bytes before it. */
+static inline bool pec_matches(const uint8_t *group)
+{
+    const uint32_t first = get_le32(group) ^ LTC_PEC_SEED << 8;
+    const uint32_t rest = get_le32(group + 4) ^ pec_divide(pec_divide(pec_divide(pec_divide(first))));
+    return pec_divide(pec_divide(rest)) == 0;
+}
+
+#endif
 
 #endif

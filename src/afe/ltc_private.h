@@ -141,6 +141,21 @@ ltc_handler_t bms_ltc_fill_config;
 ltc_handler_t bms_ltc_verify_config;
 void bms_ltc_deliver_gpios(bms_ltc_t *ltc);
 
+/* Results; see ltc_results.c. */
+ltc_handler_t bms_ltc_take_gpios;
+ltc_handler_t bms_ltc_take_cells;
+
+/*
+ * A short cut for those two, unless LTC_SMALL. Takes up to `count` replies in a row, as the link and the
+ * handler would, while nothing at all is wrong. Returns how many.
+ */
+unsigned bms_ltc_take_plain(bms_ltc_t *ltc, bms_ltc_device_t *device, const uint8_t *group, unsigned count);
+
+static inline void distrust(bms_ltc_device_t *device, bms_status_t cause)
+{
+    device->fault = (uint8_t)max_u32(device->fault, cause);
+}
+
 /* A result as a reading holds it: the code plus READING_FIRST_CODE, or the reason why there is none. */
 uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause);
 

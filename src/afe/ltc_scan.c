@@ -24,11 +24,6 @@ void bms_ltc_fill_config(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *grou
     }
 }
 
-static void distrust(bms_ltc_device_t *device, bms_status_t cause)
-{
-    device->fault = (uint8_t)max_u32(device->fault, cause);
-}
-
 /* GPIO bits read the pin, so only select lines are compared. DTEN, DCTO and MUTE are the chip's to set. */
 static bool is_configured(const bms_ltc_t *ltc, const uint8_t *group)
 {
@@ -69,89 +64,6 @@ static void verify_cleared(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *gr
         link = BMS_ERR_STALE;
     }
     distrust(device, link);
-}
-
-uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause)
-{
-    if (cause == BMS_OK) {
-        cause = bms_ltc_check_code(code);
-        if (cause == BMS_OK) {
-            return (uint16_t)(code + READING_FIRST_CODE);
-        }
-        if (cause == BMS_ERR_NO_DATA) {
-            ltc->counters.empty_results++;
-        } else {
-            ltc->counters.bad_results++;
-        }
-    }
-    return (uint16_t)cause;
-}
-
-/* Whether all three words are plain measurements, as they nearly always are. Only a short cut. */
-static bool are_plain(const uint8_t *group, unsigned causes)
-{
-#ifdef __OPTIMIZE_SIZE__
-    (void)group;
-    (void)causes;
-    return false;
-#else
-    return causes == 0 && get_le16(group) <= LTC_MAX_CODE && get_le16(group + 2) <= LTC_MAX_CODE &&
-           get_le16(group + 4) <= LTC_MAX_CODE;
-#endif
-}
-
-static void take_gpios(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
-{
-    const bms_ltc_diagnostics_t *diagnostics = config_of(ltc)->diagnostics;
-    uint16_t *aux = &device->aux[WORDS_PER_GROUP * (ltc->group - (unsigned)GROUP_AUXA)];
-    const unsigned words = ltc->group == GROUP_AUXD ? 1 : WORDS_PER_GROUP;
-
-    if (words == WORDS_PER_GROUP && are_plain(group, (unsigned)link | device->fault)) {
-        const uint16_t codes[] = {get_le16(group), get_le16(group + 2), get_le16(group + 4)};
-        aux[0] = (uint16_t)(codes[0] + READING_FIRST_CODE);
-        aux[1] = (uint16_t)(codes[1] + READING_FIRST_CODE);
-        aux[2] = (uint16_t)(codes[2] + READING_FIRST_CODE);
-    } else {
-        for (size_t i = 0; i < words; i++) {
-            aux[i] = bms_ltc_accept(ltc, get_le16(group + 2 * i), (unsigned)max_u32(link, device->fault));
-        }
-    }
-    if (ltc->group != GROUP_AUXB) {
-        return;
-    }
-    /* Without its reference a chip's cells are unchecked, and it may be busy with an older conversion. */
-    if (device->aux[REFERENCE_SLOT] < READING_FIRST_CODE) {
-        distrust(device, (bms_status_t)device->aux[REFERENCE_SLOT]);
-    }
-    if (diagnostics != NULL) {
-        diagnostics->inspect(ltc, device);
-    }
-}
-
-/* `work` is the device's next cell. */
-static void take_cells(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
-{
-    const uint16_t time_ms = (uint16_t)ltc->scan_ms;
-    bms_reading_t *cells = layout_of(ltc->snapshot)->cells;
-    unsigned used = (unsigned)(device->channels >> WORDS_PER_GROUP * ltc->group) & 7U;
-    unsigned cell = ltc->group == GROUP_CVA ? device->first_cell : (unsigned)device->work;
-
-    if (used == 7U && are_plain(group, (unsigned)link | device->fault | device->diagnosis)) {
-        const uint16_t codes[] = {get_le16(group), get_le16(group + 2), get_le16(group + 4)};
-        bms_reading_t *reading = &cells[cell];
-        reading[0] = (bms_reading_t){(uint16_t)(codes[0] + READING_FIRST_CODE), time_ms};
-        reading[1] = (bms_reading_t){(uint16_t)(codes[1] + READING_FIRST_CODE), time_ms};
-        reading[2] = (bms_reading_t){(uint16_t)(codes[2] + READING_FIRST_CODE), time_ms};
-        device->work = cell + WORDS_PER_GROUP;
-        return;
-    }
-    const unsigned cause = (unsigned)max_u32(max_u32(link, device->fault), device->diagnosis);
-    for (; used != 0; used >>= 1, group += 2) {
-        if ((used & 1U) != 0) {
-            cells[cell++] = (bms_reading_t){bms_ltc_accept(ltc, get_le16(group), cause), time_ms};
-        }
-    }
-    device->work = cell;
 }
 
 void bms_ltc_deliver_gpios(bms_ltc_t *ltc)
@@ -249,7 +161,7 @@ static bool scan(bms_ltc_t *ltc)
         convert(ltc, BMS_LTC_ADCV, config_of(ltc)->chip->channels_per_adc);
         break;
     case READ_GPIOS:
-        bms_ltc_read(ltc, ltc->aux_groups, take_gpios);
+        bms_ltc_read(ltc, ltc->aux_groups, bms_ltc_take_gpios);
         break;
     case DELIVER_GPIOS:
         bms_ltc_deliver_gpios(ltc);
@@ -262,7 +174,7 @@ static bool scan(bms_ltc_t *ltc)
         }
         break;
     case READ_CELLS:
-        bms_ltc_read(ltc, ltc->cell_groups, take_cells);
+        bms_ltc_read(ltc, ltc->cell_groups, bms_ltc_take_cells);
         break;
     default:
         ltc->counters.scans++;
