@@ -11,6 +11,7 @@
 
 enum { CYCLES_PER_US = 16, RAM_END = 0x8FF };
 enum { PINB = 0x23, DDRB, PORTB, PIND = 0x29, DDRD, PORTD, SPCR = 0x4C, SPSR, SPDR, PRR = 0x64 };
+enum { TCCR0A = 0x44, TCCR0B, OCR0B = 0x48, COM0B = 0x30, COM0B_PWM = 0x20, CLOCK_BY_64 = 3 };
 enum { UCSR0A = 0xC0, UCSR0B, UCSR0C, UBRR0 = 0xC4, U2X0 = 0x02, TXEN0 = 0x08, FRAME_8N1 = 0x06 };
 enum { SPE = 0x40, DORD = 0x20, MSTR = 0x10, MODE_3 = 0x0C, SPIF = 0x80, SPI2X = 0x01, PRSPI = 0x04 };
 /* Masks of Arduino pins: D0 to D7 are port D, and D8 to D13 port B. */
@@ -132,13 +133,23 @@ static void watch_pins(void)
     }
 }
 
+/* What the outputs drive, with timer 0's PWM on D5, which simavr does not show in the port. */
+static unsigned output_levels(void)
+{
+    unsigned levels = pins(PORTD, PORTB);
+    if ((avr->data[TCCR0A] & COM0B) == COM0B_PWM && avr->data[TCCR0B] == CLOCK_BY_64) {
+        levels = (levels & ~(unsigned)D5) | (avr->cycle / 64 % 256 <= avr->data[OCR0B] ? D5 : 0U);
+    }
+    return levels & pins(DDRD, DDRB);
+}
+
 /* An input without its pull-up reads low. The jumpers are those of check_hal.ino. */
 static uint8_t read_pins(avr_t *mcu, avr_io_addr_t address, void *unused)
 {
     (void)mcu;
     (void)unused;
     catch_up();
-    const unsigned high = pins(PORTD, PORTB) & pins(DDRD, DDRB);
+    const unsigned high = output_levels();
     unsigned levels = pins(PORTD, PORTB) & ~(unsigned)(D4 | D9 | (bms_sim_pin(world, 2) ? 0 : BUTTON));
     levels |= ((high & D5) != 0 ? D4 : 0U) | ((high & D8) != 0 ? D9 : 0U);
     return (uint8_t)(address == PINB ? levels >> 8 : levels);

@@ -22,7 +22,14 @@
 #include <unistd.h>
 
 enum { BOOT_S = 4294 }; /* so that 32 bits of microseconds wrap within the first second */
-enum { WAKE_LATE_US = 60, DISK_US = 30000, LINE_COUNT = 54, CAN_INDEX = 3, CAN_QUEUE = 10, CAN_FRAME_US = 250 };
+enum {
+    WAKE_LATE_US = 60,
+    DISK_US = 30000,
+    LINE_COUNT = 54,
+    CAN_INDEX = 3,
+    CAN_QUEUE = 10,
+    CAN_FRAME_US = 250
+};
 
 void (*kernel_interrupt)(void);
 
@@ -68,7 +75,10 @@ bool kernel_verb(const char *verb, double a)
     static const struct {
         const char *verb;
         bool *flag;
-    } FLAGS[] = {{"unplug", &unplugged}, {"stuck-lines", &stuck_lines}, {"disk-full", &disk_full}, {"can-down", &can_down}};
+    } FLAGS[] = {{"unplug", &unplugged},
+                 {"stuck-lines", &stuck_lines},
+                 {"disk-full", &disk_full},
+                 {"can-down", &can_down}};
     for (size_t i = 0; i < sizeof FLAGS / sizeof FLAGS[0]; i++) {
         if (strcmp(verb, FLAGS[i].verb) == 0) {
             *FLAGS[i].flag = true;
@@ -119,7 +129,8 @@ int clock_gettime(clockid_t clock, struct timespec *time)
 int clock_nanosleep(clockid_t clock, int flags, const struct timespec *duration, struct timespec *left)
 {
     (void)left;
-    world_require(clock == CLOCK_MONOTONIC && flags == 0 && duration->tv_nsec < 1000000000, "a sleep is malformed");
+    world_require(clock == CLOCK_MONOTONIC && flags == 0 && duration->tv_nsec < 1000000000,
+                  "a sleep is malformed");
     pass((uint64_t)(duration->tv_sec * 1000000 + duration->tv_nsec / 1000) + WAKE_LATE_US);
     const uint64_t stalled_us = stall_us;
     stall_us = 0;
@@ -227,7 +238,8 @@ static int request_lines(struct gpio_v2_line_request *request)
                 levels |= given->attr.values & given->mask;
             }
         }
-        world_require(flags == GPIO_V2_LINE_FLAG_INPUT || flags == GPIO_V2_LINE_FLAG_OUTPUT, "a line has no plain direction");
+        world_require(flags == GPIO_V2_LINE_FLAG_INPUT || flags == GPIO_V2_LINE_FLAG_OUTPUT,
+                      "a line has no plain direction");
         output_mask |= (uint64_t)(flags == GPIO_V2_LINE_FLAG_OUTPUT) << i;
     }
     request->fd = memfd_create("lines", MFD_CLOEXEC);
@@ -389,7 +401,8 @@ int aio_write(struct aiocb *request)
 {
     int (*start)(struct aiocb *);
     find_real(&start, "aio_write");
-    world_require((fcntl(request->aio_fildes, F_GETFL) & O_DSYNC) != 0, "a write ends before it is on the disk");
+    world_require((fcntl(request->aio_fildes, F_GETFL) & O_DSYNC) != 0,
+                  "a write ends before it is on the disk");
     disk_done_us = now_us + DISK_US;
     request->aio_nbytes /= disk_full ? 2 : 1;
     const int started = start(request);
