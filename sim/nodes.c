@@ -43,7 +43,7 @@ static uint8_t convert(const node_t *node, double cell_v)
 {
     const double code = cell_v * node->truth.slope + node->truth.intercept;
     const double bowed = code + node->bow_codes * code * (256 - code) / (128 * 128);
-    return bowed < 0 || bowed > 255 ? (uint8_t)(code > 128 ? 255 : 0) : (uint8_t)(bowed + 0.5);
+    return bowed < 0 || bowed > 255 ? (uint8_t)(code > 128 ? 255 : 0) : (uint8_t)lround(bowed);
 }
 
 static void measure(node_t *node, const bms_sim_t *sim, uint16_t index)

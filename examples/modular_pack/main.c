@@ -27,8 +27,8 @@ static bool build_segment(unsigned number, const char **refused)
     if (nodes == NULL || bms_sim_attach_matrix(board, &MATRIX) == NULL) {
         return false;
     }
-    for (uint16_t i = 0; i < CELLS; i++) {
-        const bms_sim_node_t *node = bms_sim_node(nodes, i);
+    for (unsigned i = 0; i < CELLS; i++) {
+        const bms_sim_node_t *node = bms_sim_node(nodes, (uint16_t)i);
         segments[number].lines[i] = (bms_node_t){.request_pin = BMS_PIN(FIRST_NODE_PIN + i),
                                                  BMS_NODE_LINE(node->slope, node->intercept)};
     }

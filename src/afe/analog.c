@@ -163,11 +163,12 @@ static void finish_burst(bms_analog_t *analog)
 {
     const bms_analog_config_t *config = analog->config;
     const uint32_t factor_q20 = supply_factor_q20(analog);
-    const uint32_t sampled_us = analog->started_us + analog->delays_us / analog->taken;
+    const uint8_t samples = analog_samples(config);
+    const uint32_t sampled_us = analog->started_us + analog->delays_us / samples;
 
     for (uint8_t i = 0; i < config->input_count; i++) {
         bms_analog_channel_t *channel = &config->channels[i];
-        channel->code_q8 = (channel->sum * 256U + analog->taken / 2U) / analog->taken;
+        channel->code_q8 = (channel->sum * 256U + samples / 2U) / samples;
         channel->status = (bms_status_t)channel->flaw;
         if (config->inputs[i].ratiometric && channel->status == BMS_OK) {
             channel->code_q8 = (uint32_t)((uint64_t)channel->code_q8 * factor_q20 >> 20);

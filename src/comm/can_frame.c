@@ -3,14 +3,14 @@
 #define CELL_BITS 16U
 #define UV_PER_STEP 100
 
-static uint32_t top_bit(unsigned bits)
-{
-    return (uint32_t)1 << (bits - 1U);
-}
-
 static uint32_t all_ones(unsigned bits)
 {
-    return 2U * top_bit(bits) - 1U;
+    return ((uint32_t)1 << bits) - 1U;
+}
+
+static uint32_t top_bit(unsigned bits)
+{
+    return all_ones(bits) / 2U + 1U;
 }
 
 can_writer_t bms_can_begin(bms_can_frame_t *frame, const bms_can_address_t *address, unsigned message,

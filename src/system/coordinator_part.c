@@ -279,7 +279,7 @@ static uint32_t coordinator_step(void *state, bms_pack_t *pack)
     if (left < or_default(config->min_segments, config->segment_count)) {
         bms_pack_raise(pack, BMS_FAULT_SEGMENT, failed);
     }
-    if (now_ms - coordinator->ordered_ms >= SEGMENT_PERIOD_MS / config->segment_count) {
+    if ((now_ms - coordinator->ordered_ms) * config->segment_count >= SEGMENT_PERIOD_MS) {
         coordinator->ordered_ms = now_ms;
         plan_balancing(coordinator, &pack->snapshot);
         send_order(coordinator, pack);

@@ -43,7 +43,8 @@ static bench_t *prepare(const bms_elcon_config_t *config)
     return bench;
 }
 
-/* Charges until the current has fully risen, with a charger that answers, and gives the commands that it got. */
+/* Charges until the current has fully risen, with a charger that answers, and gives the commands that it got.
+ */
 static bench_t *start_charging(unsigned *commands, bms_can_frame_t *latest)
 {
     static const bms_elcon_config_t config = {.charger = &charger};

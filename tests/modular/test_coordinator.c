@@ -210,6 +210,8 @@ TEST(init_names_the_field_that_it_refuses)
     assert_change_refused(HEAD, hal.can_send = NULL, "hal.can_send");
     assert_change_refused(HEAD, hal.can_receive = NULL, "hal.can_receive");
     assert_change_refused(HEAD, config->segments = NULL, "coordinator.segments");
+    assert_change_refused(HEAD, config->segment_count = 0, "coordinator.segment_count");
+    config->segment_count = 3; /* For the rig to free. */
     assert_change_refused(HEAD, config->min_segments = 4, "coordinator.min_segments");
     assert_change_refused(HEAD, config->levelling.start_uv = -1, "coordinator.levelling");
     assert_change_refused(HEAD, pack.links[2].address.base_id = 0x62F, "coordinator.segments.address");

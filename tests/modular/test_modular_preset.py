@@ -61,7 +61,8 @@ class Preset(testing.TestCase):
             self.assertIn(fault, self.bmstool(*SIM, "--fault", fault, status=1).stderr)
 
     def test_the_example_loses_a_third_with_a_segment(self):
-        before, after = [list(map(int, re.findall(r"\d+", line))) for line in self.run_command(EXAMPLE).stdout.splitlines()]
+        lines = self.run_command(EXAMPLE).stdout.splitlines()
+        before, after = [list(map(int, re.findall(r"\d+", line))) for line in lines]
         self.assertAlmostEqual(before[0], 42 * 3.9, delta=1)
         self.assertAlmostEqual(after[0], 28 * 3.9, delta=1)
         self.assertAlmostEqual(after[1] / before[1], 2 / 3, delta=0.03)

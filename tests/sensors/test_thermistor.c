@@ -65,7 +65,7 @@ TEST(a_polynomial_holds_only_within_its_voltages)
 {
     static const bms_ntc_polynomial_t LINE = {
         .supply_v = 3, .min_v = 1, .max_v = 2, .coefficients = {80, -50}};
-    for (uint8_t leg = BMS_NTC_LOWER_LEG; leg <= BMS_NTC_UPPER_LEG; leg++) {
+    for (uint8_t leg = BMS_NTC_LOWER_LEG; leg <= (uint8_t)BMS_NTC_UPPER_LEG; leg++) {
         const bms_ntc_t ntc = BMS_NTC(bms_ntc_polynomial, &LINE, leg);
         int16_t cdeg;
         assert_int_equal(bms_ntc_convert(&ntc, 18000, 30000, &cdeg), BMS_OK);
