@@ -159,7 +159,7 @@ uint32_t bms_cell_node_step(bms_cell_node_t *node)
     }
     if (edges != node->noticed) {
         const unsigned pulses = (unsigned)node->pulses + (uint8_t)(edges - node->noticed);
-        node->pulses = pulses < UINT8_MAX ? (uint8_t)pulses : UINT8_MAX;
+        node->pulses = (uint8_t)(pulses < UINT8_MAX ? pulses : UINT8_MAX);
         node->noticed = edges;
         node->pulse_us = now_us;
         node->received = 0;
