@@ -50,20 +50,22 @@ typedef struct {
 
 /** @private What changes slowly, and is worked out again only when the SOC or temperature has moved. */
 typedef struct {
-    float soc;           /**< @private Where `point` was looked up. */
-    float soc_reach;     /**< @private How far from there it holds. */
-    float soc_var;       /**< @private The SOC's variance then. */
-    float temperature_c; /**< @private */
-    float slope_v;       /**< @private The OCV's slope across the SOC's uncertainty. */
-    float soc_per_as;    /**< @private */
+    float soc;                      /**< @private Where `point` was looked up. */
+    float soc_middle;               /**< @private The middle of the range in which it holds. */
+    float soc_reach;                /**< @private Half that range. */
+    float soc_var;                  /**< @private The SOC's variance then. */
+    float temperature_c;            /**< @private */
+    float slope_v;                  /**< @private The OCV's slope across the SOC's uncertainty. */
+    float stray_v;                  /**< @private More than the model's errors can explain. */
+    float soc_per_as;               /**< @private */
     float per_tau[BMS_MODEL_PAIRS]; /**< @private */
-    float voltage_var;   /**< @private This and the rest are the noise settings as variances. */
-    float load_var;      /**< @private */
-    float miss_var;      /**< @private */
-    float miss_load_var; /**< @private */
-    float rc_var;        /**< @private */
-    float rc_load_var;   /**< @private */
-    float ocv_var;       /**< @private */
+    float voltage_var;              /**< @private This and the rest are the noise settings as variances. */
+    float load_var;                 /**< @private */
+    float miss_var;                 /**< @private */
+    float miss_load_var;            /**< @private */
+    float rc_var;                   /**< @private */
+    float rc_load_var;              /**< @private */
+    float ocv_var;                  /**< @private */
 } bms_ekf_cache_t;
 
 /** A filter. Read the public fields freely; they mean something once `started` is set. */
@@ -86,13 +88,17 @@ typedef struct {
     float soc_carry;                /**< @private What rounding has kept out of `soc`. */
     float covariance[10];           /**< @private The upper triangle. */
     float blind_s;                  /**< @private How long the current has been unknown. */
+    float nominal_v;                /**< @private The OCV at half charge. */
     float held_v;                   /**< @private The last voltage. */
-    float held_drop_v;              /**< @private The model's drop when it last changed, less the OCV's move since. */
-    float fast_var;                 /**< @private Doubt in the faster RC pair, which dies away after a start. */
-    float doubt_s;                  /**< @private How long the voltage has contradicted the estimate. */
-    bool frozen;                    /**< @private */
-    bool unchecked;                 /**< @private No voltage has been compared with the SOC yet. */
-    bool two_pairs;                 /**< @private */
+    float held_drop_v; /**< @private The model's drop when it last changed, less the OCV's move since. */
+    float
+        rc_fix_v; /**< @private The part of the slowest pair that came from corrections. Full filter only. */
+    float fast_var;   /**< @private Doubt in the faster RC pair, which dies away after a start. */
+    float doubt_s;    /**< @private How long the voltage has contradicted the estimate. */
+    bool frozen;      /**< @private */
+    bool unchecked;   /**< @private No voltage has been compared with the SOC yet. */
+    bool knows_pairs; /**< @private The RC pairs have followed the current without a break. */
+    bool two_pairs;   /**< @private */
 } bms_ekf_t;
 
 /** The cautious settings that stand in for a model without any. They suit one lithium cell. */

@@ -93,6 +93,7 @@ typedef struct {
     float r_ohm[BMS_MODEL_PAIRS]; /**< 0 for a pair that the model lacks. */
     float tau_s[BMS_MODEL_PAIRS]; /**< Always above 0. */
     float error_scale;            /**< As in the model, and larger outside the fitted range. */
+    float load_error_scale; /**< The same for the terms that grow with the load; larger still in the cold. */
 } bms_model_point_t;
 
 /**

@@ -2,35 +2,62 @@
 #include "ekf_state.h"
 
 /* The model is looked up again when the state has moved this far. */
-#define REFRESH_SOC 0.004F
+#define REFRESH_SOC 0.008F
+#define PAST_BREAKPOINT 0.0002F
 #define REFRESH_C 0.4F
+
+/* Past full the OCV is made this much steeper, as a share of itself. A cell that rests above the model's top
+ * then moves the state by a hair, and not by points that it would have to lose again. */
+#define WALL_SLOPE 2.5F
 
 #define MAX_DT_S 1e10F
 #define MAX_CURRENT_C 200.0F
 #define MAX_TEMPERATURE_C 150.0F
-#define LONG_STEP_S 120.0F /* a longer step may be a gap, whose mean current nobody measured */
+#define LONG_STEP_S 120.0F   /* a longer step may be a gap, whose mean current nobody measured */
 #define LONG_STEP_DOUBT 0.1F /* of its charge */
-#define BLIND_LOAD_C 0.5F /* the doubt in a current that is missing */
-#define MAX_BLIND_S 5.0F /* after that long without one, the RC pairs are unknown */
+#define BLIND_LOAD_C 0.5F    /* the doubt in a current that is missing */
+#define MAX_BLIND_S 5.0F     /* after that long without one, the RC pairs are unknown */
+#define SPIKE_C 10.0F
+#define STRAY_SHARE 0.008F /* of the cell's voltage */
+#define STRAY_DROP 2.0F    /* and this multiple of the drop */
+#define LOOSEN_SOC 0.02F
+#define LOOSEN_S 200.0F
 #define MAX_VAR 1e12F
-#define GATE_VAR 16.0F      /* an innovation counts in full up to 4 sigma */
-#define MAX_DOUBT_S 30.0F   /* the voltage may contradict the estimate for this long */
+#define GATE_VAR 16.0F    /* an innovation counts in full up to 4 sigma */
+#define MAX_DOUBT_S 30.0F /* the voltage may contradict the estimate for this long */
 #define NEGLIGIBLE_VAR 1e-12F
 #define FROZEN_SHARE 0.008F /* a voltage that misses a change of this share of it is frozen */
-#define REAL_LOAD_C 0.1F /* more than any offset of the sensor */
-#define SLOPE_SIGMAS 1.2F /* the slope is taken this far either side of the SOC */
-#define FAST_LASTS_S 10.0F /* the faster pair's error at a start lasts, so it counts as this much more noise */
+#define REAL_LOAD_C 0.1F    /* more than any offset of the sensor */
+#define SLOPE_SIGMAS 1.2F   /* the slope is taken this far either side of the SOC */
+#define FAST_LASTS_S \
+    10.0F /* the faster pair's error at a start lasts, so it counts as this much more noise */
 
-/* The tangent would make the filter sure of itself on a steep spot that the cell may not be at. */
+/* The tangent would make the filter sure of itself on a steep spot that the cell may not be at, and so would
+ * a chord that reaches a cliff. Of the chords to either side, the flatter one counts most. */
 static float slope_across_doubt(const bms_ekf_t *ekf)
 {
     const bms_model_t *model = ekf->config->model;
-    const float reach = SLOPE_SIGMAS * bms_ekf_soc_sigma(ekf) + REFRESH_SOC;
-    const float low = clamp(ekf->soc - reach, 0.0F, 1.0F - reach);
-    const float high = clamp(ekf->soc + reach, reach, 1.0F);
-    const float rise_v = bms_model_branch_v(model, high, ekf->temperature_c, ekf->hysteresis) -
-                         bms_model_branch_v(model, low, ekf->temperature_c, ekf->hysteresis);
-    return rise_v > 0.0F ? rise_v / (high - low) : 0.0F;
+    const float reach = SLOPE_SIGMAS * bms_ekf_soc_sigma(ekf) + 0.5F * REFRESH_SOC;
+    const float here_v = ekf->point.ocv_v + ekf->hysteresis * ekf->point.hysteresis_v;
+    const float below_v =
+        here_v - bms_model_branch_v(model, ekf->soc - reach, ekf->temperature_c, ekf->hysteresis);
+    const float above_v =
+        bms_model_branch_v(model, ekf->soc + reach, ekf->temperature_c, ekf->hysteresis) - here_v;
+    if (below_v <= 0.0F || above_v <= 0.0F) {
+        return 0.0F;
+    }
+    return 2.0F * below_v * above_v / ((below_v + above_v) * reach);
+}
+
+static void set_reach(bms_ekf_cache_t *cache, const bms_model_t *model)
+{
+    float low;
+    float high;
+    bms_model_straight_range(model, cache->soc, &low, &high);
+    low = clamp(cache->soc - REFRESH_SOC, low - PAST_BREAKPOINT, cache->soc);
+    high = clamp(cache->soc + REFRESH_SOC, cache->soc, high + PAST_BREAKPOINT);
+    cache->soc_middle = 0.5F * (low + high);
+    cache->soc_reach = 0.5F * (high - low);
 }
 
 void bms_ekf_refresh(bms_ekf_t *ekf)
@@ -46,23 +73,30 @@ void bms_ekf_refresh(bms_ekf_t *ekf)
     point->r_ohm[1] *= ekf->resistance_scale;
 
     cache->soc = ekf->soc;
-    cache->soc_reach = clamp(bms_model_straight_reach(model, ekf->soc), 0.05F * REFRESH_SOC, REFRESH_SOC);
+    set_reach(cache, model);
     cache->temperature_c = ekf->temperature_c;
     cache->soc_var = ekf->covariance[P_SS];
     cache->slope_v = slope_across_doubt(ekf);
+    if (ekf->soc > 1.0F) {
+        const float wall_v = WALL_SLOPE * point->ocv_v;
+        point->ocv_v += wall_v * (ekf->soc - 1.0F);
+        point->ocv_slope_v += wall_v;
+        cache->slope_v = point->ocv_slope_v;
+    }
     cache->soc_per_as = 1.0F / (3600.0F * model->capacity_ah * ekf->capacity_scale);
+    cache->stray_v = STRAY_SHARE * ekf->nominal_v * point->error_scale;
     cache->per_tau[0] = 1.0F / point->tau_s[0];
     cache->per_tau[1] = 1.0F / point->tau_s[1];
     cache->voltage_var = squared(point->error_scale * noise->voltage_v);
-    cache->load_var = squared(point->error_scale * noise->load_share);
+    cache->load_var = squared(point->load_error_scale * noise->load_share);
     cache->miss_var = cache->voltage_var;
     cache->miss_load_var = cache->load_var;
     if (noise->miss_v > 0.0F) {
         cache->miss_var = squared(point->error_scale * noise->miss_v);
-        cache->miss_load_var = squared(point->error_scale * noise->miss_share);
+        cache->miss_load_var = squared(point->load_error_scale * noise->miss_share);
     }
     cache->rc_var = squared(point->error_scale * noise->rc_walk_v);
-    cache->rc_load_var = squared(point->error_scale * noise->rc_walk_share);
+    cache->rc_load_var = squared(point->load_error_scale * noise->rc_walk_share);
     cache->ocv_var = squared(point->error_scale * noise->ocv_v);
 }
 
@@ -84,6 +118,7 @@ static inline void predict_errors(bms_ekf_t *ekf, float dt_s, float per_a, float
     const float sb = p[P_SB] - per_a * p[P_BB];
     p[P_SS] -= per_a * (p[P_SB] + sb);
     p[P_SB] = sb;
+    ekf->rc_fix_v *= kept;
     p[P_RB] *= kept;
     p[P_SR] -= per_a * p[P_RB];
     p[P_BB] += squared(noise->bias_walk_c * ekf->config->model->capacity_ah) * dt_s;
@@ -105,7 +140,7 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
     const float per_a = dt_s * cache->soc_per_as;
     const float change = per_a * load_a;
     add_soc(ekf, change);
-    if (!within(ekf->soc - cache->soc, cache->soc_reach) ||
+    if (!within(ekf->soc - cache->soc_middle, cache->soc_reach) ||
         !within(ekf->temperature_c - cache->temperature_c, REFRESH_C) ||
         within(p[P_SS] + p[P_SS], cache->soc_var)) {
         bms_ekf_refresh(ekf);
@@ -137,16 +172,33 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
     }
 }
 
-/* An outlier may as well be a spike of the current, which has already been counted. */
+/* With a very large current, an outlier may as well be a spike of that, which has already been counted. */
 static void note_outlier(bms_ekf_t *ekf, float dt_s, float load_a)
 {
-    const float moved_v = ekf->point.r_ohm[ekf->two_pairs] * load_a * settled(dt_s * ekf->cache.per_tau[1]);
-    if (within(dt_s, MAX_BLIND_S)) {
-        ekf->covariance[P_SS] += squared(load_a * dt_s * ekf->cache.soc_per_as);
-        ekf->covariance[P_RR] += squared(moved_v);
+    const bms_model_point_t *point = &ekf->point;
+    const bms_ekf_cache_t *cache = &ekf->cache;
+    if (within(dt_s, MAX_BLIND_S) && !within(load_a * cache->soc_per_as, SPIKE_C / 3600.0F)) {
+        const float charge_as = load_a * dt_s;
+        ekf->covariance[P_SS] += squared(charge_as * cache->soc_per_as);
+        ekf->covariance[P_RR] += squared(charge_as * point->r_ohm[ekf->two_pairs] * cache->per_tau[1]);
+        ekf->fast_var +=
+            ekf->two_pairs ? squared(point->r_ohm[0] * load_a * settled(dt_s * cache->per_tau[0])) : 0.0F;
     }
     ekf->counters.outliers++;
     ekf->doubt_s += dt_s;
+}
+
+/* A wrong SOC can hide in the states for the model's errors, and leave the innovations small. While they
+ * hold more than the model can be off by, the SOC and the bias are loosened. */
+static inline void loosen_if_strayed(bms_ekf_t *ekf, float dt_s, float drop)
+{
+    const float hidden_v = ekf->rc_fix_v + ekf->ocv_error_v;
+    if (!within(hidden_v, ekf->cache.stray_v) &&
+        fabsf(hidden_v) > ekf->cache.stray_v + STRAY_DROP * fabsf(drop - ekf->rc_fix_v)) {
+        const float share = settled(dt_s * (1.0F / LOOSEN_S));
+        ekf->covariance[P_SS] += share * squared(LOOSEN_SOC);
+        ekf->covariance[P_BB] += share * squared(ekf->bias_a);
+    }
 }
 
 static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float voltage_v)
@@ -194,6 +246,7 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float 
     if (is_full(ekf)) {
         const float gain_b = b * weight;
         const float gain_o = o * weight;
+        ekf->rc_fix_v += gain_r * innovation;
         ekf->bias_a += gain_b * innovation;
         ekf->ocv_error_v += gain_o * innovation;
         p[P_SB] -= gain_s * b;
@@ -203,6 +256,7 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float 
         p[P_RO] -= gain_r * o;
         p[P_BO] -= gain_b * o;
         p[P_OO] -= gain_o * o;
+        loosen_if_strayed(ekf, dt_s, drop);
     }
 }
 
@@ -233,9 +287,14 @@ static inline bool is_up_to(float value, float limit)
 static inline void keep_sound(bms_ekf_t *ekf)
 {
     const float *p = ekf->covariance;
-    if (!is_up_to(p[P_SS], 1.0F) || !is_up_to(p[P_RR], MAX_VAR) || !is_up_to(p[P_BB], MAX_VAR) ||
-        !is_up_to(p[P_OO], MAX_VAR) || !within(ekf->soc, 2.0F) || !within(ekf->rc_v[ekf->two_pairs], MAX_VAR) ||
-        !within(ekf->ocv_error_v, MAX_VAR) || !within(ekf->bias_a, MAX_BIAS_C * ekf->config->model->capacity_ah)) {
+    bool is_sound = is_up_to(p[P_SS], 1.0F) && is_up_to(p[P_RR], MAX_VAR) && within(ekf->soc, 2.0F) &&
+                    within(ekf->rc_v[ekf->two_pairs], MAX_VAR);
+    if (is_sound && is_full(ekf)) {
+        is_sound = is_up_to(p[P_BB], MAX_VAR) && is_up_to(p[P_OO], MAX_VAR) &&
+                   within(ekf->ocv_error_v, MAX_VAR) &&
+                   within(ekf->bias_a, MAX_BIAS_C * ekf->config->model->capacity_ah);
+    }
+    if (!is_sound) {
         bms_ekf_mend(ekf);
     }
 }
@@ -246,10 +305,15 @@ static void predict_blind(bms_ekf_t *ekf, float dt_s)
     predict(ekf, dt_s, 0.0F);
     ekf->covariance[P_SS] += squared(BLIND_LOAD_C / 3600.0F) * dt_s * (2.0F * ekf->blind_s + dt_s);
     ekf->blind_s += dt_s;
-    ekf->unchecked = ekf->unchecked || ekf->blind_s > MAX_BLIND_S;
+    const float full_v = ekf->point.r_ohm[ekf->two_pairs] * BLIND_LOAD_C * ekf->config->model->capacity_ah;
+    ekf->covariance[P_RR] += 2.0F * squared(full_v) * settled(dt_s * ekf->cache.per_tau[1]) *
+                             settled(ekf->blind_s * ekf->cache.per_tau[1]);
+    if (ekf->blind_s > MAX_BLIND_S) {
+        lose_track(ekf);
+    }
 }
 
-static bms_status_t move_on(bms_ekf_t *ekf, float dt_s, float current_a, float temperature_c)
+static inline bms_status_t move_on(bms_ekf_t *ekf, float dt_s, float current_a, float temperature_c)
 {
     if (!is_up_to(dt_s, MAX_DT_S) && !within(dt_s, 0.0F)) {
         ekf->counters.bad_time++;
@@ -272,14 +336,14 @@ static bms_status_t move_on(bms_ekf_t *ekf, float dt_s, float current_a, float t
     }
     if (!within(dt_s, LONG_STEP_S)) {
         ekf->covariance[P_SS] += squared(LONG_STEP_DOUBT * soc_per_s * dt_s);
-        ekf->unchecked = true;
+        lose_track(ekf);
     }
     return BMS_OK;
 }
 
 static bms_status_t use_voltage(bms_ekf_t *ekf, float dt_s, float load_a, float voltage_v)
 {
-    if (!within(voltage_v - ekf->point.ocv_v, fabsf(0.75F * ekf->point.ocv_v))) {
+    if (!within(voltage_v - ekf->nominal_v, 0.75F * ekf->nominal_v)) {
         ekf->counters.no_voltage++;
         return BMS_ERR_NO_DATA;
     }
@@ -320,7 +384,8 @@ float bms_ekf_soc(const bms_ekf_t *ekf)
 
 float bms_ekf_soc_sigma(const bms_ekf_t *ekf)
 {
-    return sqrtf(clamp(ekf->covariance[P_SS] + squared(ekf->noise->soc_floor), LEAST_SOC_VAR, squared(UNKNOWN_SIGMA)));
+    return sqrtf(
+        clamp(ekf->covariance[P_SS] + squared(ekf->noise->soc_floor), LEAST_SOC_VAR, squared(UNKNOWN_SIGMA)));
 }
 
 float bms_ekf_rest_v(const bms_ekf_t *ekf)

@@ -32,11 +32,10 @@ static bool is_plausible(const bms_ekf_t *ekf, const float *values)
         }
     }
     const float *p = &values[SAVED_COVARIANCE];
-    const float cell_v = ekf->point.ocv_v;
     return within(values[SAVED_SOC], 2.0F) && within(values[SAVED_HYSTERESIS], 1.0F) &&
            within(values[SAVED_BIAS], MAX_BIAS_C * ekf->config->model->capacity_ah) &&
-           within(values[SAVED_OCV_ERROR], cell_v) && p[P_SS] >= 0.0F && p[P_RR] >= 0.0F && p[P_BB] >= 0.0F &&
-           p[P_OO] >= 0.0F;
+           within(values[SAVED_OCV_ERROR], ekf->nominal_v) && p[P_SS] >= 0.0F && p[P_RR] >= 0.0F &&
+           p[P_BB] >= 0.0F && p[P_OO] >= 0.0F;
 }
 
 /* After an unknown time, a reset in mid-drive as well as a night, a pair has anything from all of its voltage
@@ -51,6 +50,7 @@ static void relax_pairs(bms_ekf_t *ekf, const float *saved_v, uint32_t off_s)
         }
         ekf->rc_v[pair] = saved_v[pair] * kept;
     }
+    ekf->rc_fix_v = 0.0F;
     p[P_SR] *= kept;
     p[P_RR] *= kept * kept;
     p[P_RB] *= kept;
@@ -87,6 +87,7 @@ bms_status_t bms_ekf_restore(bms_ekf_t *ekf, const uint8_t bytes[BMS_EKF_SAVED_B
         ekf->bias_a = ekf->ocv_error_v = 0.0F;
         memset(&p[P_SB], 0, (P_COUNT - P_SB) * sizeof *p);
     }
+    lose_track(ekf);
     ekf->started = true;
     return BMS_OK;
 }

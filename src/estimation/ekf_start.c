@@ -7,11 +7,13 @@
 #define ON_BRANCH_C 0.1F /* a load of this size is taken to have set the hysteresis */
 #define RULED_OUT_SIGMAS 2.5F
 #define LOST_SIGMA 0.15F /* an SOC this unsure is worth less than one voltage */
+#define LEAST_DROP 0.25F /* of the ohmic drop: the load may have only just begun */
+#define MOST_DROP 2.5F   /* of the whole drop: a worn cell after a long load */
 #define BISECTIONS 10
 #define HYSTERESIS_DOUBT 0.25F /* as a share of the range that the state may be in */
-#define ON_BRANCH 0.8F /* the hysteresis state that such a load suggests */
+#define ON_BRANCH 0.8F         /* the hysteresis state that such a load suggests */
 #define START_SIGMAS 1.5F
-#define START_WIDTH 0.35F /* the first sigma, as a share of the range that the voltage allows */
+#define START_WIDTH 0.7F    /* the first sigma, as a share of how far off the voltage allows it to be */
 #define DOUBTED_SIGMA 0.02F /* added when the voltage keeps missing but rules nothing out */
 
 const bms_model_noise_t bms_ekf_default_noise = {
@@ -51,6 +53,7 @@ bms_status_t bms_ekf_init(bms_ekf_t *ekf, const bms_ekf_config_t *config, const 
     ekf->noise = noise->voltage_v > 0.0F ? noise : &bms_ekf_default_noise;
     ekf->two_pairs = table_is_given(&config->model->r2_ohm);
     ekf->temperature_c = ROOM_TEMPERATURE_C;
+    ekf->nominal_v = bms_model_ocv_v(config->model, 0.5F, ROOM_TEMPERATURE_C);
     ekf->capacity_scale = 1.0F;
     ekf->resistance_scale = 1.0F;
     ekf->covariance[P_BB] = bias_variance(ekf);
@@ -112,7 +115,8 @@ bms_status_t bms_ekf_set_health(bms_ekf_t *ekf, float capacity_scale, float resi
     return BMS_OK;
 }
 
-/* The SOC at which the cell would rest at `voltage_v`, if its hysteresis is as near to `guess` as it can be. */
+/* The SOC at which the cell would rest at `voltage_v`, if its hysteresis is as near to `guess` as it can be.
+ */
 static float soc_at_rest(const bms_ekf_t *ekf, float voltage_v, float guess)
 {
     const bms_model_t *model = ekf->config->model;
@@ -132,17 +136,38 @@ static float start_variance(const bms_ekf_t *ekf, float load_a)
     return ekf->covariance[P_RR] + ekf->covariance[P_OO] + miss_variance(ekf, drop_v(ekf, load_a));
 }
 
+static float usual_load_a(const bms_ekf_t *ekf)
+{
+    return USUAL_LOAD_C * ekf->config->model->capacity_ah;
+}
+
+static float past_load_a(const bms_ekf_t *ekf, float load_a)
+{
+    return clamp(load_a, -usual_load_a(ekf), usual_load_a(ekf));
+}
+
 /* Allows for what the load may have been before now. */
 static void doubt_pairs(bms_ekf_t *ekf, float load_a, float past_a)
 {
     const bms_model_point_t *point = &ekf->point;
-    ekf->covariance[P_RR] +=
-        squared(ekf->noise->rc_start_v) + squared(point->r_ohm[ekf->two_pairs] * past_a);
-    ekf->fast_var += ekf->two_pairs ? squared(0.5F * point->r_ohm[0] * load_a) : 0.0F;
+    ekf->covariance[P_RR] += squared(ekf->noise->rc_start_v);
+    if (!ekf->knows_pairs) {
+        ekf->covariance[P_RR] += squared(point->r_ohm[ekf->two_pairs] * past_a);
+        ekf->fast_var +=
+            ekf->two_pairs ? squared(point->r_ohm[0]) * (squared(0.5F * load_a) + squared(past_a)) : 0.0F;
+    }
 }
 
-/* Forgets everything but the bias, and takes the middle of the SOCs that can give this voltage. */
-static void start_from_voltage(bms_ekf_t *ekf, float load_a, float past_a, float voltage_v)
+static void guess_pairs(bms_ekf_t *ekf, float load_a)
+{
+    const float past_a = past_load_a(ekf, load_a);
+    ekf->rc_v[0] = ekf->point.r_ohm[0] * (ekf->two_pairs ? 0.5F * (load_a + past_a) : past_a);
+    ekf->rc_v[1] = ekf->point.r_ohm[1] * past_a;
+    ekf->rc_fix_v = 0.0F;
+}
+
+/* Takes the SOC from the voltage, and its doubt from the range of SOCs that could give it. */
+static void start_from_voltage(bms_ekf_t *ekf, float load_a, float voltage_v)
 {
     const bms_model_t *model = ekf->config->model;
     float *p = ekf->covariance;
@@ -151,22 +176,26 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float past_a, float
     /* The resistances depend on the SOC: first as they are in the middle, then as they are there. */
     bms_ekf_place_soc(ekf, 0.5F, 0.0F);
     for (uint8_t pass = 0; pass < 2; pass++) {
-        ekf->rc_v[0] = ekf->point.r_ohm[0] * (ekf->two_pairs ? 0.5F * (load_a + past_a) : past_a);
-        ekf->rc_v[1] = ekf->point.r_ohm[1] * past_a;
+        if (!ekf->knows_pairs) {
+            guess_pairs(ekf, load_a);
+        }
         ocv_v = voltage_v - drop_v(ekf, load_a);
         p[P_RR] = p[P_OO] = p[P_RB] = p[P_RO] = p[P_BO] = ekf->fast_var = 0.0F;
         bms_ekf_place_soc(ekf, soc_at_rest(ekf, ocv_v, guess), 0.0F);
     }
-    doubt_pairs(ekf, load_a, past_a);
+    doubt_pairs(ekf, load_a, usual_load_a(ekf)); /* no load now may be a pause in a drive */
     doubt_hysteresis(ekf);
     const float reach_v = START_SIGMAS * sqrtf(start_variance(ekf, load_a));
     const float low = soc_at_rest(ekf, ocv_v - reach_v, guess);
     const float high = soc_at_rest(ekf, ocv_v + reach_v, guess);
-    const float soc = 0.5F * (low + high);
+    /* Without a load, the cell has most likely been at rest, and then the voltage is exact. */
+    const float loaded = fabsf(past_load_a(ekf, load_a)) / usual_load_a(ekf);
+    const float soc = ekf->soc + loaded * (0.5F * (low + high) - ekf->soc);
+    const float farthest = high - soc > soc - low ? high - soc : soc - low;
     ekf->hysteresis = bms_model_hysteresis_at(model, soc, guess);
     ekf->ocv_error_v = 0.0F;
     /* Wider than the voltage allows, since the correction that follows uses the same voltage. */
-    bms_ekf_place_soc(ekf, soc, squared(START_WIDTH * (high - low)));
+    bms_ekf_place_soc(ekf, soc, squared(START_WIDTH * farthest));
 }
 
 /* Whether no SOC near the estimate can give this voltage, with a drop across the resistances anywhere
@@ -182,25 +211,37 @@ static bool is_ruled_out(const bms_ekf_t *ekf, float voltage_v, float one_drop_v
            ocv_v - reach_v > bms_model_branch_v(model, ekf->soc + reach, ekf->temperature_c, 1.0F);
 }
 
+/* The bias may have been learned from whatever misled the SOC. */
+static void doubt_bias(bms_ekf_t *ekf)
+{
+    if (ekf->covariance[P_BB] < squared(ekf->bias_a)) {
+        ekf->covariance[P_BB] = squared(ekf->bias_a);
+    }
+}
+
 void bms_ekf_start(bms_ekf_t *ekf, float load_a, float voltage_v)
 {
     const bms_model_point_t *point = &ekf->point;
-    const float usual_a = USUAL_LOAD_C * ekf->config->model->capacity_ah;
-    const float past_a = clamp(load_a, -usual_a, usual_a);
-    /* The drop is at least what a step from rest gives, and at most that of a worn cell after a long load. */
-    const float least_v = 0.5F * point->r0_ohm * load_a;
-    const float most_v = 2.5F * (drop_v(ekf, load_a) + (point->r_ohm[0] + point->r_ohm[1]) * past_a);
-    if (!ekf->started || bms_ekf_soc_sigma(ekf) > LOST_SIGMA || is_ruled_out(ekf, voltage_v, least_v, most_v)) {
+    const float past_a = past_load_a(ekf, load_a);
+    /* Where the voltage has kept missing, the slow pair has taken up part of the miss. */
+    ekf->knows_pairs = ekf->knows_pairs && ekf->unchecked;
+    const float least_v = LEAST_DROP * point->r0_ohm * load_a;
+    const float most_v = MOST_DROP * (drop_v(ekf, load_a) + (point->r_ohm[0] + point->r_ohm[1]) * past_a);
+    if (!ekf->started || bms_ekf_soc_sigma(ekf) > LOST_SIGMA ||
+        is_ruled_out(ekf, voltage_v, least_v, most_v)) {
         ekf->counters.restarts += ekf->started ? 1U : 0U;
-        start_from_voltage(ekf, load_a, past_a, voltage_v);
+        doubt_bias(ekf);
+        start_from_voltage(ekf, load_a, voltage_v);
     } else if (ekf->unchecked) {
         doubt_pairs(ekf, load_a, past_a);
     } else {
         /* The model may be what is wrong, so the voltages to come decide. */
         ekf->covariance[P_SS] += squared(DOUBTED_SIGMA);
+        doubt_bias(ekf);
     }
     ekf->started = true;
     ekf->unchecked = false;
+    ekf->knows_pairs = true;
     bms_ekf_refresh(ekf);
     ekf->doubt_s = 0.0F;
 }
@@ -209,9 +250,10 @@ void bms_ekf_mend(bms_ekf_t *ekf)
 {
     memset(ekf->covariance, 0, sizeof ekf->covariance);
     ekf->covariance[P_BB] = bias_variance(ekf);
-    ekf->rc_v[0] = ekf->rc_v[1] = ekf->ocv_error_v = ekf->innovation_v = ekf->fast_var = 0.0F;
+    ekf->rc_v[0] = ekf->rc_v[1] = ekf->rc_fix_v = ekf->ocv_error_v = ekf->innovation_v = ekf->fast_var = 0.0F;
     if (!within(ekf->bias_a, MAX_BIAS_C * ekf->config->model->capacity_ah)) {
         ekf->bias_a = 0.0F;
     }
+    lose_track(ekf);
     bms_ekf_place_soc(ekf, clamp(ekf->soc, 0.0F, 1.0F), squared(UNKNOWN_SIGMA));
 }

@@ -45,6 +45,13 @@ static inline float miss_variance(const bms_ekf_t *ekf, float drop)
     return ekf->cache.miss_var + ekf->cache.miss_load_var * squared(drop) + ekf->fast_var;
 }
 
+/* After a time in which anything may have happened: the next voltage is checked as at a start. */
+static inline void lose_track(bms_ekf_t *ekf)
+{
+    ekf->unchecked = true;
+    ekf->knows_pairs = false;
+}
+
 /* Looks the model up at the present state, and fills the cache. */
 void bms_ekf_refresh(bms_ekf_t *ekf);
 

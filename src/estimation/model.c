@@ -1,9 +1,11 @@
 /* Looking values up in a cell model. */
 #include "model_grid.h"
 
-/* The model's error doubles at these distances outside the fitted range. */
+/* The model's error doubles at these distances outside the fitted range. In the cold, the error under load
+ * also grows with the square, as the resistance runs away. */
 #define DOUBLING_SOC 0.05F
 #define DOUBLING_C 10.0F
+#define DOUBLING_COLD_C 6.0F
 
 typedef struct {
     size_t index;    /* of the corner with the lower SOC and temperature */
@@ -31,7 +33,7 @@ static uint8_t find_segment(const float *breakpoints, uint8_t count, float value
 
 static float usable_temperature(float temperature_c)
 {
-    return within(temperature_c, 1e30F) ? temperature_c : ROOM_TEMPERATURE_C;
+    return within(temperature_c, 1e6F) ? temperature_c : ROOM_TEMPERATURE_C;
 }
 
 static place_t find_row(const bms_model_t *model, float temperature_c)
@@ -81,15 +83,17 @@ static float distance_outside(float value, float low, float high)
     return fabsf(value - clamp(value, low, high));
 }
 
-static float extrapolation_scale(const bms_model_range_t *fitted, float soc, float temperature_c)
+static void scale_for_extrapolation(const bms_model_range_t *fitted, float soc, float temperature_c,
+                                    bms_model_point_t *point)
 {
-    if (fitted->soc_max == 0.0F) {
-        return 1.0F;
-    }
+    const float outside_soc = distance_outside(soc, fitted->soc_min, fitted->soc_max);
     const float outside_c =
         distance_outside(temperature_c, fitted->temperature_min_c, fitted->temperature_max_c);
-    return 1.0F + distance_outside(soc, fitted->soc_min, fitted->soc_max) * (1.0F / DOUBLING_SOC) +
-           outside_c * (1.0F / DOUBLING_C);
+    point->error_scale *= 1.0F + outside_soc * (1.0F / DOUBLING_SOC) + outside_c * (1.0F / DOUBLING_C);
+    point->load_error_scale = point->error_scale;
+    if (temperature_c < fitted->temperature_min_c) {
+        point->load_error_scale *= 1.0F + squared(outside_c * (1.0F / DOUBLING_COLD_C));
+    }
 }
 
 void bms_model_lookup(const bms_model_t *model, float soc, float temperature_c, bms_model_point_t *point)
@@ -108,9 +112,11 @@ void bms_model_lookup(const bms_model_t *model, float soc, float temperature_c, 
     point->tau_s[0] = interpolate(&model->tau1_s, &place);
     point->r_ohm[1] = interpolate(&model->r2_ohm, &place);
     point->tau_s[1] = table_is_given(&model->r2_ohm) ? interpolate(&model->tau2_s, &place) : point->tau_s[0];
-    point->error_scale = extrapolation_scale(&model->fitted, soc, temperature_c);
-    if (table_is_given(&model->error_scale)) {
-        point->error_scale *= interpolate(&model->error_scale, &place);
+    point->error_scale =
+        table_is_given(&model->error_scale) ? interpolate(&model->error_scale, &place) : 1.0F;
+    point->load_error_scale = point->error_scale;
+    if (model->fitted.soc_max != 0.0F) {
+        scale_for_extrapolation(&model->fitted, soc, temperature_c, point);
     }
 }
 
@@ -161,10 +167,16 @@ float bms_model_settled(float time_s, float tau_s)
     return settled(time_s / tau_s);
 }
 
-float bms_model_straight_reach(const bms_model_t *model, float soc)
+void bms_model_straight_range(const bms_model_t *model, float soc, float *low, float *high)
 {
     const uint8_t column = find_segment(model->soc, model->soc_count, soc);
-    const float below = fabsf(soc - rom_float(&model->soc[column]));
-    const float above = fabsf(rom_float(&model->soc[column + 1]) - soc);
-    return below < above ? below : above;
+    *low = rom_float(&model->soc[column]);
+    *high = rom_float(&model->soc[column + 1]);
+    if (soc > *high) {
+        *low = *high;
+        *high = 2.0F;
+    } else if (soc < *low) {
+        *high = *low;
+        *low = -1.0F;
+    }
 }

@@ -57,9 +57,10 @@ static bool range_is_valid(const bms_model_range_t *range)
 
 bool bms_model_noise_is_valid(const bms_model_noise_t *noise)
 {
-    const float terms[] = {noise->voltage_v,     noise->load_share, noise->rc_start_v, noise->rc_walk_v,
-                           noise->rc_walk_share, noise->ocv_v,      noise->ocv_span,   noise->soc_walk,
-                           noise->count_error,   noise->bias_c,     noise->bias_walk_c, noise->miss_v, noise->miss_share, noise->soc_floor};
+    const float terms[] = {noise->voltage_v,     noise->load_share, noise->rc_start_v,  noise->rc_walk_v,
+                           noise->rc_walk_share, noise->ocv_v,      noise->ocv_span,    noise->soc_walk,
+                           noise->count_error,   noise->bias_c,     noise->bias_walk_c, noise->miss_v,
+                           noise->miss_share,    noise->soc_floor};
     for (size_t i = 0; i < sizeof terms / sizeof terms[0]; i++) {
         if (terms[i] != 0.0F && !between(terms[i], 1e-9F, 10.0F)) {
             return false;

@@ -73,12 +73,12 @@ static inline float settled(float x)
     if (within(x, 0.125F)) {
         return x - 0.485F * x * x;
     }
-    const float series = x * (1.0F + x * (0.45F + x * 0.265F));
+    const float series = x * (1.0F + x * (0.5F + x * (0.09F + x * 0.115F)));
     return series / (1.0F + series);
 }
 
-/* The distance from `soc` to the nearest breakpoint at which the OCV's slope changes. */
-float bms_model_straight_reach(const bms_model_t *model, float soc);
+/* The breakpoints either side of `soc`, between which the OCV is straight. */
+void bms_model_straight_range(const bms_model_t *model, float soc, float *low, float *high);
 
 /* The voltage at rest in a state of hysteresis. The temperature must be a number. */
 float bms_model_branch_v(const bms_model_t *model, float soc, float temperature_c, float hysteresis);

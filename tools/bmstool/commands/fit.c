@@ -36,7 +36,8 @@ static void deliver(const job_t *job, const outcome_t *outcome, const model_file
     const arguments_t *arguments = job->arguments;
     model_file_t file = {.model = *outcome->model,
                          .name = copy_text(text_or(arguments, "--name", source->name ? source->name : "")),
-                         .credit = copy_text(text_or(arguments, "--credit", source->credit ? source->credit : ""))};
+                         .credit =
+                             copy_text(text_or(arguments, "--credit", source->credit ? source->credit : ""))};
     if (job->outputs[OUT_MODEL] != NULL) {
         model_file_write(&file, job->outputs[OUT_MODEL]);
     }
@@ -46,7 +47,8 @@ static void deliver(const job_t *job, const outcome_t *outcome, const model_file
     if (job->outputs[OUT_PAGE] != NULL) {
         outcome_write_page(outcome, job->outputs[OUT_PAGE]);
     }
-    if (job->outputs[OUT_MODEL] != stdout && job->outputs[OUT_C] != stdout && job->outputs[OUT_PAGE] != stdout) {
+    if (job->outputs[OUT_MODEL] != stdout && job->outputs[OUT_C] != stdout &&
+        job->outputs[OUT_PAGE] != stdout) {
         outcome_print(outcome, arguments->json);
     }
     model_file_free(&file);
@@ -58,7 +60,7 @@ static bool check_errors(const samples_t *data, const survey_t *survey)
     static const char advice[] = "check the --soc0 before each log, and that all are of one kind of cell";
     const fit_log_t *worst = data->logs;
     double worst_v = 0;
-    EACH_LOG(log, data) {
+    EACH_LOG (log, data) {
         const double median_v = outcome_error(log, 1).median_v;
         worst = median_v > worst_v ? log : worst;
         worst_v = fmax(worst_v, median_v);
@@ -80,7 +82,8 @@ static bool check_ocv(const bms_model_t *model, const survey_t *survey, const bm
     }
     const float rise_v = bms_model_ocv_v(model, survey->range.soc_max, NAN) -
                          bms_model_ocv_v(model, survey->range.soc_min, NAN);
-    return datasheet != NULL || rise_v > 0.02 * survey->cells * (survey->range.soc_max - survey->range.soc_min) ||
+    return datasheet != NULL ||
+           rise_v > 0.02 * survey->cells * (survey->range.soc_max - survey->range.soc_min) ||
            fail(NULL, 0, "the voltage does not rise with the charge; check the sign of the current");
 }
 
@@ -90,7 +93,8 @@ static bool check_datasheet(const job_t *job, const survey_t *survey, const bms_
     const double logs_v = survey->cells * USUAL_CELL_V;
     return !(fabs(table_v / logs_v - 1) > 0.3) ||
            fail(option_text(job->arguments, "--ocv"), 0,
-                "its OCV is about %.4g V, but a cell in the logs has %.4g V; check --series", table_v, logs_v);
+                "its OCV is about %.4g V, but a cell in the logs has %.4g V; check --series", table_v,
+                logs_v);
 }
 
 static bool fit_samples(const job_t *job, const samples_t *data, const bms_model_t *datasheet)
@@ -100,7 +104,8 @@ static bool fit_samples(const job_t *job, const samples_t *data, const bms_model
         return false;
     }
     draft_t *draft = circuit_fit(data, &survey, datasheet);
-    const bool is_fitted = draft != NULL && check_errors(data, &survey) && check_ocv(&draft->model, &survey, datasheet);
+    const bool is_fitted =
+        draft != NULL && check_errors(data, &survey) && check_ocv(&draft->model, &survey, datasheet);
     if (is_fitted) {
         gap_t *gaps;
         coverage_set_error_scale(draft, data, &survey);
@@ -121,10 +126,10 @@ static bool fit_logs(const job_t *job)
     const char *ocv_path = option_text(job->arguments, "--ocv");
     model_file_t datasheet = {0};
     samples_t data = {0};
-    const bool is_done =
-        (ocv_path == NULL || import_table(&datasheet, ocv_path, NULL, (pack_shape_t){1, 1}, job->capacity_ah, false)) &&
-        samples_load(&data, job->arguments, job->capacity_ah) &&
-        fit_samples(job, &data, ocv_path != NULL ? &datasheet.model : NULL);
+    const bool is_done = (ocv_path == NULL || import_table(&datasheet, ocv_path, NULL, (pack_shape_t){1, 1},
+                                                           job->capacity_ah, false)) &&
+                         samples_load(&data, job->arguments, job->capacity_ah) &&
+                         fit_samples(job, &data, ocv_path != NULL ? &datasheet.model : NULL);
     samples_free(&data);
     model_file_free(&datasheet);
     return is_done;
@@ -136,11 +141,12 @@ static bool convert(const job_t *job)
     const arguments_t *arguments = job->arguments;
     const char *table = option_text(arguments, "--import");
     model_file_t file;
-    const bool is_read = table != NULL
-                             ? import_table(&file, table, arguments, pack_shape(arguments, NULL), job->capacity_ah, true)
-                             : model_file_load(&file, option_text(arguments, "--model"));
+    const bool is_read = table != NULL ? import_table(&file, table, arguments, pack_shape(arguments, NULL),
+                                                      job->capacity_ah, true)
+                                       : model_file_load(&file, option_text(arguments, "--model"));
     if (is_read) {
-        deliver(job, &(outcome_t){.model = &file.model, .data = &(samples_t){0}, .is_tuned = table == NULL}, &file);
+        deliver(job, &(outcome_t){.model = &file.model, .data = &(samples_t){0}, .is_tuned = table == NULL},
+                &file);
     }
     model_file_free(&file);
     return is_read;
@@ -182,7 +188,8 @@ static void check_usage(const arguments_t *arguments)
 static bool run(const arguments_t *arguments)
 {
     check_usage(arguments);
-    job_t job = {.arguments = arguments, .capacity_ah = option_number(arguments, "--capacity-ah", 1e-3, 1e5, 0)};
+    job_t job = {.arguments = arguments,
+                 .capacity_ah = option_number(arguments, "--capacity-ah", 1e-3, 1e5, 0)};
     for (size_t i = 0; i < OUTPUTS; i++) {
         const char *path = option_text(arguments, output_options[i]);
         if (path != NULL && (job.outputs[i] = output_open(path)) == NULL) {
@@ -197,10 +204,12 @@ const command_t command_fit = {
     .summary = "Fit a cell model to test logs",
     .usage = "--capacity-ah Q -o MODEL [OPTION]... [--soc0 X] LOG...",
     .description =
-        "Fits the open-circuit voltage, R0, two RC pairs and hysteresis over SOC and temperature, and tunes the "
+        "Fits the open-circuit voltage, R0, two RC pairs and hysteresis over SOC and temperature, and tunes "
+        "the "
         "filter, from any mix of slow charges and discharges, pulse tests and drives. Each log must begin at "
         "rest, at a known SOC. --soc0, --series, --parallel and --temperature hold for the logs after them.\n"
-        "A table has the columns soc and ocv_V, or charge_ocv_V and discharge_ocv_V; for --import also r0_ohm, "
+        "A table has the columns soc and ocv_V, or charge_ocv_V and discharge_ocv_V; for --import also "
+        "r0_ohm, "
         "and any of r1_ohm, tau1_s (or c1_F), r2_ohm, tau2_s and temperature_C.",
     .example = "bmstool fit --capacity-ah 3 -o cell.ini ocv.csv hppc.csv drive.csv --soc0 0 charge.csv\n"
                "bmstool fit --capacity-ah 32 --series 84 --parallel 2 --ocv cell.csv -o cell.ini ride.xlsx\n"
@@ -211,7 +220,10 @@ const command_t command_fit = {
             {.name = "--output", .alias = "-o", .value = "MODEL", .help = "write the model file"},
             {.name = "--soc0", .value = "X", .help = "the SOC at a log's start (default 1)", .repeats = true},
             PACK_SHAPE_OPTIONS(true),
-            {.name = "--temperature", .value = "C", .help = "of logs that have none (default 25)", .repeats = true},
+            {.name = "--temperature",
+             .value = "C",
+             .help = "of logs that have none (default 25)",
+             .repeats = true},
             {.name = "--ocv", .value = "TABLE", .help = "start from this OCV curve of one cell"},
             {.name = "--import", .value = "TABLE", .help = "take a finished table in place of logs"},
             {.name = "--model", .value = "MODEL", .help = "take a model file in place of logs"},

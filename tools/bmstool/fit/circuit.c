@@ -49,8 +49,8 @@ static int residuals(void *context, int count, int unknowns, const double *x, do
         return -1;
     }
     const double *weight = search->evidence.weights;
-    EACH_LOG(log, search->evidence.data) {
-        EACH_SAMPLE(sample, log) {
+    EACH_LOG (log, search->evidence.data) {
+        EACH_SAMPLE (sample, log) {
             const double error = *weight > 0 ? sample->error_v * sqrt(*weight) : 0;
             *errors++ = error;
             weight++;

@@ -5,12 +5,13 @@
 #include "cli/memory.h"
 
 /* Closer at the ends, where every chemistry's OCV bends. */
-static const float breakpoints[DRAFT_COLUMNS] = {0,    0.015F, 0.035F, 0.06F, 0.1F,  0.15F, 0.2F,   0.25F, 0.3F,
-                                                 0.35F, 0.4F,   0.45F,  0.5F,  0.55F, 0.6F,  0.65F,  0.7F,  0.75F,
-                                                 0.8F,  0.85F,  0.9F,   0.95F, 0.98F, 0.993F, 1};
+static const float breakpoints[DRAFT_COLUMNS] = {
+    0,     0.015F, 0.035F, 0.06F, 0.1F,  0.15F, 0.2F,  0.25F, 0.3F,  0.35F, 0.4F,   0.45F, 0.5F,
+    0.55F, 0.6F,   0.65F,  0.7F,  0.75F, 0.8F,  0.85F, 0.9F,  0.95F, 0.98F, 0.993F, 1};
 
 #define LEAST_RANGE_C 8.0 /* a narrower one gets one row */
-#define COLD_ROW_C 12.0F  /* below the coldest log: resistance climbs too fast there to hold its edge value */
+#define COLD_ROW_C 15.0F  /* below the coldest log: resistance climbs too fast there to hold its edge value \
+                           */
 
 static uint8_t lay_rows(float *rows, const bms_model_range_t *range, double step_c, bool has_cold_row)
 {
@@ -73,10 +74,10 @@ corners_t draft_corners(const draft_t *draft, const sample_t *sample)
     const size_t rows = draft->model.temperature_count;
     const size_t node = locate(breakpoints, DRAFT_COLUMNS, sample->soc, &fuller) +
                         DRAFT_COLUMNS * locate(draft->temperature_c, rows, sample->temperature_c, &warmer);
-    return (corners_t){
-        .count = warmer > 0 ? 4 : 2,
-        .node = {node, node + 1, node + DRAFT_COLUMNS, node + DRAFT_COLUMNS + 1},
-        .share = {(1 - fuller) * (1 - warmer), fuller * (1 - warmer), (1 - fuller) * warmer, fuller * warmer}};
+    return (corners_t){.count = warmer > 0 ? 4 : 2,
+                       .node = {node, node + 1, node + DRAFT_COLUMNS, node + DRAFT_COLUMNS + 1},
+                       .share = {(1 - fuller) * (1 - warmer), fuller * (1 - warmer), (1 - fuller) * warmer,
+                                 fuller * warmer}};
 }
 
 double draft_hysteresis(const draft_t *draft, const fit_log_t *log, const sample_t *sample, double before)
@@ -94,10 +95,10 @@ double draft_hysteresis(const draft_t *draft, const fit_log_t *log, const sample
 
 void draft_simulate(const draft_t *draft, const samples_t *data)
 {
-    EACH_LOG(log, data) {
+    EACH_LOG (log, data) {
         double rc_v[BMS_MODEL_PAIRS] = {0};
         double hysteresis = 0;
-        EACH_SAMPLE(sample, log) {
+        EACH_SAMPLE (sample, log) {
             bms_model_point_t point;
             bms_model_lookup(&draft->model, sample->soc, sample->temperature_c, &point);
             double drop_v = point.r0_ohm * sample->current_a;
@@ -108,7 +109,8 @@ void draft_simulate(const draft_t *draft, const samples_t *data)
             }
             hysteresis = draft_hysteresis(draft, log, sample, hysteresis);
             sample->drop_v = (float)drop_v;
-            sample->error_v = (float)(sample->voltage_v - point.ocv_v - hysteresis * point.hysteresis_v - drop_v);
+            sample->error_v =
+                (float)(sample->voltage_v - point.ocv_v - hysteresis * point.hysteresis_v - drop_v);
         }
     }
 }

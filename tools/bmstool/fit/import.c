@@ -8,11 +8,12 @@
 #include "fit/draft.h"
 #include "fit/noise.h"
 #include "model/fields.h"
+#include "read/grid.h"
 #include "read/table.h"
 
 #define USUAL_HYSTERESIS_SPAN 0.05F /* a table does not say how soon the cell changes branch */
 
-/* Charge and discharge come before the OCV, whose name is part of theirs. */
+/* Charge and discharge come before the OCV, which is not looked for if both are there. */
 enum { SOC, TEMPERATURE, CHARGE, DISCHARGE, OCV, R0, R1, TAU1, C1, R2, TAU2, C2, COLUMNS };
 
 static const table_query_t queries[COLUMNS] = {
@@ -38,7 +39,7 @@ typedef struct {
 } source_t;
 
 /* 0 for a column that the table lacks. */
-static double cell_at(const source_t *source, size_t column, size_t row)
+static double value_at(const source_t *source, size_t column, size_t row)
 {
     return source->columns[column] != NULL ? source->columns[column]->values[row] : 0;
 }
@@ -47,7 +48,8 @@ static bool find_columns(source_t *source, bool needs_circuit)
 {
     const table_column_t **columns = source->columns;
     for (size_t i = 0; i < COLUMNS; i++) {
-        if (!table_find(&source->table, &queries[i], &columns[i])) {
+        const bool is_known = i == OCV && columns[CHARGE] != NULL && columns[DISCHARGE] != NULL;
+        if (!is_known && !table_find(&source->table, &queries[i], &columns[i])) {
             return false;
         }
     }
@@ -75,7 +77,7 @@ static bool find_columns(source_t *source, bool needs_circuit)
 
 static float axis_value(const source_t *source, size_t column, size_t row)
 {
-    const double value = cell_at(source, column, row) * (column == SOC ? source->soc_unit : 1);
+    const double value = value_at(source, column, row) * (column == SOC ? source->soc_unit : 1);
     return (float)fmax(-1e6, fmin(value, 1e6));
 }
 
@@ -88,7 +90,7 @@ static uint8_t read_axis(const source_t *source, size_t column, float *axis)
         const float value = axis_value(source, column, row);
         if (column == SOC ? value < 0 || value > 1 : fabsf(value) > 200) {
             return fail(table->path, table->lines[row], "%s cannot be %g", queries[column].role,
-                        cell_at(source, column, row));
+                        value_at(source, column, row));
         }
         if (bsearch(&value, axis, count, sizeof value, compare_floats) != NULL) {
             continue;
@@ -111,9 +113,10 @@ static size_t place_on(const float *axis, size_t count, float value)
 static double time_constant_s(const source_t *source, size_t r, size_t row)
 {
     if (source->columns[r + 1] != NULL) {
-        return cell_at(source, r + 1, row);
+        return value_at(source, r + 1, row);
     }
-    return source->columns[r] != NULL ? fmax(cell_at(source, r, row) * cell_at(source, r + 2, row), 1e-3) : 1;
+    return source->columns[r] != NULL ? fmax(value_at(source, r, row) * value_at(source, r + 2, row), 1e-3)
+                                      : 1;
 }
 
 /* Puts one row of the table at `node` of each of the model's tables, which lie `nodes` apart. */
@@ -121,15 +124,16 @@ static bool take_row(const source_t *source, size_t row, float *node, size_t nod
 {
     const double per_cell = 1 / source->shape.series;
     const double per_ohm = source->shape.parallel * per_cell;
-    const double charge_v = cell_at(source, CHARGE, row);
-    const double discharge_v = cell_at(source, DISCHARGE, row);
-    const double ocv_v = source->columns[OCV] != NULL ? cell_at(source, OCV, row) : (charge_v + discharge_v) / 2;
+    const double charge_v = value_at(source, CHARGE, row);
+    const double discharge_v = value_at(source, DISCHARGE, row);
+    const double ocv_v =
+        source->columns[OCV] != NULL ? value_at(source, OCV, row) : (charge_v + discharge_v) / 2;
     const double values[] = {/* in the order of model_tables */
                              per_cell * ocv_v,
-                             per_ohm * cell_at(source, R0, row),
-                             per_ohm * cell_at(source, R1, row),
+                             per_ohm * value_at(source, R0, row),
+                             per_ohm * value_at(source, R1, row),
                              time_constant_s(source, R1, row),
-                             per_ohm * cell_at(source, R2, row),
+                             per_ohm * value_at(source, R2, row),
                              time_constant_s(source, R2, row),
                              per_cell * fmax(charge_v - discharge_v, 0) / 2};
     const table_t *table = &source->table;
@@ -139,8 +143,8 @@ static bool take_row(const source_t *source, size_t row, float *node, size_t nod
     for (size_t i = 0; i < COUNT(values); i++) {
         const model_field_t *field = &model_tables[i];
         if (!(values[i] >= field->min && values[i] <= field->max)) {
-            return fail(table->path, table->lines[row], "%s comes to %g, outside %g to %g", field->key, values[i],
-                        field->min, field->max);
+            return fail(table->path, table->lines[row], "%s comes to %g, outside %g to %g", field->key,
+                        values[i], field->min, field->max);
         }
         node[i * nodes] = draft_rounded(values[i], 6);
     }
@@ -157,8 +161,9 @@ static bool check_ocv(const bms_model_t *model, const char *path)
                         100.0 * model->soc[column], model->temperature_c[node / model->soc_count]);
         }
         if (column > 0 && ocv_v[node] <= ocv_v[node - 1]) {
-            return fail(path, 0, "the OCV must rise with the SOC, but goes from %g V at %g %% to %g V at %g %%",
-                        ocv_v[node - 1], 100.0 * model->soc[column - 1], ocv_v[node], 100.0 * model->soc[column]);
+            return fail(
+                path, 0, "the OCV must rise with the SOC, but goes from %g V at %g %% to %g V at %g %%",
+                ocv_v[node - 1], 100.0 * model->soc[column - 1], ocv_v[node], 100.0 * model->soc[column]);
         }
     }
     return true;
@@ -183,7 +188,7 @@ static bool build(model_file_t *file, source_t *source)
     bms_model_t *model = &file->model;
     source->soc_unit = 1;
     for (size_t row = 0; row < table->row_count; row++) {
-        source->soc_unit = cell_at(source, SOC, row) > 1.5 ? 0.01 : source->soc_unit;
+        source->soc_unit = value_at(source, SOC, row) > 1.5 ? 0.01 : source->soc_unit;
     }
     float axes[2][UINT8_MAX];
     model->soc_count = read_axis(source, SOC, axes[0]);
@@ -196,7 +201,8 @@ static bool build(model_file_t *file, source_t *source)
     for (size_t row = 0; row < table->row_count; row++) {
         const size_t node =
             place_on(axes[0], model->soc_count, axis_value(source, SOC, row)) +
-            place_on(axes[1], model->temperature_count, axis_value(source, TEMPERATURE, row)) * model->soc_count;
+            place_on(axes[1], model->temperature_count, axis_value(source, TEMPERATURE, row)) *
+                model->soc_count;
         if (!take_row(source, row, tables + node, nodes)) {
             return false;
         }
@@ -213,6 +219,13 @@ bool import_table(model_file_t *file, const char *path, const arguments_t *argum
 {
     source_t source = {.shape = shape};
     *file = (model_file_t){.model.capacity_ah = (float)capacity_ah};
+    const char *roles[COLUMNS + 1] = {NULL};
+    for (size_t i = 0; i < COLUMNS; i++) {
+        roles[i] = queries[i].role;
+    }
+    if (arguments != NULL) {
+        role_options_check(arguments, roles);
+    }
     if (!table_load(&source.table, path, arguments)) {
         return false;
     }

@@ -13,7 +13,7 @@
 #define TOLD_SIGMA 0.01F
 #define LEAST_STEPS 100 /* of the load, for a log to count as a drive */
 #define ROUNDS 3
-#define PULL 0.08 /* of the defaults: what moving a setting by a factor of e must gain */
+#define PULL 0.12      /* of the defaults: what moving a setting by a factor of e must gain */
 #define UNSEEN_VAR 1.5 /* errors on a new log are larger than on those that were fitted */
 
 /* One run of the filter: from `first` to the end of a log. */
@@ -28,7 +28,8 @@ typedef struct {
     size_t count;
 } trials_t;
 
-/* The settings that describe the model's errors. The others describe the user's sensor, which no log shows. */
+/* The settings that describe the model's errors. The others describe the user's sensor, which no log shows.
+ */
 static const size_t tuned[] = {
     offsetof(bms_model_noise_t, voltage_v), offsetof(bms_model_noise_t, load_share),
     offsetof(bms_model_noise_t, rc_walk_v), offsetof(bms_model_noise_t, rc_walk_share),
@@ -74,7 +75,7 @@ static void add_trial(trials_t *trials, trial_t trial)
 static trials_t plan_trials(const samples_t *data)
 {
     trials_t trials = {0};
-    EACH_LOG(log, data) {
+    EACH_LOG (log, data) {
         if (!is_drive(log, data->capacity_ah)) {
             continue;
         }
@@ -110,7 +111,8 @@ static double run_trial(const bms_ekf_config_t *config, const trial_t *trial)
     double cost = 0;
     for (const sample_t *sample = trial->first; sample < trial->end; sample++) {
         const float dt_s = sample == trial->first ? 0 : sample->dt_s;
-        bms_ekf_step(&ekf, dt_s, sample->current_a + trial->offset_a, sample->voltage_v, sample->temperature_c);
+        bms_ekf_step(&ekf, dt_s, sample->current_a + trial->offset_a, sample->voltage_v,
+                     sample->temperature_c);
         time_s += dt_s;
         if (time_s >= SETTLE_S && (sample - trial->first) % 16 == 0) {
             const double error = bms_ekf_soc(&ekf) - sample->soc;

@@ -19,7 +19,7 @@ log_error_t outcome_error(const fit_log_t *logs, size_t count)
     double squares = 0;
     double total_s = 0;
     for (const fit_log_t *log = logs; log < logs + count; log++) {
-        EACH_SAMPLE(sample, log) {
+        EACH_SAMPLE (sample, log) {
             const double weight_s = sample_weight_s(sample);
             if (weight_s > 0) {
                 errors = grow(errors, used, sizeof *errors);
@@ -62,14 +62,15 @@ static void print_json(const outcome_t *outcome)
     cJSON_AddBoolToObject(result, "noise_tuned", outcome->is_tuned);
     add_error(result, outcome->data->logs, outcome->data->log_count);
     cJSON *logs = cJSON_AddArrayToObject(result, "logs");
-    EACH_LOG(log, outcome->data) {
+    EACH_LOG (log, outcome->data) {
         cJSON *entry = json_append_object(logs);
         cJSON_AddStringToObject(entry, "file", log->path);
         cJSON_AddNumberToObject(entry, "rows", (double)log->count);
         add_error(entry, log, 1);
     }
     cJSON *covered = cJSON_AddObjectToObject(result, "covered");
-    for (const model_field_t *end = model_range_ends; end->key != NULL && outcome->data->log_count > 0; end++) {
+    for (const model_field_t *end = model_range_ends; end->key != NULL && outcome->data->log_count > 0;
+         end++) {
         json_add_number(covered, end->key, model_number(model, end), 4);
     }
     cJSON *gaps = cJSON_AddArrayToObject(result, "not_covered");
@@ -99,12 +100,13 @@ static void print_text(const outcome_t *outcome)
            1000.0 * middle.hysteresis_v, 1000.0 * middle.r0_ohm);
     for (size_t pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
         if (middle.r_ohm[pair] > 0) {
-            printf("  RC pair %zu: %.4g mΩ, %.4g s\n", pair + 1, 1000.0 * middle.r_ohm[pair], middle.tau_s[pair]);
+            printf("  RC pair %zu: %.4g mΩ, %.4g s\n", pair + 1, 1000.0 * middle.r_ohm[pair],
+                   middle.tau_s[pair]);
         }
     }
     if (outcome->data->log_count > 0) {
         printf("\nVoltage error in mV:\n%8s %8s %8s\n", "median", "RMS", "worst");
-        EACH_LOG(log, outcome->data) {
+        EACH_LOG (log, outcome->data) {
             print_error(log->path, log, 1);
         }
         print_error("all logs", outcome->data->logs, outcome->data->log_count);
@@ -155,7 +157,7 @@ static void plot_log(report_t *report, const fit_log_t *log)
     series_t *modelled = plot_series(plot, "Model", SERIES_DASHED);
     series_t *error = plot_series(report_time_plot(report, "Measured less model", "mV"), "Cell", SERIES_LINE);
     double time_s = 0;
-    EACH_SAMPLE(sample, log) {
+    EACH_SAMPLE (sample, log) {
         time_s += sample->dt_s;
         series_add(measured, time_s, sample->voltage_v);
         series_add(modelled, time_s, sample->voltage_v - sample->error_v);
@@ -170,19 +172,21 @@ void outcome_write_page(const outcome_t *outcome, FILE *out)
     report_t *report = report_new("Cell model");
     report_fact(report, "Capacity", "%g Ah", model->capacity_ah);
     if (data->log_count > 0) {
-        report_fact(report, "Voltage error", "%.1f mV RMS", 1000 * outcome_error(data->logs, data->log_count).rms_v);
+        report_fact(report, "Voltage error", "%.1f mV RMS",
+                    1000 * outcome_error(data->logs, data->log_count).rms_v);
         report_fact(report, "Temperatures", "%g to %g °C", model->fitted.temperature_min_c,
                     model->fitted.temperature_max_c);
     }
     for (size_t i = 0; i < outcome->gap_count; i++) {
         const gap_t *gap = &outcome->gaps[i];
-        report_note(report, "Not covered: " GAP_FORMAT, 100 * gap->soc_min, 100 * gap->soc_max, gap->temperature_c);
+        report_note(report, "Not covered: " GAP_FORMAT, 100 * gap->soc_min, 100 * gap->soc_max,
+                    gap->temperature_c);
     }
     if (!outcome->is_tuned) {
         report_note(report, UNTUNED);
     }
     plot_tables(report, model);
-    EACH_LOG(log, data) {
+    EACH_LOG (log, data) {
         plot_log(report, log);
     }
     report_write(report, out);

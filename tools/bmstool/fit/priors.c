@@ -4,20 +4,22 @@
 
 #define USUAL_SOC_STEP 0.05
 #define USUAL_STEP_C 10.0
-#define BEND_V 0.03        /* the change in the OCV's rise from one usual step to the next */
-#define DATASHEET_V 0.03   /* how far a datasheet's OCV may be off */
+#define BEND_V 0.03            /* the change in the OCV's rise from one usual step to the next */
+#define DATASHEET_V 0.03       /* how far a datasheet's OCV may be off */
 #define DATASHEET_RISE_V 0.005 /* and its rise over a usual step */
-#define END_FREEDOM 10.0 /* near empty and full, everything about a cell changes this much faster */
+#define EMPTY_FREEDOM 10.0     /* near empty, everything about a cell changes this much faster */
+#define OHM_FULL_FREEDOM 1.0
 #define OHM_ALONG_SOC 0.15
 #define OHM_ALONG_C 0.7
 #define OHM_TWIST 0.08
 
 /* Standard deviations, in a table's own scale; 0 for no belief. */
 typedef struct {
-    double size;        /* of a value */
-    double along_soc;   /* of its change over a usual step of SOC */
-    double along_c;     /* of its change over a usual step of temperature */
-    double twist;       /* of the change in the one over the other */
+    double size;         /* of a value */
+    double along_soc;    /* of its change over a usual step of SOC */
+    double along_c;      /* of its change over a usual step of temperature */
+    double twist;        /* of the change in the one over the other */
+    double full_freedom; /* how much more of all these there is near full */
 } belief_t;
 
 typedef struct {
@@ -43,8 +45,8 @@ static void add_smoothness(const table_prior_t *table, const belief_t *belief, s
 {
     const float *rows = table->draft->temperature_c;
     const double steps_c = row > 0 ? sqrt((rows[row] - rows[row - 1]) / USUAL_STEP_C) : 0;
-    const double from_middle = fabs(2.0 * table->draft->model.soc[column] - 1);
-    const double freedom = 1 + END_FREEDOM * pow(from_middle, 8);
+    const double from_middle = 2.0 * table->draft->model.soc[column] - 1;
+    const double freedom = 1 + (from_middle < 0 ? EMPTY_FREEDOM : belief->full_freedom) * pow(from_middle, 8);
     const term_t here = term(table, row, column, 1);
     believe(table, &here, 1, 0, belief->size * freedom);
     if (column > 0) {
@@ -93,9 +95,14 @@ void priors_add(least_squares_t *problem, const draft_t *draft, const survey_t *
                 const bms_model_t *datasheet)
 {
     /* Voltages are in volts for a usual cell, and resistances in multiples of the surveyed one. */
-    const belief_t ocv = {.along_c = 0.003, .twist = 0.0005};
-    const belief_t hysteresis = {.size = 0.03, .along_soc = 0.003, .along_c = 0.005, .twist = 0.001};
-    const belief_t resistance = {.size = 5, .along_soc = OHM_ALONG_SOC, .along_c = OHM_ALONG_C, .twist = OHM_TWIST};
+    const belief_t ocv = {.along_c = 0.003, .twist = 0.0005, .full_freedom = EMPTY_FREEDOM};
+    const belief_t hysteresis = {
+        .size = 0.03, .along_soc = 0.003, .along_c = 0.005, .twist = 0.001, .full_freedom = EMPTY_FREEDOM};
+    const belief_t resistance = {.size = 5,
+                                 .along_soc = OHM_ALONG_SOC,
+                                 .along_c = OHM_ALONG_C,
+                                 .twist = OHM_TWIST,
+                                 .full_freedom = OHM_FULL_FREEDOM};
     for (size_t id = 0; id < TABLE_COUNT; id++) {
         const bool is_voltage = id == TABLE_OCV || id == TABLE_HYSTERESIS;
         const belief_t *belief = id == TABLE_OCV ? &ocv : is_voltage ? &hysteresis : &resistance;

@@ -8,9 +8,10 @@
 #include "model/cell_log.h"
 
 #define MAX_WEIGHT_S 3.0
-#define SOC_SLACK 0.1 /* a rated capacity may be this far from the measured one */
-#define SAME_VOLTAGE 0.005    /* as a share */
-#define OFF_THE_PLATEAU 0.96 /* a full cell's voltage tells its SOC only if the mean is below this share of it */
+#define SOC_SLACK 0.1      /* a rated capacity may be this far from the measured one */
+#define SAME_VOLTAGE 0.005 /* as a share */
+#define OFF_THE_PLATEAU \
+    0.96 /* a full cell's voltage tells its SOC only if the mean is below this share of it */
 #define MAX_CELL_V 2000.0
 #define MAX_TEMPERATURE_C 150.0
 #define MAX_CURRENT_C 200.0
@@ -29,7 +30,8 @@ static arguments_t options_for(const arguments_t *arguments, size_t index)
         tail--;
     }
     const size_t trailing = arguments->count - tail;
-    arguments_t options = {.items = allocate(arguments->count, sizeof(argument_t)), .count = trailing + index};
+    arguments_t options = {.items = allocate(arguments->count, sizeof(argument_t)),
+                           .count = trailing + index};
     memcpy(options.items, arguments->items + tail, trailing * sizeof(argument_t));
     memcpy(options.items + trailing, arguments->items, index * sizeof(argument_t));
     return options;
@@ -105,7 +107,7 @@ static void close_cycle(const fit_log_t *log)
     const sample_t *first = log->samples;
     const sample_t *last = &log->samples[log->count - 1];
     sample_t *emptiest = log->samples;
-    EACH_SAMPLE(sample, log) {
+    EACH_SAMPLE (sample, log) {
         emptiest = sample->soc < emptiest->soc ? sample : emptiest;
     }
     const float charged = last->soc - emptiest->soc;
@@ -116,7 +118,8 @@ static void close_cycle(const fit_log_t *log)
     if (!is_full_again || charged < 0.5F || fabsf(missing) < 0.02F || fabsf(missing) > 0.2F) {
         return;
     }
-    warn_at(log->path, 0, "the cell ends full again, but the count ends at %.0f %%; its charge is scaled to fit",
+    warn_at(log->path, 0,
+            "the cell ends full again, but the count ends at %.0f %%; its charge is scaled to fit",
             100.0 * last->soc);
     for (sample_t *sample = emptiest + 1; sample <= last; sample++) {
         sample->soc += missing * (sample->soc - emptiest->soc) / charged;
@@ -169,7 +172,7 @@ double log_mean_voltage_v(const fit_log_t *log)
 {
     double sum = 0;
     double weight = 0;
-    EACH_SAMPLE(sample, log) {
+    EACH_SAMPLE (sample, log) {
         if (!isnan(sample->voltage_v)) {
             sum += sample_weight_s(sample) * sample->voltage_v;
             weight += sample_weight_s(sample);

@@ -2,9 +2,9 @@
 
 #include <math.h>
 
-#define LEAST_STEP_C 0.06    /* above the current of a slow OCV test, whose steps say little */
-#define LEAST_SOC_SPAN 0.2   /* without an OCV table */
-#define LEAST_BRANCH 0.15    /* of SOC in one direction, to reach a branch of the hysteresis */
+#define LEAST_STEP_C 0.06     /* above the current of a slow OCV test, whose steps say little */
+#define LEAST_SOC_SPAN 0.2    /* without an OCV table */
+#define LEAST_BRANCH 0.15     /* of SOC in one direction, to reach a branch of the hysteresis */
 #define MAX_VOLTAGE_RATIO 1.6 /* between the means of two logs of one cell */
 #define STEEPEST_PER_C (-0.06)
 
@@ -39,7 +39,7 @@ static void add_steps(steps_t *steps, const fit_log_t *source, double capacity_a
 static bool find_resistance(survey_t *survey, const samples_t *data)
 {
     steps_t steps = {0};
-    EACH_LOG(log, data) {
+    EACH_LOG (log, data) {
         const steps_t before = steps;
         add_steps(&steps, log, data->capacity_ah);
         if (steps.against - before.against > 2 * (steps.weight - before.weight) + 1) {
@@ -68,12 +68,13 @@ static bool find_cells(survey_t *survey, const samples_t *data)
 {
     const double first_v = log_mean_voltage_v(data->logs);
     survey->cells = 0;
-    EACH_LOG(log, data) {
+    EACH_LOG (log, data) {
         const double mean_v = log_mean_voltage_v(log);
         if (fmax(mean_v / first_v, first_v / mean_v) > MAX_VOLTAGE_RATIO) {
-            return fail(log->path, 0,
-                        "its voltage is about %.4g V, but that of %s is %.4g V; put --series before a pack's log",
-                        mean_v, data->logs->path, first_v);
+            return fail(
+                log->path, 0,
+                "its voltage is about %.4g V, but that of %s is %.4g V; put --series before a pack's log",
+                mean_v, data->logs->path, first_v);
         }
         survey->cells += mean_v / USUAL_CELL_V / (double)data->log_count;
     }
@@ -85,10 +86,10 @@ static void find_range(survey_t *survey, const samples_t *data)
     bms_model_range_t range = {1, 0, INFINITY, -INFINITY};
     float charged = 0;
     float discharged = 0;
-    EACH_LOG(log, data) {
+    EACH_LOG (log, data) {
         float lowest = log->samples->soc;
         float highest = lowest;
-        EACH_SAMPLE(sample, log) {
+        EACH_SAMPLE (sample, log) {
             lowest = fminf(lowest, sample->soc);
             highest = fmaxf(highest, sample->soc);
             charged = fmaxf(charged, sample->soc - lowest);

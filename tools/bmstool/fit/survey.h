@@ -9,9 +9,9 @@
 
 typedef struct {
     bms_model_range_t range;
-    double cells;            /* the mean voltage over USUAL_CELL_V: what every setting in volts is scaled by */
-    double resistance_ohm;   /* from the steps of the current, at `temperature_c` */
-    double temperature_c;    /* the mean of those steps */
+    double cells;          /* the mean voltage over USUAL_CELL_V: what every setting in volts is scaled by */
+    double resistance_ohm; /* from the steps of the current, at `temperature_c` */
+    double temperature_c;  /* the mean of those steps */
     double resistance_per_c; /* its relative change for each degree; not above 0 */
     bool has_both_ways;      /* a long charge and a long discharge, which hysteresis needs */
 } survey_t;

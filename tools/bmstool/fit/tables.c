@@ -5,7 +5,7 @@
 
 #include "fit/priors.h"
 
-#define REST_ERROR_V 0.01   /* how well a model can match a cell at rest */
+#define REST_ERROR_V 0.01    /* how well a model can match a cell at rest */
 #define LOAD_ERROR_SHARE 0.1 /* and under load, as a share of the ohmic drop */
 #define ERROR_LASTS_S 100.0  /* samples closer than this share their error */
 #define LEAST_SLOPE_V 0.01   /* of the OCV, over the whole range of SOC */
@@ -21,8 +21,8 @@ static double expected_error_v(const survey_t *survey, const sample_t *sample)
 void tables_weigh(const evidence_t *evidence, bool by_errors)
 {
     double *weight = evidence->weights;
-    EACH_LOG(log, evidence->data) {
-        EACH_SAMPLE(sample, log) {
+    EACH_LOG (log, evidence->data) {
+        EACH_SAMPLE (sample, log) {
             const double error_v = expected_error_v(evidence->survey, sample);
             *weight = sample_weight_s(sample) / (ERROR_LASTS_S * error_v * error_v);
             if (sample->soc < -0.002F || sample->soc > 1.002F) {
@@ -59,7 +59,8 @@ typedef struct {
     term_t terms[DRAFT_MAX_NODES];
 } pair_t;
 
-static void pair_step(pair_t *pair, const corners_t *corners, double settled, double current_a, double least_a)
+static void pair_step(pair_t *pair, const corners_t *corners, double settled, double current_a,
+                      double least_a)
 {
     size_t kept = 0;
     bool found[4] = {false};
@@ -94,8 +95,8 @@ static size_t add_corners(term_t *terms, size_t count, const corners_t *corners,
     return count;
 }
 
-static void add_log(const draft_t *draft, least_squares_t *problem, const fit_log_t *log, const double *weights,
-                    size_t stride)
+static void add_log(const draft_t *draft, least_squares_t *problem, const fit_log_t *log,
+                    const double *weights, size_t stride)
 {
     const bms_model_t *model = &draft->model;
     const size_t nodes = draft_nodes(draft);
@@ -130,7 +131,7 @@ bool tables_fit(draft_t *draft, least_squares_t *problem, const evidence_t *evid
     least_squares_clear(problem);
     priors_add(problem, draft, evidence->survey, evidence->datasheet);
     const double *weights = evidence->weights;
-    EACH_LOG(log, evidence->data) {
+    EACH_LOG (log, evidence->data) {
         add_log(draft, problem, log, weights, stride);
         weights += log->count;
     }

@@ -1,4 +1,5 @@
-/* Fitting a draft's tables. With its time constants and hysteresis span fixed, the voltage is linear in them. */
+/* Fitting a draft's tables. With its time constants and hysteresis span fixed, the voltage is linear in them.
+ */
 #ifndef BMSTOOL_FIT_TABLES_H
 #define BMSTOOL_FIT_TABLES_H
 

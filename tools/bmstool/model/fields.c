@@ -19,13 +19,21 @@ const model_field_t model_tables[MODEL_TABLES + 1] = {
 };
 
 const model_field_t model_noise_terms[] = {
-    {"voltage_V", AT(noise.voltage_v), 1e-9, 10},         {"load_share", AT(noise.load_share), 1e-9, 10},
-    {"miss_V", AT(noise.miss_v), 1e-9, 10}, {"miss_share", AT(noise.miss_share), 1e-9, 10},
-    {"rc_start_V", AT(noise.rc_start_v), 1e-9, 10},       {"rc_walk_V", AT(noise.rc_walk_v), 1e-9, 10},
-    {"rc_walk_share", AT(noise.rc_walk_share), 1e-9, 10}, {"ocv_V", AT(noise.ocv_v), 1e-9, 10},
-    {"ocv_span", AT(noise.ocv_span), 1e-9, 10},           {"soc_floor", AT(noise.soc_floor), 1e-9, 10}, {"soc_walk", AT(noise.soc_walk), 1e-9, 10},
-    {"count_error", AT(noise.count_error), 1e-9, 10},     {"bias_C", AT(noise.bias_c), 1e-9, 10},
-    {"bias_walk_C", AT(noise.bias_walk_c), 1e-9, 10},     {0},
+    {"voltage_V", AT(noise.voltage_v), 1e-9, 10},
+    {"load_share", AT(noise.load_share), 1e-9, 10},
+    {"miss_V", AT(noise.miss_v), 1e-9, 10},
+    {"miss_share", AT(noise.miss_share), 1e-9, 10},
+    {"rc_start_V", AT(noise.rc_start_v), 1e-9, 10},
+    {"rc_walk_V", AT(noise.rc_walk_v), 1e-9, 10},
+    {"rc_walk_share", AT(noise.rc_walk_share), 1e-9, 10},
+    {"ocv_V", AT(noise.ocv_v), 1e-9, 10},
+    {"ocv_span", AT(noise.ocv_span), 1e-9, 10},
+    {"soc_floor", AT(noise.soc_floor), 1e-9, 10},
+    {"soc_walk", AT(noise.soc_walk), 1e-9, 10},
+    {"count_error", AT(noise.count_error), 1e-9, 10},
+    {"bias_C", AT(noise.bias_c), 1e-9, 10},
+    {"bias_walk_C", AT(noise.bias_walk_c), 1e-9, 10},
+    {0},
 };
 
 const model_field_t model_range_ends[] = {

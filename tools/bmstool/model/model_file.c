@@ -80,8 +80,8 @@ float *model_file_allocate(model_file_t *file, const float *soc, const float *te
     const size_t axes = (size_t)model->soc_count + model->temperature_count;
     file->storage = allocate(axes + MODEL_TABLES * model_rows(model) * model->soc_count, sizeof(float));
     model->soc = memcpy(file->storage, soc, model->soc_count * sizeof *soc);
-    model->temperature_c =
-        memcpy(file->storage + model->soc_count, temperature_c, model->temperature_count * sizeof *temperature_c);
+    model->temperature_c = memcpy(file->storage + model->soc_count, temperature_c,
+                                  model->temperature_count * sizeof *temperature_c);
     return file->storage + axes;
 }
 

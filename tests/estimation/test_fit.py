@@ -1,0 +1,177 @@
+"""bmstool fit, on logs of a cell whose parameters are known, and on tables."""
+import configparser
+import csv
+
+import cell
+import testing
+
+
+class FitCase(testing.TestCase):
+    def log(self, name, steps, series=1, parallel=1, **conditions):
+        return self.write(name, cell.as_csv(cell.simulate(steps, **conditions), series, parallel))
+
+    def fit(self, *words, capacity=cell.CAPACITY_AH):
+        self.model = self.scratch / "model.ini"
+        return self.bmstool_json("fit", "--capacity-ah", capacity, "-o", self.model, *words)
+
+    def numbers(self, section, key):
+        file = configparser.ConfigParser()
+        file.read(self.model)
+        return [float(word) for word in file[section][key].split()]
+
+    def refusal(self, *words, capacity=cell.CAPACITY_AH, status=1):
+        model = self.write("old.ini", "old")
+        message = self.bmstool("fit", "--capacity-ah", capacity, "-o", model, *words, status=status).stderr
+        self.assertEqual(model.read_text(), "old")
+        return message
+
+    def worst_soc_error(self, rows, *words):
+        out = self.scratch / "soc.csv"
+        self.bmstool("replay", self.write("new.csv", cell.as_csv(rows)), "--model", self.model, "-o", out, *words)
+        estimates = list(csv.DictReader(out.read_text().splitlines()))
+        return max(abs(float(got["soc"]) - row[4]) for got, row in zip(estimates[150:], rows[150:]))
+
+
+class Logs(FitCase):
+    def assert_true_circuit(self, result):
+        found = result["at_half_charge"]
+        self.assertAlmostEqual(found["ocv_V"], cell.ocv(0.5), delta=0.003)
+        for key, value, share in (("r0_ohm", cell.R0, 0.03), ("r1_ohm", cell.R1, 0.15), ("tau1_s", cell.TAU1, 0.2),
+                                  ("r2_ohm", cell.R2, 0.15), ("tau2_s", cell.TAU2, 0.25)):
+            self.assertAlmostEqual(found[key], value, delta=share * value, msg=key)
+
+    def test_finds_the_circuit_and_the_hysteresis(self):
+        result = self.fit(self.log("down.csv", cell.slow(-1), hysteresis=0.015),
+                          self.log("hppc.csv", cell.pulses(), hysteresis=0.015),
+                          self.log("drive.csv", cell.drive(5000), hysteresis=0.015),
+                          "--soc0", 0, self.log("up.csv", cell.slow(1), soc=0, hysteresis=0.015))
+        self.assert_true_circuit(result)
+        self.assertAlmostEqual(result["at_half_charge"]["hysteresis_V"], 0.015, delta=0.002)
+        self.assertLess(result["voltage_rmse_V"], 0.003)
+        self.assertEqual(result["not_covered"], [])
+        self.assertTrue(result["noise_tuned"])
+        midway = cell.simulate(cell.drive(4000, seed=7), hysteresis=0.015)[500:]
+        self.assertLess(self.worst_soc_error(midway), 0.02)
+
+    def test_a_pulse_test_alone_is_enough(self):
+        result = self.fit(self.log("hppc.csv", cell.pulses()))
+        self.assert_true_circuit(result)
+        self.assertEqual(result["at_half_charge"]["hysteresis_V"], 0)
+        self.assertFalse(result["noise_tuned"])
+
+    def test_logs_of_a_cell_and_of_a_pack_mix(self):
+        self.assert_true_circuit(self.fit(self.log("hppc.csv", cell.pulses()), "--series", 84, "--parallel", 2,
+                                          self.log("ride.csv", cell.drive(5000), series=84, parallel=2)))
+
+    def test_a_pack_may_be_modelled_whole(self):
+        result = self.fit(self.log("ride.csv", cell.drive(5000), series=84))
+        self.assertAlmostEqual(result["at_half_charge"]["r0_ohm"], 84 * cell.R0, delta=0.1)
+
+    def test_follows_the_temperature_between_and_below_the_logs(self):
+        self.fit(*(self.log(f"{c}.csv", steps, temperature=c) for c, steps in ((5, cell.pulses()),
+                                                                               (45, cell.drive(5000)))))
+        columns = len(self.numbers("model", "soc"))
+        middle = self.numbers("tables", "r0_ohm")[self.numbers("model", "soc").index(0.5)::columns]
+        self.assertLess(self.numbers("model", "temperature_C")[0], 0)
+        for temperature, ohm in zip(self.numbers("model", "temperature_C"), middle):
+            self.assertAlmostEqual(ohm / cell.colder(temperature), cell.R0, delta=0.2 * cell.R0)
+
+    def test_says_what_was_not_covered_and_trusts_it_less(self):
+        log = self.log("half.csv", cell.pulses()[:910])
+        result = self.fit(log)
+        self.assertEqual(result["not_covered"], [{"temperature_C": 25, "soc_min": 0, "soc_max": 0.5}])
+        scale = self.numbers("tables", "error_scale")
+        self.assertGreater(scale[5], scale[18])
+        page = self.scratch / "fit.html"
+        text = self.bmstool("fit", "--capacity-ah", 2.5, "-o", self.model, "--report", page, log).stdout
+        self.assertIn("0 to 50 % SOC near 25 °C", text)
+        self.assertIn("Not covered: 0 to 50 % SOC", page.read_text())
+
+    def test_a_datasheet_curve_completes_a_short_ride(self):
+        ride = self.log("ride.csv", cell.drive(900), soc=0.8)
+        self.assertIn("too little for an OCV curve", self.refusal("--soc0", 0.8, ride))
+        self.fit("--ocv", self.write("ocv.csv", cell.ocv_table()), "--soc0", 0.8, ride)
+        for soc, voltage in zip(self.numbers("model", "soc"), self.numbers("tables", "ocv_V")):
+            self.assertAlmostEqual(voltage, cell.ocv(soc), delta=0.015)
+
+    def test_a_counter_that_loses_charge_is_not_taken_for_hysteresis(self):
+        rows = [(t, i * (0.9 if i > 0 else 1), v, c, s) for t, i, v, c, s in
+                cell.simulate(cell.slow(-1) + cell.slow(1))]
+        result = self.fit(self.write("cycle.csv", cell.as_csv(rows)), self.log("hppc.csv", cell.pulses()))
+        self.assertLess(result["at_half_charge"]["hysteresis_V"], 0.003)
+
+    def test_spikes_and_blanks_change_little(self):
+        rows = cell.simulate(cell.pulses())
+        spiked = [(t, i, v + (1 if k % 97 == 50 else 0), c, s) for k, (t, i, v, c, s) in enumerate(rows)]
+        lines = cell.as_csv(spiked).splitlines()
+        lines[200] = lines[200].split(",")[0] + ",0,,"
+        self.assert_true_circuit(self.fit(self.write("spiked.csv", "\n".join(lines))))
+
+
+class Refusals(FitCase):
+    def test_a_slow_test_alone(self):
+        self.assertIn("resistances are unknown", self.refusal(self.log("ocv.csv", cell.slow(-1))))
+
+    def test_a_wrong_capacity(self):
+        self.assertRegex(self.refusal(self.log("a.csv", cell.pulses()), capacity=1), r"a\.csv:\d+: .*--capacity-ah")
+
+    def test_a_charge_from_full(self):
+        self.assertIn("--soc0", self.refusal(self.log("up.csv", cell.slow(1), soc=0)))
+
+    def test_a_pack_among_cells(self):
+        logs = self.log("cell.csv", cell.pulses()), self.log("pack.csv", cell.pulses(), series=4)
+        self.assertRegex(self.refusal(*logs), r"pack\.csv: .*--series")
+
+    def test_a_curve_of_a_cell_for_logs_of_a_pack(self):
+        table = self.write("ocv.csv", cell.ocv_table())
+        self.assertIn("--series", self.refusal("--ocv", table, self.log("pack.csv", cell.pulses(), series=4)))
+
+    def test_logs_that_contradict_each_other(self):
+        logs = [self.log("a.csv", cell.pulses()), self.log("b.csv", cell.pulses()),
+                self.log("wrong.csv", cell.pulses()[:600], soc=0.5)]
+        self.assertRegex(self.refusal(*logs), r"wrong\.csv: the best model misses it")
+
+    def test_a_voltage_that_stands_still(self):
+        rows = [(t, i, 3.7, c, s) for t, i, _, c, s in cell.simulate(cell.pulses())]
+        self.assertIn("resistances are unknown", self.refusal(self.write("a.csv", cell.as_csv(rows))))
+
+    def test_bad_usage(self):
+        log = self.log("a.csv", cell.pulses())
+        for words in ((), (log, "--import", log), (log, log, "--soc0", 0), (log, "--symbol", "a b"),
+                      ("--soc0", 2, log), ("--model", "pan18650pf"), (log, "--json", "--export-c", "-")):
+            self.refusal(*words, status=2)
+
+
+class Tables(FitCase):
+    HEADER = "soc,temperature_C,ocv_V,R0 (mOhm),R1 (mOhm),C1 (F)\n"
+    ROWS = ["1,0,4.2,60,20,1000\n", "0,0,3.0,80,20,1000\n", "0,40,3.1,40,10,3000\n", "1,40,4.2,20,10,3000\n"]
+
+    def test_units_order_and_temperatures(self):
+        self.fit("--import", self.write("t.csv", self.HEADER + "".join(self.ROWS)))
+        self.assertEqual(self.numbers("tables", "r0_ohm"), [0.08, 0.06, 0.04, 0.02])
+        self.assertEqual(self.numbers("tables", "tau1_s"), [20, 20, 30, 30])
+
+    def test_faults_are_named(self):
+        for rows, cause in ((self.ROWS[:3], "no row has 100 % SOC at 40 °C"),
+                            (self.ROWS + self.ROWS[:1], "t.csv:6: an earlier row"),
+                            (self.ROWS[:1], "at least 2"),
+                            ([self.ROWS[0], "0,0,4.3,80,20,1000\n"], "must rise"),
+                            ([self.ROWS[0], "0,0,3,-1,20,1000\n"], "t.csv:3: r0_ohm")):
+            self.assertIn(cause, self.refusal("--import", self.write("t.csv", self.HEADER + "".join(rows))))
+        self.assertIn("use --ocv", self.refusal("--import", self.write("t.csv", cell.ocv_table())))
+
+    def test_the_motorcycle_tables(self):
+        tables = testing.shared("data/tables")
+        found = self.fit("--import", tables / "motorcycle-84s-model.csv", "--series", 84, "--parallel", 2,
+                         capacity=32)["at_half_charge"]
+        self.assertAlmostEqual(found["ocv_V"], 304.9 / 84, places=3)
+        self.assertAlmostEqual(found["r0_ohm"], 0.1109 * 2 / 84, places=6)
+        found = self.fit("--import", tables / "motorcycle-81s-model.csv", capacity=64)["at_half_charge"]
+        self.assertEqual((found["ocv_V"], found["r1_ohm"], found["tau1_s"]), (294, 0.521, 299.23))
+        self.fit("--ocv", tables / "motorcycle-cell-ocv.csv", self.log("ride.csv", cell.drive(400)))
+        self.assertAlmostEqual(self.numbers("tables", "ocv_V")[12] - self.numbers("tables", "ocv_V")[6],
+                               (3.713 + 3.701 - 3.603 - 3.578) / 2, delta=0.01)
+
+
+if __name__ == "__main__":
+    testing.main()

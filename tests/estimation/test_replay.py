@@ -1,0 +1,67 @@
+"""bmstool replay, with the true model of a known cell."""
+import csv
+
+import cell
+import testing
+
+ROWS = cell.simulate(cell.drive(3000), soc=0.9)
+POINTS = [k / 50 for k in range(51)]
+MODEL = f"""[model]
+format = 1
+capacity_Ah = {cell.CAPACITY_AH}
+soc = {" ".join(map(str, POINTS))}
+[tables]
+ocv_V = {" ".join(f"{cell.ocv(soc):.4f}" for soc in POINTS)}
+r0_ohm = {cell.R0}
+r1_ohm = {cell.R1}
+tau1_s = {cell.TAU1}
+r2_ohm = {cell.R2}
+tau2_s = {cell.TAU2}
+"""
+
+
+class Replay(testing.TestCase):
+    def setUp(self):
+        super().setUp()
+        self.model = self.write("model.ini", MODEL)
+
+    def replay(self, text, *words):
+        done = self.bmstool("replay", self.write("log.csv", text), "--model", self.model, "-o", "-", *words)
+        return list(csv.DictReader(done.stdout.splitlines()))
+
+    def assert_follows(self, estimates):
+        self.assertEqual([float(got["time_s"]) for got in estimates], [row[0] for row in ROWS])
+        self.assertLess(max(abs(float(got["soc"]) - row[4]) for got, row in zip(estimates, ROWS)), 0.005)
+
+    def test_any_guess_or_none(self):
+        for words in ((), ("--soc0", 0.9), ("--soc0", 0.6), ("--filter", "plain")):
+            self.assert_follows(self.replay(cell.as_csv(ROWS), *words))
+
+    def test_no_row_depends_on_a_later_one(self):
+        self.assertEqual(self.replay(cell.as_csv(ROWS[:700])), self.replay(cell.as_csv(ROWS))[:700])
+
+    def test_a_pack(self):
+        log = cell.as_csv(ROWS, series=12, parallel=3)
+        self.assert_follows(self.replay(log, "--series", 12, "--parallel", 3))
+        out = self.write("old.csv", "old")
+        done = self.bmstool("replay", self.write("pack.csv", log), "--model", self.model, "-o", out, status=1)
+        self.assertIn("--series", done.stderr)
+        self.assertEqual(out.read_text(), "old")
+
+    def test_cell_columns_give_the_series_and_a_plot(self):
+        log = "time_s,current_A,cell1_V,cell2_V\n" + "".join(f"{t},{i},{v - 0.01},{v + 0.01}\n" for t, i, v, *_ in ROWS)
+        page = self.scratch / "page.html"
+        self.assert_follows(self.replay(log, "--report", page))
+        self.assertIn("Cell voltages", page.read_text())
+
+    def test_a_row_without_a_voltage_is_counted_and_still_gets_an_estimate(self):
+        lines = cell.as_csv(ROWS).splitlines()
+        lines[100:110] = [f"{t},{i},,25" for t, i, *_ in ROWS[99:109]]
+        self.assert_follows(self.replay("\n".join(lines)))
+        result = self.bmstool_json("replay", self.scratch / "log.csv", "--model", self.model)
+        self.assertEqual((result["rows"], result["no_voltage"], result["restarts"]), (len(ROWS), 10, 0))
+        self.assertAlmostEqual(result["soc"], ROWS[-1][4], delta=0.005)
+
+
+if __name__ == "__main__":
+    testing.main()
