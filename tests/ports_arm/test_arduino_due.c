@@ -1,4 +1,5 @@
 /* The formula-144s image on an emulated SAM3X8E. */
+#include "bms/arduino_due.h"
 #include "bms/units.h"
 
 #include "emulated.h"
@@ -7,7 +8,8 @@ static const image_t formula = {
     .board = {.chip = &sam3x8e,
               .image = "formula_144s",
               .select_line = SAM_LINE('C', 29),
-              .call_interval_us = 2500},
+              .call_interval_us = 2500,
+              .byte_us = 8000 / BMS_ARDUINO_DUE_SPI_KHZ},
     .world = &formula_world,
     .shutdown_line = SAM_LINE('B', 26),
     .fault_line = SAM_LINE('B', 27),

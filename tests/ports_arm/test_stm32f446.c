@@ -1,4 +1,5 @@
 /* The bench-16s image on an emulated NUCLEO-F446RE. */
+#include "bms/stm32f4.h"
 #include "bms/units.h"
 
 #include "emulated.h"
@@ -11,7 +12,8 @@ static const image_t bench = {
               .image = "bench_16s",
               .select_line = STM_LINE('B', 6),
               .clock_signal = true,
-              .call_interval_us = 1000},
+              .call_interval_us = 1000,
+              .byte_us = 8000 / BMS_STM32F4_SPI_KHZ},
     .world = &bench_world,
     .shutdown_line = STM_LINE('A', 8),
     .fault_line = STM_LINE('C', 7),

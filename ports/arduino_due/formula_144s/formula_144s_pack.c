@@ -42,7 +42,7 @@ static bms_monitor_config_t monitor_config = {
             .channel_mask = BMS_LTC_FIRST(10) & ~BMS_LTC_BIT(6),
             .mode = BMS_LTC_27KHZ,
             .scan_period_ms = 70,
-            .bus_time_us = 8000, /* Fewer, longer steps: the worst case has every one of them late. */
+            .bus_time_us = 12000, /* Fewer, longer steps: the worst case has every one of them late. */
             .diagnostics = &bms_ltc_diagnostics,
             .bleeding = &bms_ltc_bleeding,
         },

@@ -161,7 +161,7 @@ static void write_storage(uc_engine *uc, uint64_t offset, unsigned size, uint64_
 static void time_step(board_t *board)
 {
     const double step_us =
-        board->mcu.wait_return != 0 ? (double)(now(board) - board->mcu.step_began) / US : 0;
+        board->mcu.wait_return != 0 ? (double)(int64_t)(now(board) - board->mcu.step_began) / US : 0;
     board->longest_step_us = fmax(board->longest_step_us, step_us);
     board->long_steps += step_us > board->config.call_interval_us;
 }

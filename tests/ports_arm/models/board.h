@@ -50,6 +50,7 @@ typedef struct {
     uint8_t select_line;     /* Where the monitor chips' select is wired. */
     bool clock_signal;       /* The oscillator is a clock signal, not a crystal. */
     double call_interval_us; /* What the firmware declares. */
+    uint32_t byte_us;        /* What it allows for an SPI byte: 8000 over its `spi_khz`. */
 } board_config_t;
 
 /* Times are in picoseconds. */
@@ -64,7 +65,8 @@ typedef struct board {
     double core_hz;
     double pwm_hz;
     double watchdog_s;
-    double longest_step_us; /* From one call of the port's wait function to the next, less the SPI frames. */
+    double longest_step_us; /* From one call of the port's wait function to the next, less the time allowed
+                               for SPI. */
     uint32_t long_steps;    /* Those above `call_interval_us`. */
 
     /* The rest is for the models. */
@@ -77,7 +79,7 @@ typedef struct board {
     struct {
         bool reset_requested, fpu_enabled;
         uint32_t wait_return;
-        uint64_t step_began; /* Moved on by the length of each SPI frame. */
+        uint64_t step_began; /* Moved on by the time allowed for each SPI byte and frame. */
         uint64_t wait_until, counter_read, watchdog_due, timer_started, clock_ready, adc_due, flash_due;
         double timer_hz;
         uint16_t adc_code;

@@ -76,7 +76,7 @@ static void select_chips(board_t *board, bool selected)
                     "select trailed too little");
         }
         bms_sim_spi_deselect(board->sim);
-        board->mcu.step_began += now(board) - board->mcu.spi.edge;
+        board->mcu.step_began += 9 * US; /* The lead, trail and gap. */
     }
     board->mcu.spi.selected = selected;
     board->mcu.spi.edge = now(board);
@@ -113,6 +113,7 @@ void spi_send(board_t *board, uint8_t byte, double hz)
             "select led too little");
     board->mcu.spi.data = byte;
     board->mcu.spi.busy = true;
+    board->mcu.step_began += board->config.byte_us * US;
     board->mcu.spi.byte_due = now(board) + seconds(8 / hz);
 }
 
