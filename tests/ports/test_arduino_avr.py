@@ -87,7 +87,8 @@ class Uno(PortCase):
         self.assertEqual(re.findall(r".*(?:libbms|bench_16s).*warning:.*", self.messages), [])
 
     def test_it_fits_its_budget(self):
-        sizes = {name: int(size) for name, size in re.findall(r"^\.(\w+) +(\d+)", output_of("avr-size", "-A", self.image), re.M)}
+        sections = re.findall(r"^\.(\w+) +(\d+)", output_of("avr-size", "-A", self.image), re.M)
+        sizes = {name: int(size) for name, size in sections}
         stack = max(int(trace.values("stack")[0]) for trace in (self.rest, self.charge, self.open_wire))
         figures = {"flash_bytes_uno": sizes["text"] + sizes["data"],
                    "ram_bytes_uno": sizes["data"] + sizes["bss"] + stack, "stack_bytes_uno": stack}
@@ -158,7 +159,8 @@ class Uno(PortCase):
                 ("SPI.begin();", "", "SPI pins are not set up"),
                 ("SPI.begin();", "SPI.begin(); PRR |= _BV(PRSPI);", "has no clock"),
                 ("digitalWrite(board->select_pin, LOW);", "", "without chip select"),
-                ("    delay_us(context, 4);\n    digitalWrite(board->select_pin, HIGH);", "PORTB |= 4;", "raised early"),
+                ("    delay_us(context, 4);\n    digitalWrite(board->select_pin, HIGH);", "PORTB |= 4;",
+                 "raised early"),
                 ("digitalWrite(pin, high", "pinMode(pin, OUTPUT); digitalWrite(pin, high", "glitch"),
                 ("pinMode(pin, OUTPUT);", "", "only its pull-up")):
             with self.subTest(mistake):

@@ -13,7 +13,8 @@ class Library(testing.TestCase):
                          "run scripts/arduino-headers.sh")
 
     def test_the_version_is_the_librarys(self):
-        numbers = re.findall(r"#define BMS_VERSION_(?:MAJOR|MINOR|PATCH) (\d+)", (ROOT / "include/bms/version.h").read_text())
+        header = (ROOT / "include/bms/version.h").read_text()
+        numbers = re.findall(r"#define BMS_VERSION_(?:MAJOR|MINOR|PATCH) (\d+)", header)
         self.assertIn(f"version={'.'.join(numbers)}", (ROOT / "library.properties").read_text().splitlines())
 
 

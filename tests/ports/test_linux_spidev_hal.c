@@ -75,7 +75,8 @@ TEST(it_passes_the_conformance_check)
                                            .sector_size = 256,
                                            .write_unit = 32};
     for (bms_hal_check_t check = 0; check < BMS_HAL_CHECKS; check++) {
-        const bool lacks = check == BMS_HAL_CHECK_PWM || check == BMS_HAL_CHECK_ADC || check == BMS_HAL_CHECK_SERIAL;
+        const bool lacks =
+            check == BMS_HAL_CHECK_PWM || check == BMS_HAL_CHECK_ADC || check == BMS_HAL_CHECK_SERIAL;
         const char *finding;
         (void)bms_hal_check(&board.hal, &config, check, &finding);
         assert_string_equal(finding, lacks ? "skipped" : "ok");
@@ -151,7 +152,8 @@ static void assert_refused(const bms_linux_config_t *config, const char *field, 
     assert_int_equal(lowest_free_descriptor(), before);
 }
 
-#define ASSERT_REFUSED(field, cause, ...) assert_refused(&(bms_linux_config_t){__VA_ARGS__}, "linux." field, cause)
+#define ASSERT_REFUSED(field, cause, ...) \
+    assert_refused(&(bms_linux_config_t){__VA_ARGS__}, "linux." field, cause)
 
 TEST(a_refusal_names_the_field_and_leaves_nothing_open)
 {

@@ -11,7 +11,9 @@ enum { SHUTDOWN_PIN = 7, RELAY_PIN = 6, LOOK_US = 5000 };
 /* As in packs/bench-16s.ini and packs/formula-144s.ini, but with plain thermistors on both. */
 static const bms_sim_config_t BENCH = {
     .cells = {.capacity_ah = 2.6, .soc_spread = 0.08},
-    .ltc = {.chip = BMS_SIM_LTC6813, .device_count = 1, .each = {.channel_mask = 0x1F7FF, .thermistor_mask = 0xF}},
+    .ltc = {.chip = BMS_SIM_LTC6813,
+            .device_count = 1,
+            .each = {.channel_mask = 0x1F7FF, .thermistor_mask = 0xF}},
 };
 static const bms_sim_config_t FORMULA = {
     .cells = {.step_us = 100000},

@@ -3,17 +3,29 @@
 #include "watch.h"
 
 static const option_t OPTIONS[] = {
-    {.name = "--pack", .value = "NAME|FILE", .help = "a pack file, or the preset formula-144s or bench-16s", .required = true},
+    {.name = "--pack",
+     .value = "NAME|FILE",
+     .help = "a pack file, or the preset formula-144s or bench-16s",
+     .required = true},
     {.name = "--set", .value = "KEY=VALUE", .help = "change section.key of the pack file", .repeats = true},
-    {.name = "--spi", .value = "DEVICE", .help = "where the chips are, such as /dev/spidev0.0", .required = true},
-    {.name = "--gpio", .value = "CHIP", .help = "where the outputs are, such as /dev/gpiochip0; without it nothing is switched"},
+    {.name = "--spi",
+     .value = "DEVICE",
+     .help = "where the chips are, such as /dev/spidev0.0",
+     .required = true},
+    {.name = "--gpio",
+     .value = "CHIP",
+     .help = "where the outputs are, such as /dev/gpiochip0; without it nothing is switched"},
     {.name = "--shutdown-line", .value = "N", .help = "active while the pack is within its limits"},
     {.name = "--fault-line", .value = "N", .help = "active while a fault is in force"},
     {.name = "--active-low", .help = "both lines are low when active"},
-    {.name = "--watchdog", .value = "DEVICE", .help = "reset the machine if the program is killed or stops for 2 s"},
+    {.name = "--watchdog",
+     .value = "DEVICE",
+     .help = "reset the machine if the program is killed or stops for 2 s"},
     {.name = "--can", .value = "INTERFACE", .help = "publish the pack on CAN"},
     {.name = "--storage", .value = "FILE", .help = "keep the lifetime record and the latest trips"},
-    {.name = "--log", .value = "FILE", .help = "write the readings to a new CSV file, or with - to standard output"},
+    {.name = "--log",
+     .value = "FILE",
+     .help = "write the readings to a new CSV file, or with - to standard output"},
     {.name = "--period", .value = "S", .help = "from one screen and row to the next; 1 by default"},
     {.name = "--duration", .value = "S", .help = "stop after this many seconds"},
     {0},
@@ -21,11 +33,13 @@ static const option_t OPTIONS[] = {
 
 static const command_t MONITOR = {
     .usage = "--pack NAME|FILE --spi DEVICE [OPTION]...",
-    .description = "Shows every cell and sensor of a pack until Ctrl-C, and opens the shutdown circuit on a fault, "
-                   "on exit and on a signal. A battery fault is a result, not an error. With --json it shows "
-                   "nothing but the last readings.",
-    .example = "bms-monitor --pack bench-16s --spi /dev/spidev0.0 --log rest.csv\n"
-               "chrt -f 50 bms-monitor --pack my.ini --spi /dev/spidev0.0 --gpio /dev/gpiochip0 --shutdown-line 17",
+    .description =
+        "Shows every cell and sensor of a pack until Ctrl-C, and opens the shutdown circuit on a fault, "
+        "on exit and on a signal. A battery fault is a result, not an error. With --json it shows "
+        "nothing but the last readings.",
+    .example =
+        "bms-monitor --pack bench-16s --spi /dev/spidev0.0 --log rest.csv\n"
+        "chrt -f 50 bms-monitor --pack my.ini --spi /dev/spidev0.0 --gpio /dev/gpiochip0 --shutdown-line 17",
     .options = OPTIONS,
     .run = watch,
 };

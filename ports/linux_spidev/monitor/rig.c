@@ -37,7 +37,8 @@ static void read_devices(rig_t *rig, const arguments_t *arguments)
         .storage_size = SECTOR_SIZE * SECTOR_COUNT,
         .watchdog_device = option_text(arguments, "--watchdog"),
     };
-    if ((rig->devices.gpio_chip != NULL) != (shutdown != 0) || (shutdown == 0 && (fault != 0 || active_low))) {
+    if ((rig->devices.gpio_chip != NULL) != (shutdown != 0) ||
+        (shutdown == 0 && (fault != 0 || active_low))) {
         usage_error("an output needs both --gpio and --shutdown-line");
     }
     if (fault != 0 && fault == shutdown) {
@@ -62,7 +63,9 @@ static void list_parts(rig_t *rig)
     }
     if (rig->devices.storage_file != NULL) {
         rig->storage_config = (bms_storage_config_t){
-            .store = {.sector_size = SECTOR_SIZE, .sector_count = SECTOR_COUNT, .write_unit = BMS_STORE_SMALL_UNIT},
+            .store = {.sector_size = SECTOR_SIZE,
+                      .sector_count = SECTOR_COUNT,
+                      .write_unit = BMS_STORE_SMALL_UNIT},
             .log = rig->logged_faults,
             .log_count = BMS_MAX_LOGGED_FAULTS,
             .write_us = 500,
@@ -130,8 +133,10 @@ static bool fail_device(const bms_linux_config_t *devices, const char *field, in
         const char *meaning; /* of that cause, where the kernel's words would mislead */
     } known[] = {
         {"linux.spi_device", devices->spi_device, "SPI device", EINVAL, "it has no mode 3"},
-        {"linux.gpio_chip", devices->gpio_chip, "GPIO chip", EINVAL, "it has no such line, or Linux is older than 5.10"},
-        {"linux.can_interface", devices->can_interface, "CAN interface", ENODEV, "there is none of that name"},
+        {"linux.gpio_chip", devices->gpio_chip, "GPIO chip", EINVAL,
+         "it has no such line, or Linux is older than 5.10"},
+        {"linux.can_interface", devices->can_interface, "CAN interface", ENODEV,
+         "there is none of that name"},
         {"linux.storage_file", devices->storage_file, "storage file", EMEDIUMTYPE, "it holds something else"},
         {"linux.watchdog_device", devices->watchdog_device, "watchdog", EINVAL, "it has no time-out of 2 s"},
     };
@@ -176,7 +181,8 @@ bool rig_start(rig_t *rig, const arguments_t *arguments)
 
 void rig_sleep(uint32_t sleep_us)
 {
-    const struct timespec duration = {.tv_sec = sleep_us / 1000000, .tv_nsec = (long)(sleep_us % 1000000) * 1000};
+    const struct timespec duration = {.tv_sec = sleep_us / 1000000,
+                                      .tv_nsec = (long)(sleep_us % 1000000) * 1000};
     if (sleep_us != 0) {
         (void)clock_nanosleep(CLOCK_MONOTONIC, 0, &duration, NULL);
     }
@@ -190,16 +196,18 @@ static bool save_records(rig_t *rig)
         const uint32_t idle_us = bms_pack_step(&rig->pack);
         rig_sleep(idle_us < POLL_US ? idle_us : POLL_US);
     } while (rig->storage.status == BMS_PENDING && rig->pack.snapshot.now_ms - start_ms < SAVE_LIMIT_MS);
-    return rig->storage.status == BMS_OK || fail(rig->devices.storage_file, 0, "the records were not saved: %s",
-                                                 bms_status_name(rig->storage.status));
+    return rig->storage.status == BMS_OK ||
+           fail(rig->devices.storage_file, 0, "the records were not saved: %s",
+                bms_status_name(rig->storage.status));
 }
 
 bool rig_stop(rig_t *rig)
 {
     bms_pack_pause(&rig->pack, true);
     const bool saved = rig->devices.storage_file == NULL || save_records(rig);
-    const bool safe = bms_linux_close(&rig->board) == BMS_OK ||
-                      fail(rig->devices.gpio_chip, 0, "the outputs may still be active: the lines cannot be set");
+    const bool safe =
+        bms_linux_close(&rig->board) == BMS_OK ||
+        fail(rig->devices.gpio_chip, 0, "the outputs may still be active: the lines cannot be set");
     signals_release();
     return saved && safe;
 }

@@ -19,8 +19,9 @@ static const table_t SENSORS = {BMS_TEMPERATURE_CDEG, "Sensors", "C", "temperatu
 static double reading(const rig_t *rig, const table_t *table, uint16_t index)
 {
     int32_t value;
-    return bms_snapshot_get(&rig->pack.snapshot, table->quantity, index, &value) == BMS_OK ? value * table->unit
-                                                                                          : NAN;
+    return bms_snapshot_get(&rig->pack.snapshot, table->quantity, index, &value) == BMS_OK
+               ? value * table->unit
+               : NAN;
 }
 
 static void write_verdict(FILE *out, const rig_t *rig, double time_s)
@@ -52,7 +53,8 @@ static void write_faults(FILE *out, const bms_protection_t *protection)
         fputs("FAULT: ", out);
         log_write_faults(out, protection->tripped);
         if (first->quantity == BMS_CELL_UV || first->quantity == BMS_TEMPERATURE_CDEG) {
-            fprintf(out, ", first at %s %u", first->quantity == BMS_CELL_UV ? "cell" : "sensor", first->index + 1U);
+            fprintf(out, ", first at %s %u", first->quantity == BMS_CELL_UV ? "cell" : "sensor",
+                    first->index + 1U);
         }
         if (first->device != BMS_NOWHERE) {
             fprintf(out, " on device %u", first->device + 1U);
@@ -84,7 +86,8 @@ static void write_extremes(FILE *out, const rig_t *rig, const table_t *table)
 static void write_table(FILE *out, const rig_t *rig, const table_t *table, unsigned columns)
 {
     const uint16_t count = bms_snapshot_count(&rig->pack.snapshot, table->quantity);
-    const unsigned fitting = columns > LABEL_WIDTH + FIELD_WIDTH ? (columns - 1 - LABEL_WIDTH) / FIELD_WIDTH : 1;
+    const unsigned fitting =
+        columns > LABEL_WIDTH + FIELD_WIDTH ? (columns - 1 - LABEL_WIDTH) / FIELD_WIDTH : 1;
     const unsigned per_line = fitting >= 5 ? fitting - fitting % 5 : fitting;
     if (count == 0) {
         return;
@@ -126,7 +129,8 @@ cJSON *screen_json(const rig_t *rig, double time_s)
     json_add_number(result, "time_s", time_s, 12);
     cJSON *faults = cJSON_AddArrayToObject(result, "faults");
     for (bms_fault_set_t left = rig->pack.protection.tripped; left != 0; left &= left - 1) {
-        cJSON_AddItemToArray(faults, cJSON_CreateString(bms_fault_name((bms_fault_kind_t)__builtin_ctz(left))));
+        cJSON_AddItemToArray(faults,
+                             cJSON_CreateString(bms_fault_name((bms_fault_kind_t)__builtin_ctz(left))));
     }
     cJSON_AddNumberToObject(result, "late_calls", rig->pack.late_calls);
     if (rig->devices.storage_file != NULL) {

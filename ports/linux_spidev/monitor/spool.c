@@ -105,7 +105,8 @@ bool spool_close(spool_t *spool)
     if (close(spool->descriptor) != 0 && spool->error == 0) {
         spool->error = errno;
     }
-    const bool written = spool->error == 0 || fail(spool->name, 0, "cannot write: %s", strerror(spool->error));
+    const bool written =
+        spool->error == 0 || fail(spool->name, 0, "cannot write: %s", strerror(spool->error));
     free(spool);
     return written;
 }

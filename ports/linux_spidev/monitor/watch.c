@@ -95,8 +95,9 @@ static bool open_outputs(watch_t *run, const arguments_t *arguments)
     const char *path = option_text(arguments, "--log");
     const bool logs_to_stdout = path != NULL && strcmp(path, "-") == 0;
     if (path != NULL) {
-        run->log = spool_open(logs_to_stdout ? dup(STDOUT_FILENO)
-                                             : open(path, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK | O_NOCTTY, 0666),
+        run->log = spool_open(logs_to_stdout
+                                  ? dup(STDOUT_FILENO)
+                                  : open(path, O_WRONLY | O_CREAT | O_APPEND | O_NONBLOCK | O_NOCTTY, 0666),
                               path);
         if (run->log == NULL) {
             return false;
@@ -150,7 +151,8 @@ bool watch(const arguments_t *arguments)
     completed &= spool_close(run.log);
     completed &= spool_close(run.screen);
     if (run.lost_rows != 0) {
-        warn_at(option_text(arguments, "--log"), 0, "%lu rows are missing, as it took them too slowly", run.lost_rows);
+        warn_at(option_text(arguments, "--log"), 0, "%lu rows are missing, as it took them too slowly",
+                run.lost_rows);
     }
     if (completed && arguments->json) {
         json_print(result);
