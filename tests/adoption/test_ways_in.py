@@ -73,7 +73,7 @@ class WaysIn(testing.TestCase):
         self.git(self.scratch, "submodule", "add", "-q", origin, "libbms")
         build = self.build_example("add_subdirectory(libbms)")
         commands = json.loads((build / "compile_commands.json").read_text())
-        self.assertEqual([c["file"] for c in commands if re.search("/libbms/(tests|tools|bench|examples)/", c["file"])], [])
+        self.assertNotRegex(" ".join(c["file"] for c in commands), "/libbms/(tests|tools|bench|examples)/")
         self.assertNotRegex(next(c["command"] for c in commands if c["file"].endswith("/main.c")), r" -[WOf]")
         self.assertNotRegex((build / "CMakeCache.txt").read_text(), "(?i)cmocka|inih")
 
@@ -102,7 +102,8 @@ class WaysIn(testing.TestCase):
     def test_make(self):
         self.need("make")
         self.write("main.c", SMALL)
-        self.write("Makefile", f"include {ROOT}/bms.mk\nCFLAGS = -std=c99 $(BMS_CFLAGS)\nVPATH = $(dir $(BMS_SOURCES))\n"
+        self.write("Makefile", f"include {ROOT}/bms.mk\nCFLAGS = -std=c99 $(BMS_CFLAGS)\n"
+                               "VPATH = $(dir $(BMS_SOURCES))\n"
                                "app: main.o $(notdir $(BMS_SOURCES:.c=.o))\n\t$(CC) $^ -Wl,--gc-sections -lm -o $@\n")
         self.run_command("make", "-C", self.scratch, "-j", JOBS, "app")
         self.assertEqual(self.run_command(self.scratch / "app").stdout, f"3D6E {VERSION}")

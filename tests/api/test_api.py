@@ -16,6 +16,7 @@ except ImportError:
 
 RECORD = Path(__file__).with_name("declarations.txt")
 FOLDERS = [ROOT / "include", ROOT / "sim/include", *sorted(ROOT.glob("ports/*/include"))]
+FOLDERS.remove(ROOT / "ports/arduino/include")  # It is C++, and the sketches that use it are tested.
 # Their values are meant to grow.
 COUNTS = re.compile(r"BMS_VERSION\w*|BMS_QUANTITIES|BMS_LIMITS|BMS_SIM_SWITCHES")
 
@@ -62,7 +63,7 @@ def describe(cursor):
 
 
 def declarations(folders, source):
-    stand_ins = [f"-I{folder}" for folder in ROOT.glob("tests/ports*/stand_in*/")]
+    stand_ins = [f"-I{ROOT}/tests/ports_arm/cube"]
     unit = Index.create().parse("api.c", [*(f"-I{folder}" for folder in folders), *stand_ins],
                                 [("api.c", source)], TranslationUnit.PARSE_DETAILED_PROCESSING_RECORD)
     errors = [str(message) for message in unit.diagnostics if message.severity >= Diagnostic.Error]

@@ -91,7 +91,8 @@ class SimScenarios(testing.TestCase):
         for words, cause in [(["--fault", "link-cat@1"], "did you mean link-cut"), (["--fault", "link-cut"], "KIND@S"),
                              (["--scenario", "fly"], "drive"), (["--set", "limits"], "SECTION.KEY")]:
             self.assertIn(cause, self.bmstool("sim", "--pack", "bench-16s", *words, status=2).stderr)
-        self.assertIn("fits nothing", self.bmstool("sim", "--pack", "bench-16s", "--fault", "link-cut@1:2", status=1).stderr)
+        done = self.bmstool("sim", "--pack", "bench-16s", "--fault", "link-cut@1:2", status=1)
+        self.assertIn("fits nothing", done.stderr)
 
 
 if __name__ == "__main__":
