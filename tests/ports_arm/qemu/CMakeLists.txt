@@ -8,7 +8,7 @@ endif()
 # Programs that need neither files nor the simulator, each with its other sources. To save time, some that have
 # little or no floating point run on the M3 alone.
 set(programs core/test_hal.c core/test_snapshot.c core/test_protection.c+core/rig.c core/test_pack.c+core/rig.c
-             sensors/test_thermistor.c sensors/test_regression.c state/test_coulomb.c)
+             sensors/test_thermistor.c sensors/test_regression.c state/test_coulomb.c estimation/test_model.c)
 set(programs_m3 core/test_fault_timing.c+core/rig.c ltc/test_ltc_registers.c
                 sensors/test_analog_inputs.c)
 set(machine_m3 mps2-an385)
