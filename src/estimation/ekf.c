@@ -19,7 +19,7 @@
 #define MAX_BLIND_S 5.0F     /* after that long without one, the RC pairs are unknown */
 #define SPIKE_C 10.0F
 #define STRAY_SHARE 0.008F /* of the cell's voltage */
-#define STRAY_DROP 2.0F    /* and this multiple of the drop */
+#define WORST_SAG 8.0F
 #define LOOSEN_SOC 0.02F
 #define LOOSEN_S 200.0F
 #define MAX_VAR 1e12F
@@ -193,8 +193,12 @@ static void note_outlier(bms_ekf_t *ekf, float dt_s, float load_a)
 static inline void loosen_if_strayed(bms_ekf_t *ekf, float dt_s, float drop)
 {
     const float hidden_v = ekf->rc_fix_v + ekf->ocv_error_v;
-    if (!within(hidden_v, ekf->cache.stray_v) &&
-        fabsf(hidden_v) > ekf->cache.stray_v + STRAY_DROP * fabsf(drop - ekf->rc_fix_v)) {
+    if (within(hidden_v, ekf->cache.stray_v)) {
+        return;
+    }
+    /* A cold or nearly empty cell may sag several times as far as its model, but it cannot sag less than 0. */
+    const float model_v = drop - ekf->rc_fix_v;
+    if (fabsf(hidden_v) > ekf->cache.stray_v + fabsf(model_v) * (hidden_v * model_v > 0.0F ? WORST_SAG : 1.0F)) {
         const float share = settled(dt_s * (1.0F / LOOSEN_S));
         ekf->covariance[P_SS] += share * squared(LOOSEN_SOC);
         ekf->covariance[P_BB] += share * squared(ekf->bias_a);

@@ -9,10 +9,11 @@
 #define LOST_SIGMA 0.15F /* an SOC this unsure is worth less than one voltage */
 #define LEAST_DROP 0.25F /* of the ohmic drop: the load may have only just begun */
 #define MOST_DROP 2.5F   /* of the whole drop: a worn cell after a long load */
+#define IN_USE_C 0.05F /* a load that no offset of the sensor explains */
 #define BISECTIONS 10
 #define HYSTERESIS_DOUBT 0.25F /* as a share of the range that the state may be in */
 #define ON_BRANCH 0.8F         /* the hysteresis state that such a load suggests */
-#define START_SIGMAS 1.5F
+#define START_SIGMAS 2.5F
 #define START_WIDTH 0.7F    /* the first sigma, as a share of how far off the voltage allows it to be */
 #define DOUBTED_SIGMA 0.02F /* added when the voltage keeps missing but rules nothing out */
 
@@ -28,7 +29,7 @@ const bms_model_noise_t bms_ekf_default_noise = {
     .ocv_span = 0.2F,
     .soc_floor = 0.004F,
     .soc_walk = 1e-6F,
-    .count_error = 0.01F,
+    .count_error = 0.007F,
     .bias_c = 0.01F,
     .bias_walk_c = 1e-5F,
 };
@@ -189,7 +190,7 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float voltage_v)
     const float low = soc_at_rest(ekf, ocv_v - reach_v, guess);
     const float high = soc_at_rest(ekf, ocv_v + reach_v, guess);
     /* Without a load, the cell has most likely been at rest, and then the voltage is exact. */
-    const float loaded = fabsf(past_load_a(ekf, load_a)) / usual_load_a(ekf);
+    const float loaded = clamp(fabsf(load_a) / (IN_USE_C * model->capacity_ah), 0.0F, 1.0F);
     const float soc = ekf->soc + loaded * (0.5F * (low + high) - ekf->soc);
     const float farthest = high - soc > soc - low ? high - soc : soc - low;
     ekf->hysteresis = bms_model_hysteresis_at(model, soc, guess);

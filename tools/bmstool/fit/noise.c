@@ -12,7 +12,7 @@
 #define TRIAL_OFFSET_C 0.02F /* of the current, as a cheap Hall sensor has */
 #define TOLD_SIGMA 0.01F
 #define LEAST_STEPS 100 /* of the load, for a log to count as a drive */
-#define ROUNDS 3
+#define ROUNDS 4
 #define PULL 0.12      /* of the defaults: what moving a setting by a factor of e must gain */
 #define UNSEEN_VAR 1.5 /* errors on a new log are larger than on those that were fitted */
 
@@ -142,7 +142,7 @@ static double cost_of(const bms_model_t *model, bms_model_noise_t noise, bms_mod
 /* A compass search, since outliers and restarts make the cost too rough for derivatives. */
 bool noise_tune(bms_model_t *model, const samples_t *data, double cells)
 {
-    static const float factors[ROUNDS] = {3, 2, 1.4F};
+    static const float factors[ROUNDS] = {3, 2, 1.5F, 1.25F};
     const bms_model_noise_t defaults = noise_defaults(cells);
     trials_t trials = plan_trials(data);
     model->noise = defaults;
