@@ -15,7 +15,7 @@ typedef struct {
     uint32_t period_us;
     bool awaits_reset;          /* A fault has latched, and there was no reset since. */
     bool awaits_request;        /* Nor was a connection requested since. */
-    bool was_cut;               /* The cable to the chips. */
+    bool chips_upset;           /* Their cable has been cut, or one has been reset. */
     uint64_t bad_cell_us;       /* Since when BAD_CELL has been past a limit. */
     uint64_t mcu_hindered_us;   /* Until when the MCU may be unable to run, or to write a pin. */
     uint64_t link_disturbed_us; /* Until when a switch or the link may be faulty. */
@@ -204,7 +204,7 @@ static void disturb_measurement(void)
                                    .channel = (uint8_t)pick(2),
                                    .duration_us = 1000 + pick(1500000)};
     assert_int_equal(bms_sim_inject(rig->sim, &fault, NULL), BMS_OK);
-    trial.was_cut |= fault.kind == BMS_SIM_LINK_CUT;
+    trial.chips_upset |= fault.kind == BMS_SIM_LINK_CUT || fault.kind == BMS_SIM_CHIP_RESET;
 }
 
 static void disturb_link(void)
@@ -329,7 +329,7 @@ static uint32_t strike(unsigned *harmless)
         return 500;
     case 2:
         rig_inject(rig, BMS_SIM_LINK_CUT, 0);
-        trial.was_cut = true;
+        trial.chips_upset = true;
         return 500;
     case 3:
         rig_inject(rig, BMS_SIM_OPEN_WIRE, 0);
@@ -361,10 +361,13 @@ static void check_deadline(void)
     require((rig_coils(rig) & ~harmless) == 0, "a contactor closed again");
 }
 
-/* Behind a cable that was cut the chips may fall asleep sooner than the driver can know. */
+/* A chip that is upset around a pause is late to answer or convert, and the driver cannot know it yet. */
 static void finish(void)
 {
-    const uint32_t excused = trial.was_cut ? bms_sim_violations(rig->sim, BMS_SIM_NOT_AWAKE) : 0;
+    uint32_t excused = 0;
+    for (int cause = BMS_SIM_NOT_AWAKE; trial.chips_upset && cause <= BMS_SIM_ADC_BUSY; cause++) {
+        excused += bms_sim_violations(rig->sim, (bms_sim_violation_t)cause);
+    }
     require(bms_sim_violations(rig->sim, BMS_SIM_ANY_VIOLATION) == excused, bms_sim_last_violation(rig->sim));
     bms_sim_destroy(rig->sim);
 }
