@@ -1,6 +1,7 @@
-foreach(name cli decode log_makes log_oddities workbooks tables settings_files measured_files)
+foreach(name cli decode log_makes log_oddities workbooks tables settings_files)
   bms_add_python_test(${name})
 endforeach()
+bms_add_python_test(measured_files LABELS long)
 if(TARGET bmstool_lib)
   bms_add_test(report LIBRARIES bmstool_lib)
 endif()

@@ -42,7 +42,7 @@ static const char *scan_hex(const char *text, run_t *run)
         for (size_t i = 0; i < digits && run != NULL; i += 2) {
             run->bytes = grow(run->bytes, run->size, 1);
             run->bytes[run->size++] =
-                (uint8_t)strtoul((char[]){text[i], digits > 1 ? text[i + 1] : ' ', '\0'}, NULL, 16);
+                (uint8_t)strtoul((char[]){text[i], (char)(digits > 1 ? text[i + 1] : ' '), '\0'}, NULL, 16);
         }
         text += digits;
     }

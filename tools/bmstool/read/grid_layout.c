@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "cli/memory.h"
-#include "read/encoding.h"
 #include "read/grid_private.h"
 
 enum { SAMPLE_BYTES = 4 << 20, ROWS_FOLLOW_WITHIN = 12 };
@@ -21,7 +20,7 @@ const char *delimiter_name(char delimiter)
 sample_t *sample_take(lines_t *lines)
 {
     sample_t *sample = allocate(1, sizeof *sample);
-    sample->scratch = reallocate(NULL, 3 * MAX_LINE_BYTES + 1, 1);
+    sample->scratch = reallocate(NULL, lines->text_bytes, 1);
     lines_rewind(lines);
     for (size_t bytes = 0; sample->count < SAMPLE_LINES && bytes < SAMPLE_BYTES && lines_next(lines);) {
         const char *text = without_terminal_stamp(lines->text);

@@ -14,8 +14,10 @@ void lines_start(lines_t *lines, FILE *file, const char *path)
 {
     fflush(file);
     *lines = (lines_t){.path = path, .file = file, .size = lseek(fileno(file), 0, SEEK_END)};
-    lines->buffer = reallocate(NULL, BUFFER_BYTES + 1, 1);
-    lines->text = reallocate(NULL, 3 * MAX_LINE_BYTES + 1, 1);
+    size_t bytes = lines->size >= 0 && lines->size < BUFFER_BYTES ? (size_t)lines->size : BUFFER_BYTES;
+    lines->text_bytes = 3 * (bytes < (size_t)MAX_LINE_BYTES ? bytes : (size_t)MAX_LINE_BYTES) + 1;
+    lines->buffer = reallocate(NULL, bytes + 1, 1);
+    lines->text = reallocate(NULL, lines->text_bytes, 1);
     lines_rewind(lines);
 }
 

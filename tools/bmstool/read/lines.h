@@ -10,9 +10,10 @@ typedef struct {
     const char *path;
     bool joins_quoted; /* a line break inside a quoted cell does not end the line */
 
-    char *text;    /* the present line, which the caller may change */
-    size_t number; /* from 1 */
-    bool is_ended; /* false for a last line without a line end */
+    char *text;        /* the present line, which the caller may change */
+    size_t text_bytes; /* the room that any line of this file needs */
+    size_t number;     /* from 1 */
+    bool is_ended;     /* false for a last line without a line end */
     bool has_foreign_bytes;
     bool failed;
 

@@ -104,6 +104,7 @@ bool table_load(table_t *table, const char *path, const arguments_t *arguments)
     for (size_t i = 0; i < grid.column_count; i++) {
         table->columns[i] = (table_column_t){.name = copy_text(grid.headings[i].name),
                                              .unit = copy_text(grid.headings[i].unit),
+                                             .values = allocate(1, sizeof(double)),
                                              .number = i + 1};
     }
     bool is_read = read_rows(table, &grid);
@@ -235,11 +236,11 @@ bool table_find(table_t *table, const table_query_t *query, const table_column_t
             least = found;
             best = &table->columns[i];
             rival = NULL;
-        } else if (found == least && best != NULL) {
+        } else if (found == least) {
             rival = &table->columns[i];
         }
     }
-    if (best == NULL) {
+    if (least == NO_MATCH) {
         return (query->optional && role_option(table->arguments, "--column", query->role, 0) == NULL) ||
                fail_absent(table, query);
     }
