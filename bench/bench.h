@@ -19,6 +19,7 @@ __attribute__((format(printf, 2, 3))) void require(bool condition, const char *m
 extern const bms_sim_ntc_config_t semitec_103jt;
 
 /* For bms_sim_cells_config_t::model: the cell of the #bms_model_t in `context`. */
-void modelled_cell(void *context, double soc, double temperature_c, double current_a, bms_sim_circuit_t *circuit);
+void modelled_cell(void *context, double soc, double temperature_c, double current_a,
+                   bms_sim_circuit_t *circuit);
 
 #endif

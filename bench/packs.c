@@ -14,7 +14,11 @@ static void open_pack(target_t *target, const char *image)
     static bms_model_t model;
     model = bms_model_pan18650pf;
     const bms_sim_config_t world = {
-        .cells = {.capacity_ah = model.capacity_ah, .soc = 0.6, .model = modelled_cell, .model_context = &model, .step_us = 100000},
+        .cells = {.capacity_ah = model.capacity_ah,
+                  .soc = 0.6,
+                  .model = modelled_cell,
+                  .model_context = &model,
+                  .step_us = 100000},
         .ltc = {.chip = BMS_SIM_LTC6811_1,
                 .device_count = DEVICES,
                 .each = {.thermistor_mask = (1U << THERMISTORS_PER_DEVICE) - 1U},
@@ -27,7 +31,8 @@ static void open_pack(target_t *target, const char *image)
 static void require_circuit(target_t *target, bool closed, double after_s, const char *occasion)
 {
     target_run(target, after_s);
-    require(bms_sim_pin(target->sim, SHUTDOWN_PIN) == closed, "the shutdown circuit is %s %s", closed ? "open" : "closed", occasion);
+    require(bms_sim_pin(target->sim, SHUTDOWN_PIN) == closed, "the shutdown circuit is %s %s",
+            closed ? "open" : "closed", occasion);
 }
 
 static void measure_monitor(const char *image)
@@ -63,13 +68,15 @@ static bms_sim_power_t *attach_circuit(bms_sim_t *sim)
     };
     bms_sim_power_t *power;
     require(bms_sim_power_attach(&power, sim, &circuit, NULL) == BMS_OK, "the simulator refuses the circuit");
-    bms_sim_set_analog(sim, CURRENT_CHANNEL, &(bms_sim_analog_t){BMS_SIM_PACK_CURRENT, ZERO_CURRENT_CODE, 1 / AMPERES_PER_CODE, 0});
+    bms_sim_set_analog(sim, CURRENT_CHANNEL,
+                       &(bms_sim_analog_t){BMS_SIM_PACK_CURRENT, ZERO_CURRENT_CODE, 1 / AMPERES_PER_CODE, 0});
     return power;
 }
 
 static void request(target_t *target, bms_mode_t mode)
 {
-    require(target_call(target, "bms_pack_request", target_symbol(target, "pack"), mode) == BMS_OK, "the pack refuses to %s", bms_mode_name(mode));
+    require(target_call(target, "bms_pack_request", target_symbol(target, "pack"), mode) == BMS_OK,
+            "the pack refuses to %s", bms_mode_name(mode));
 }
 
 static void drive(target_t *target, bms_sim_power_t *power)
@@ -113,7 +120,8 @@ static void measure_controller(const char *image, const char *suffix)
     report(target_stack_bytes(&target), "init_stack_bytes_m4%s", suffix);
     drive(&target, power);
     charge(&target);
-    report((double)target.instructions / ((double)bms_sim_now_us(target.sim) / 1e6), "full_instructions_per_s_m4%s", suffix);
+    report((double)target.instructions / ((double)bms_sim_now_us(target.sim) / 1e6),
+           "full_instructions_per_s_m4%s", suffix);
     trip(&target, &(bms_sim_fault_t){.kind = BMS_SIM_LINK_CUT, .device = 9});
     trip(&target, &(bms_sim_fault_t){.kind = BMS_SIM_OPEN_WIRE, .device = 3, .channel = 5});
     report(target_stack_bytes(&target), "stack_bytes_m4%s", suffix);

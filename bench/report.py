@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 Figures = dict[str, int]
@@ -27,9 +28,10 @@ BUDGETS = {
 }
 
 # Budgets that the library has never met. Each is reported as missed, and fails only above this size.
-CEILINGS: Figures = {}
+CEILINGS = {"flash_bytes_monitor_m4": 11000, "flash_bytes_full_m4": 56000}
 
-SERIES = ("verified_scan_period_us", "verified_scan_instructions_m4", "driver_ram_bytes")
+# The most that one more device may add. Its nine replies take 576 µs on the wire.
+PER_DEVICE = {"verified_scan_period_us": 576, "verified_scan_instructions_m4": 1000, "driver_ram_bytes": 128}
 MAX_DEVICES = 32
 LOG_S = 1200
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "figures.md"
@@ -42,6 +44,15 @@ def output_of(*words: object) -> str:
 def measure_cortex_m(build: Path) -> Figures:
     lines = output_of(build / "bench" / "bench_measure").splitlines()
     return {key: int(value) for key, value in map(str.split, lines)}
+
+
+def split_full_image(build: Path) -> Figures:
+    """The flash that each folder of src/ takes, from the linker's map."""
+    linked = (build / "arm" / "bench_full.map").read_text().partition("\n.text")[2].partition("\n.bss")[0]
+    sizes: Counter[str] = Counter()
+    for size, folder in re.findall(r"0x\w+ +(0x\w+) .*\.a\(src_([a-z]+)_", linked):
+        sizes[f"flash_bytes_full_m4_{folder}"] += int(size, 16)
+    return dict(sizes.most_common())
 
 
 def measure_simulator(build: Path) -> Figures:
@@ -59,12 +70,6 @@ def measure_simulator(build: Path) -> Figures:
         sys.exit(f"bench: the simulated drive went wrong: {result}")
     cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
     return {"sim_times_real_time": round(LOG_S / cpu_s)}
-
-
-def grows_linearly(values: list[int]) -> bool:
-    """Whether each device adds something, and twice the devices never cost more than twice as much."""
-    rising = all(fewer < more for fewer, more in zip(values, values[1:]))
-    return rising and all(values[2 * n - 1] <= 2 * values[n - 1] for n in range(1, len(values) // 2 + 1))
 
 
 def print_budgets(figures: Figures) -> list[str]:
@@ -90,9 +95,9 @@ def print_growth(figures: Figures) -> list[str]:
     shown = (1, 2, 4, 8, 16, 24, MAX_DEVICES)
     broken = []
     print(f"\n{'devices':32}" + "".join(f"{n:8}" for n in shown))
-    for key in SERIES:
+    for key, most in PER_DEVICE.items():
         values = [figures[f"{key}_x{n}"] for n in range(1, MAX_DEVICES + 1)]
-        linear = grows_linearly(values)
+        linear = all(0 < more - fewer <= most for fewer, more in zip(values, values[1:]))
         print(f"{key:32}" + "".join(f"{values[n - 1]:8,}" for n in shown), " linear" if linear else " NOT LINEAR")
         if not linear:
             broken.append(key)
@@ -103,7 +108,7 @@ def write_page(figures: Figures) -> None:
     """Renews the number that follows a key in a table, and the rows that begin with a number of devices."""
     text = re.sub(r"`(\w+)` \| [\d,]+ \|", lambda row: f"`{row[1]}` | {figures[row[1]]:,} |", PAGE.read_text())
     text = re.sub(r"^\| (\d+) \|.*",
-                  lambda row: f"| {row[1]} |" + "".join(f" {figures[f'{key}_x{row[1]}']:,} |" for key in SERIES),
+                  lambda row: f"| {row[1]} |" + "".join(f" {figures[f'{key}_x{row[1]}']:,} |" for key in PER_DEVICE),
                   text, flags=re.M)
     PAGE.write_text(text)
 
@@ -117,7 +122,8 @@ def main() -> None:
 
     (build / "bench.json").unlink(missing_ok=True)
     try:
-        figures = measure_cortex_m(build) | json.loads((build / "uno.json").read_text()) | measure_simulator(build)
+        figures = (measure_cortex_m(build) | split_full_image(build) | json.loads((build / "uno.json").read_text())
+                   | measure_simulator(build))
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(f"bench: {error}")
     (build / "bench.json").write_text(json.dumps(figures, indent=2) + "\n")

@@ -67,9 +67,9 @@ static bms_status_t serve_pointer(target_t *target, size_t slot)
     return status;
 }
 
-static const size_t served[] = {SLOT(now_us),      SLOT(pin_write),    SLOT(spi_transfer),  SLOT(pwm_write),
-                                SLOT(adc_read),    SLOT(can_send),     SLOT(can_receive),   SLOT(storage_read),
-                                SLOT(storage_write), SLOT(storage_erase)};
+static const size_t served[] = {
+    SLOT(now_us),   SLOT(pin_write),   SLOT(spi_transfer), SLOT(pwm_write),     SLOT(adc_read),
+    SLOT(can_send), SLOT(can_receive), SLOT(storage_read), SLOT(storage_write), SLOT(storage_erase)};
 
 static uint32_t serve(target_t *target, size_t slot)
 {
@@ -96,7 +96,8 @@ static bool on_jump(void *context, uint32_t address)
 {
     target_t *target = context;
     if (address - STUBS < PAGE_SIZE) {
-        emulator_set_register(&target->emulator, UC_ARM_REG_R0, serve(target, (address - STUBS) / STUB_SPACING));
+        emulator_set_register(&target->emulator, UC_ARM_REG_R0,
+                              serve(target, (address - STUBS) / STUB_SPACING));
         target->emulator.instructions--; /* The stub's own. */
     }
     return false;
@@ -160,7 +161,8 @@ void target_start(target_t *target, uint32_t first, uint32_t second)
     if (refused != 0) {
         emulator_read(&target->emulator, refused, field, sizeof field - 1);
     }
-    require(status == BMS_OK, "the firmware does not start: %s %s", bms_status_name((bms_status_t)status), field);
+    require(status == BMS_OK, "the firmware does not start: %s %s", bms_status_name((bms_status_t)status),
+            field);
 }
 
 uint32_t target_call_at(target_t *target, uint32_t function, const uint32_t arguments[4])
@@ -173,7 +175,8 @@ uint32_t target_call_at(target_t *target, uint32_t function, const uint32_t argu
 
 uint32_t target_call(target_t *target, const char *function, uint32_t first, uint32_t second)
 {
-    return emulator_call(&target->emulator, target_symbol(target, function), (const uint32_t[4]){first, second});
+    return emulator_call(&target->emulator, target_symbol(target, function),
+                         (const uint32_t[4]){first, second});
 }
 
 static uint32_t step(void *context)
@@ -208,7 +211,8 @@ void target_watch_stack(target_t *target)
     uc_hook hook;
 
     target->lowest_sp = STACK_TOP;
-    require(uc_hook_add(target->emulator.uc, &hook, UC_HOOK_CODE, callback.pointer, target, 1, 0) == UC_ERR_OK,
+    require(uc_hook_add(target->emulator.uc, &hook, UC_HOOK_CODE, callback.pointer, target, 1, 0) ==
+                UC_ERR_OK,
             "the stack cannot be watched");
 }
 

@@ -38,7 +38,8 @@ uint32_t target_symbol(const target_t *target, const char *name);
 /* Calls image_step() whenever it asks to be called, for this long in the simulator's time. */
 void target_run(target_t *target, double duration_s);
 
-/* Looks at the stack pointer before each instruction, which slows the emulator. Call it before any code runs. */
+/* Looks at the stack pointer before each instruction, which slows the emulator. Call it before any code runs.
+ */
 void target_watch_stack(target_t *target);
 
 /* The most stack that has been in use since the last call of this. */

@@ -43,7 +43,9 @@ static const bms_analog_input_t analog_inputs[] = {
     {.quantity = BMS_CURRENT_MA,
      .channel = CURRENT_CHANNEL,
      .calibration = BMS_CALIBRATION(AMPERES_PER_CODE, -AMPERES_PER_CODE *ZERO_CURRENT_CODE)},
-    {.quantity = BMS_LINK_MV, .channel = LINK_CHANNEL, .calibration = BMS_CALIBRATION(LINK_VOLTS_PER_CODE, 0)},
+    {.quantity = BMS_LINK_MV,
+     .channel = LINK_CHANNEL,
+     .calibration = BMS_CALIBRATION(LINK_VOLTS_PER_CODE, 0)},
 };
 
 static const bms_analog_config_t analog_config = {
@@ -113,7 +115,10 @@ static const bms_part_t parts[] = {
 };
 
 static const bms_pack_config_t config = {
-    .snapshot = {.cells = cells, .temperatures = temperatures, .cell_count = CELLS, .temperature_count = THERMISTORS},
+    .snapshot = {.cells = cells,
+                 .temperatures = temperatures,
+                 .cell_count = CELLS,
+                 .temperature_count = THERMISTORS},
     .protection = {.cell_uv = {.min = BMS_UV(3.0), .max = BMS_UV(4.2)},
                    .temperature_cdeg = {.min = BMS_CDEG(-20), .max = BMS_CDEG(60)},
                    .charge_temperature_cdeg = {.min = BMS_CDEG(0), .max = BMS_CDEG(55)},

@@ -31,7 +31,10 @@ static const bms_monitor_config_t monitor_config = {
 static const bms_part_t parts[] = {BMS_PART(bms_monitor, &monitor, &monitor_config)};
 
 static const bms_pack_config_t config = {
-    .snapshot = {.cells = cells, .temperatures = temperatures, .cell_count = CELLS, .temperature_count = THERMISTORS},
+    .snapshot = {.cells = cells,
+                 .temperatures = temperatures,
+                 .cell_count = CELLS,
+                 .temperature_count = THERMISTORS},
     .protection = {.cell_uv = {.min = BMS_UV(3.0), .max = BMS_UV(4.2)},
                    .temperature_cdeg = {.min = BMS_CDEG(-20), .max = BMS_CDEG(60)}},
     .parts = parts,

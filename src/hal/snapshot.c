@@ -200,48 +200,61 @@ uint8_t bms_snapshot_updates(const bms_snapshot_t *snapshot, bms_quantity_t quan
     return quantity < BMS_QUANTITIES ? snapshot->updates[quantity] : 0;
 }
 
+static void note_invalid(bms_summary_t *summary, bms_status_t status, unsigned index)
+{
+    if (status > summary->status && status != BMS_ERR_BYPASSED) {
+        summary->status = status;
+        summary->invalid_index = (uint16_t)index;
+    }
+}
+
 bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity_t quantity,
                                     bms_summary_t *summary)
 {
-    const uint16_t count = bms_snapshot_count(snapshot, quantity);
-    bms_summary_t found = {.status = BMS_OK};
-    uint16_t lowest = UINT16_MAX;
-    uint16_t highest = 0;
+    const unsigned count = bms_snapshot_count(snapshot, quantity);
+    unsigned valid = count;
+    unsigned lowest = UINT16_MAX;
+    unsigned highest = 0;
     uint32_t sum = 0;
 
-    for (uint16_t i = 0; i < count; i++) {
-        const bms_reading_t *reading = &readings_of(snapshot, quantity)[i];
-        const bms_status_t status = status_of(reading, snapshot->now_ms, snapshot->max_age_ms[quantity]);
+    *summary = (bms_summary_t){.status = BMS_OK};
+    if (count == 0) {
+        summary->status = BMS_ERR_NO_DATA;
+        return BMS_ERR_NO_DATA;
+    }
+    const bms_reading_t *readings = readings_of(snapshot, quantity);
+    const uint32_t now_ms = snapshot->now_ms;
+    const uint16_t max_age_ms = snapshot->max_age_ms[quantity];
+    for (unsigned i = 0; i < count; i++) {
+        const unsigned code = readings[i].code;
+        const bms_status_t status = status_of(&readings[i], now_ms, max_age_ms);
         if (status != BMS_OK) {
-            if (status > found.status && status != BMS_ERR_BYPASSED) {
-                found.status = status;
-                found.invalid_index = i;
-            }
+            note_invalid(summary, status, i);
+            valid--;
             continue;
         }
-        if (reading->code < lowest) {
-            lowest = reading->code;
-            found.min_index = i;
+        if (code < lowest) {
+            lowest = code;
+            summary->min_index = (uint16_t)i;
         }
-        if (reading->code > highest) {
-            highest = reading->code;
-            found.max_index = i;
+        if (code > highest) {
+            highest = code;
+            summary->max_index = (uint16_t)i;
         }
-        sum += reading->code;
-        found.valid_count++;
+        sum += code;
     }
-    if (found.valid_count != 0) {
-        found.min = value_of(snapshot, quantity, lowest);
-        found.max = value_of(snapshot, quantity, highest);
-        found.mean = value_of(snapshot, quantity, (uint16_t)(sum / found.valid_count));
+    if (valid != 0) {
+        summary->valid_count = (uint16_t)valid;
+        summary->min = value_of(snapshot, quantity, (uint16_t)lowest);
+        summary->max = value_of(snapshot, quantity, (uint16_t)highest);
+        summary->mean = value_of(snapshot, quantity, (uint16_t)(sum / valid));
         if (quantity == BMS_CELL_UV) {
-            found.mean += (int32_t)(sum % found.valid_count * UV_PER_STEP / found.valid_count);
+            summary->mean += (int32_t)(sum % valid * UV_PER_STEP / valid);
         }
-    } else if (found.status == BMS_OK) {
-        found.status = BMS_ERR_NO_DATA;
+    } else if (summary->status == BMS_OK) {
+        summary->status = BMS_ERR_NO_DATA;
     }
-    *summary = found;
-    return found.status;
+    return summary->status;
 }
 
 bms_status_t bms_snapshot_pack_mv(const bms_snapshot_t *snapshot, int32_t *pack_mv)
