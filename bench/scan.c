@@ -70,9 +70,9 @@ static void set_inputs(target_t *target, unsigned devices, unsigned round)
     for (uint16_t cell = 0; cell < bms_sim_cell_count(target->sim); cell++) {
         bms_sim_force_voltage(target->sim, cell, cell_v(cell, round));
     }
-    for (uint16_t device = 0; device < devices; device++) {
+    for (unsigned device = 0; device < devices; device++) {
         for (uint8_t gpio = 1; gpio <= GPIOS; gpio++) {
-            bms_sim_force_gpio(target->sim, device, gpio, gpio_v(device, gpio, round));
+            bms_sim_force_gpio(target->sim, (uint16_t)device, gpio, gpio_v(device, gpio, round));
         }
     }
 }

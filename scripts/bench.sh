@@ -8,10 +8,10 @@ need tool tests targets
 configure build
 build build bench bmstool uno
 
-# The Uno's test measures its sketch, before it asserts anything. It need not run twice on the same sources.
+# The Uno's test measures its sketch. It need not run twice on the same sources.
 if [[ ! -e build/uno.json || -n $(find include src ports sim tests/ports -newer build/uno.json -print -quit) ]]; then
     echo "Building and running the Uno's sketch" >&2
     rm -f build/uno.json
-    run_tests build -R '^arduino_avr$' >&2 || [[ -e build/uno.json ]]
+    run_tests build -R '^arduino_avr$' >&2 || { rm -f build/uno.json; exit 1; }
 fi
 /usr/bin/python3 bench/report.py build "$@"

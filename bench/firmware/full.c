@@ -11,6 +11,8 @@ static bms_reading_t temperatures[THERMISTORS];
 static bms_ltc_device_t devices[DEVICES];
 static uint8_t frame[BMS_LTC_FRAME_SIZE(DEVICES)];
 static bms_analog_channel_t analog_channels[2];
+static bms_cell_difference_t cell_differences[CELLS];
+static uint16_t cell_soc_cpct[CELLS];
 static uint8_t balancing_memory[BMS_BALANCING_BYTES(CELLS)];
 static uint8_t record[BMS_ESTIMATOR_SAVED_BYTES];
 static bms_logged_fault_t fault_log[8];
@@ -55,7 +57,10 @@ static const bms_analog_config_t analog_config = {
     .adc_bits = 12,
 };
 
-static const bms_estimator_config_t estimator_config = {.ekf = {.model = &bms_model_pan18650pf}};
+static const bms_estimator_config_t estimator_config = {
+    .ekf = {.model = &bms_model_pan18650pf},
+    .cells = {cell_differences, cell_soc_cpct},
+};
 
 static const bms_contactors_config_t contactors_config = {
     .positive = {BMS_PIN(POSITIVE_PIN)},
