@@ -203,6 +203,22 @@ TEST(the_fan_is_at_full_duty_while_a_temperature_is_unknown)
     }
 }
 
+TEST(it_does_not_fall_asleep_until_the_shutdown_pin_has_opened)
+{
+    const bms_sim_fault_t failure = {
+        .kind = BMS_SIM_HAL_FAILURE, .channel = BMS_SIM_HAL_PIN_WRITE, .duration_us = 3500000};
+    rig_t rig;
+    rig_car(&rig);
+    rig_start(&rig);
+    rig_enter(&rig, BMS_MODE_SLEEP);
+    assert_int_equal(bms_sim_inject(rig.sim, &failure, NULL), BMS_OK);
+    rig_run(&rig, 3.51);
+    assert_false(bms_sim_pin_active(rig.sim, SHUTDOWN_PIN));
+    rig_run(&rig, 2);
+    assert_true(rig.pack.paused);
+    rig_finish(&rig);
+}
+
 TEST(refusals)
 {
     assert_rig_refuses(rig_bench, button_config.pin = 2, "button.pin");
@@ -224,6 +240,7 @@ int main(void)
         cmocka_unit_test(the_fan_keeps_a_hard_drive_within_the_limit),
         cmocka_unit_test(a_sleeping_pack_wakes_for_a_long_press_and_not_for_a_glitch),
         cmocka_unit_test(the_fan_is_at_full_duty_while_a_temperature_is_unknown),
+        cmocka_unit_test(it_does_not_fall_asleep_until_the_shutdown_pin_has_opened),
         cmocka_unit_test(refusals),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
