@@ -12,7 +12,7 @@
  * No input makes an output infinite or NaN. Spikes count for little, a voltage that stands still while the
  * load changes is ignored, and if the voltage keeps contradicting the estimate the filter starts again from
  * the voltage. No call is reentrant: use a filter from one context, or guard it. docs/estimation.md gives
- * accuracy and cost.
+ * accuracy. A first step or a restart costs about 30 usual steps.
  */
 #ifndef BMS_EKF_H
 #define BMS_EKF_H

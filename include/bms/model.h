@@ -97,7 +97,7 @@ typedef struct {
 } bms_model_point_t;
 
 /**
- * The Panasonic NCR18650PF (NCA, 2.9 Ah nominal), fitted from -10 to 30 °C to measurements by
+ * The Panasonic NCR18650PF (NCA, 2.9 Ah nominal), fitted from -10 to 33 °C to measurements by
  * P. Kollmeyer, University of Wisconsin-Madison, doi:10.17632/wykht8y7tg.1, CC BY 4.0.
  */
 extern const bms_model_t bms_model_pan18650pf;

@@ -196,9 +196,11 @@ static inline void loosen_if_strayed(bms_ekf_t *ekf, float dt_s, float drop)
     if (within(hidden_v, ekf->cache.stray_v)) {
         return;
     }
-    /* A cold or nearly empty cell may sag several times as far as its model, but it cannot sag less than 0. */
+    /* A cold or nearly empty cell may sag several times as far as its model, but it cannot sag less than 0.
+     */
     const float model_v = drop - ekf->rc_fix_v;
-    if (fabsf(hidden_v) > ekf->cache.stray_v + fabsf(model_v) * (hidden_v * model_v > 0.0F ? WORST_SAG : 1.0F)) {
+    if (fabsf(hidden_v) >
+        ekf->cache.stray_v + fabsf(model_v) * (hidden_v * model_v > 0.0F ? WORST_SAG : 1.0F)) {
         const float share = settled(dt_s * (1.0F / LOOSEN_S));
         ekf->covariance[P_SS] += share * squared(LOOSEN_SOC);
         ekf->covariance[P_BB] += share * squared(ekf->bias_a);

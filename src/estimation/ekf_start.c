@@ -9,7 +9,7 @@
 #define LOST_SIGMA 0.15F /* an SOC this unsure is worth less than one voltage */
 #define LEAST_DROP 0.25F /* of the ohmic drop: the load may have only just begun */
 #define MOST_DROP 2.5F   /* of the whole drop: a worn cell after a long load */
-#define IN_USE_C 0.05F /* a load that no offset of the sensor explains */
+#define IN_USE_C 0.05F   /* a load that no offset of the sensor explains */
 #define BISECTIONS 10
 #define HYSTERESIS_DOUBT 0.25F /* as a share of the range that the state may be in */
 #define ON_BRANCH 0.8F         /* the hysteresis state that such a load suggests */

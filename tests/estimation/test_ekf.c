@@ -214,8 +214,9 @@ TEST(a_restored_filter_keeps_what_the_voltage_cannot_tell)
         begin_told(BMS_SIM_LFP, 0.7);
         drive.mean_c = -2;
         drive_for(&drive, 300, 1);
-        rest_for(pauses_s[i / 2]);
-        reboot(i & 1 ? UINT32_MAX : pauses_s[i / 2]);
+        const uint32_t pause_s = pauses_s[i / 2];
+        rest_for(pause_s);
+        reboot(i & 1 ? UINT32_MAX : pause_s);
         drive.mean_c = -0.2;
         drive_for(&drive, 300, 1);
         assert_int_equal(drive.ekf.counters.restarts, 0);

@@ -72,9 +72,12 @@ class Logs(FitCase):
                                                                                (45, cell.drive(5000)))))
         columns = len(self.numbers("model", "soc"))
         middle = self.numbers("tables", "r0_ohm")[self.numbers("model", "soc").index(0.5)::columns]
-        self.assertLess(self.numbers("model", "temperature_C")[0], 0)
-        for temperature, ohm in zip(self.numbers("model", "temperature_C"), middle):
-            self.assertAlmostEqual(ohm / cell.colder(temperature), cell.R0, delta=0.2 * cell.R0)
+        rows = self.numbers("model", "temperature_C")
+        shares = [ohm / cell.colder(temperature) / cell.R0 for temperature, ohm in zip(rows, middle)]
+        self.assertEqual(rows, [-10, 5, 15, 25, 35, 45])
+        self.assertTrue(1 < shares[0] < 2, "below the logs it errs towards more resistance")
+        for share in shares[1:]:
+            self.assertAlmostEqual(share, 1, delta=0.1)
 
     def test_says_what_was_not_covered_and_trusts_it_less(self):
         log = self.log("half.csv", cell.pulses()[:910])

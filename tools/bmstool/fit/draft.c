@@ -10,8 +10,9 @@ static const float breakpoints[DRAFT_COLUMNS] = {
     0.55F, 0.6F,   0.65F,  0.7F,  0.75F, 0.8F,  0.85F, 0.9F,  0.95F, 0.98F, 0.993F, 1};
 
 #define LEAST_RANGE_C 8.0 /* a narrower one gets one row */
-#define COLD_ROW_C 15.0F  /* below the coldest log: resistance climbs too fast there to hold its edge value \
-                           */
+#define COLD_ROW_C                                                                          \
+    15.0F /* below the coldest log: resistance climbs too fast there to hold its edge value \
+           */
 
 static uint8_t lay_rows(float *rows, const bms_model_range_t *range, double step_c, bool has_cold_row)
 {

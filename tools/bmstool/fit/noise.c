@@ -147,8 +147,9 @@ bool noise_tune(bms_model_t *model, const samples_t *data, double cells)
     trials_t trials = plan_trials(data);
     model->noise = defaults;
     double least = cost_of(model, defaults, defaults, &trials);
-    for (size_t turn = 0; trials.count > 0 && turn < ROUNDS * COUNT(tuned); turn++) {
-        progress_show("Tuning the filter", (double)turn / (ROUNDS * COUNT(tuned)));
+    const size_t turns = trials.count > 0 ? ROUNDS * COUNT(tuned) : 0;
+    for (size_t turn = 0; turn < turns; turn++) {
+        progress_show("Tuning the filter", (double)turn / (double)turns);
         float factor = factors[turn / COUNT(tuned)];
         for (int attempt = 0; attempt < 4; attempt++) {
             bms_model_noise_t noise = model->noise;

@@ -26,10 +26,12 @@ typedef struct {
     double capacity_ah;
 } samples_t;
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): the first argument is the name that is declared */
 #define EACH_LOG(log, data) \
     for (const fit_log_t *log = (data)->logs; (size_t)((log) - (data)->logs) < (data)->log_count; (log)++)
 #define EACH_SAMPLE(sample, log) \
     for (sample_t *sample = (log)->samples; (sample) < (log)->samples + (log)->count; (sample)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* Reads every operand. False after a message; free the result either way. */
 bool samples_load(samples_t *data, const arguments_t *arguments, double capacity_ah);

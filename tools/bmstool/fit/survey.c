@@ -6,6 +6,7 @@
 #define LEAST_SOC_SPAN 0.2    /* without an OCV table */
 #define LEAST_BRANCH 0.15     /* of SOC in one direction, to reach a branch of the hysteresis */
 #define MAX_VOLTAGE_RATIO 1.6 /* between the means of two logs of one cell */
+#define COLD_STEEPER 1.0      /* how much faster than in the logs resistance climbs below them, as a share */
 #define STEEPEST_PER_C (-0.06)
 
 /* Sums for the line of ln(resistance) over temperature, through the steps of the current. */
@@ -119,5 +120,7 @@ bool survey_logs(survey_t *survey, const samples_t *data, bool has_ocv_table)
 
 double survey_resistance_ohm(const survey_t *survey, double temperature_c)
 {
-    return survey->resistance_ohm * exp(survey->resistance_per_c * (temperature_c - survey->temperature_c));
+    const double below_c = fmax(survey->range.temperature_min_c - temperature_c, 0);
+    const double from_mean_c = temperature_c - survey->temperature_c - COLD_STEEPER * below_c;
+    return survey->resistance_ohm * exp(survey->resistance_per_c * from_mean_c);
 }
