@@ -41,6 +41,7 @@ uint32_t scans(void)
     return ltc.counters.scans;
 }
 
+/* A private field: nothing public tells a verified scan from the others. */
 uint32_t cycle_began_ms(void)
 {
     return ltc.scan_ms;
