@@ -14,5 +14,5 @@ sources '*.sh' .ci/run | xargs -0 shellcheck -x
 sources '*.py' | xargs -0 /usr/bin/python3 -m flake8
 sources '*.py' ':!tests/' | xargs -0 -r /usr/bin/python3 -m mypy --strict
 # A file that only a cross compiler builds borrows the flags of its nearest neighbour.
-sources '*.c' | xargs -0 -n 4 -P "$JOBS" clang-tidy -p build --quiet 2>&1 | { grep -v 'warnings\? generated' || true; }
+sources '*.c' | xargs -0 -n 1 -P "$JOBS" clang-tidy -p build --quiet 2>&1 | { grep -v 'warnings\? generated' || true; }
 echo "lint: clean"

@@ -20,8 +20,7 @@ extern "C" {
 
 #define BMS_LTC_COMMAND_SIZE 4U /**< Bytes of a command, with its PEC. */
 #define BMS_LTC_GROUP_SIZE 8U   /**< Bytes of one device's register group, with its PEC. */
-#define BMS_LTC_BROADCAST 0xFFU /**< In place of an address: every device, and the only choice in a chain. \
-                                 */
+#define BMS_LTC_BROADCAST 0xFFU /**< In place of an address: every device. A chain takes no other. */
 #define BMS_LTC_UV_PER_CODE 100 /**< The step of cell, GPIO, reference and supply results. */
 
 /** What sets one chip apart from another. */
