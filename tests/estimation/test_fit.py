@@ -1,6 +1,7 @@
 """bmstool fit, on logs of a cell whose parameters are known, and on tables."""
 import configparser
 import csv
+import math
 
 import cell
 import testing
@@ -102,6 +103,19 @@ class Logs(FitCase):
                 cell.simulate(cell.slow(-1) + cell.slow(1))]
         result = self.fit(self.write("cycle.csv", cell.as_csv(rows)), self.log("hppc.csv", cell.pulses()))
         self.assertLess(result["at_half_charge"]["hysteresis_V"], 0.003)
+
+    def test_a_fast_log_of_a_smooth_load(self):
+        load = [(0.05, cell.CAPACITY_AH * (0.5 * math.sin(k / 17) + 0.5 * math.sin(k / 300) - 1.5))
+                for k in range(16000)]
+        ramp = [(0.05, load[0][1] * k / 60) for k in range(60)]
+        result = self.fit(self.log("can.csv", ramp + load))
+        self.assertAlmostEqual(result["at_half_charge"]["r0_ohm"], cell.R0, delta=0.1 * cell.R0)
+        self.assertTrue(result["noise_tuned"])
+
+    def test_one_steady_discharge_gets_a_warning(self):
+        log = self.log("steady.csv", [(10, -cell.CAPACITY_AH)] * 300)
+        done = self.bmstool("fit", "--capacity-ah", cell.CAPACITY_AH, "-o", self.scratch / "model.ini", log)
+        self.assertIn("hard to tell apart", done.stderr)
 
     def test_spikes_and_blanks_change_little(self):
         rows = cell.simulate(cell.pulses())

@@ -120,6 +120,7 @@ TEST(the_check_names_a_bad_value)
     assert_change_refused(r2_ohm.constant = INFINITY, "model.r2_ohm");
     assert_change_refused(r2_ohm.constant = 0.01F, "model.tau2_s");
     assert_change_refused(hysteresis_v.constant = 0.01F, "model.hysteresis_span");
+    assert_change_refused(hysteresis_v.constant = -1; model.hysteresis_span = 1, "model.hysteresis_v");
     assert_change_refused(error_scale.constant = 1000, "model.error_scale");
     assert_change_refused(noise.bias_c = -1, "model.noise");
     assert_change_refused(fitted.soc_min = 0.5F, "model.fitted");

@@ -58,9 +58,12 @@ static bool is_drive(const fit_log_t *log, double capacity_ah)
 {
     size_t steps = 0;
     double total_s = 0;
-    for (size_t i = 1; i < log->count; i++) {
-        steps += fabsf(log->samples[i].current_a - log->samples[i - 1].current_a) > 0.05 * capacity_ah;
-        total_s += log->samples[i].dt_s;
+    const sample_t *later;
+    for (const sample_t *before = log->samples; (later = sample_later(log, before)) != NULL; before = later) {
+        steps += fabsf(later->current_a - before->current_a) > 0.05 * capacity_ah;
+    }
+    EACH_SAMPLE (sample, log) {
+        total_s += sample->dt_s;
     }
     return steps >= LEAST_STEPS && total_s > 2 * SETTLE_S && total_s < 60.0 * (double)steps;
 }

@@ -8,6 +8,7 @@
 #include "model/cell_log.h"
 
 #define MAX_WEIGHT_S 3.0
+#define LATER_S 0.5
 #define SOC_SLACK 0.1      /* a rated capacity may be this far from the measured one */
 #define SAME_VOLTAGE 0.005 /* as a share */
 #define OFF_THE_PLATEAU \
@@ -166,6 +167,18 @@ double sample_weight_s(const sample_t *sample)
         return 0;
     }
     return sample->dt_s < MAX_WEIGHT_S ? sample->dt_s : MAX_WEIGHT_S;
+}
+
+const sample_t *sample_later(const fit_log_t *log, const sample_t *sample)
+{
+    double later_s = 0;
+    while (++sample < log->samples + log->count) {
+        later_s += sample->dt_s;
+        if (later_s >= LATER_S) {
+            return sample;
+        }
+    }
+    return NULL;
 }
 
 double log_mean_voltage_v(const fit_log_t *log)

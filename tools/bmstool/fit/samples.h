@@ -41,6 +41,9 @@ void samples_free(samples_t *data);
  * long pause says no more than a few. */
 double sample_weight_s(const sample_t *sample);
 
+/* The first sample at least half a second later, or NULL. In a fast log, a change of load takes many rows. */
+const sample_t *sample_later(const fit_log_t *log, const sample_t *sample);
+
 double log_mean_voltage_v(const fit_log_t *log);
 
 #endif

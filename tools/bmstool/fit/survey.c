@@ -7,20 +7,23 @@
 #define LEAST_BRANCH 0.15     /* of SOC in one direction, to reach a branch of the hysteresis */
 #define MAX_VOLTAGE_RATIO 1.6 /* between the means of two logs of one cell */
 #define COLD_STEEPER 1.0      /* how much faster than in the logs resistance climbs below them, as a share */
+#define FEW_STEPS 6
 #define STEEPEST_PER_C (-0.06)
 
 /* Sums for the line of ln(resistance) over temperature, through the steps of the current. */
 typedef struct {
     double weight, t, tt, r, tr;
     double against; /* the weight of steps that the voltage went against */
+    size_t count;   /* of those that it followed */
 } steps_t;
 
 static void add_steps(steps_t *steps, const fit_log_t *source, double capacity_ah)
 {
-    for (size_t i = 1; i < source->count; i++) {
-        const sample_t *sample = &source->samples[i];
-        const double step_a = sample->current_a - sample[-1].current_a;
-        const double ohm = (sample->voltage_v - sample[-1].voltage_v) / step_a;
+    const sample_t *sample;
+    for (const sample_t *before = source->samples; (sample = sample_later(source, before)) != NULL;
+         before = sample) {
+        const double step_a = sample->current_a - before->current_a;
+        const double ohm = (sample->voltage_v - before->voltage_v) / step_a;
         if (fabs(step_a) < LEAST_STEP_C * capacity_ah || isnan(ohm)) {
             continue;
         }
@@ -28,6 +31,7 @@ static void add_steps(steps_t *steps, const fit_log_t *source, double capacity_a
         steps->against += ohm < 0 ? weight : 0;
         if (ohm > 0) {
             const double t = sample->temperature_c;
+            steps->count++;
             steps->weight += weight;
             steps->t += weight * t;
             steps->tt += weight * t * t;
@@ -54,9 +58,15 @@ static bool find_resistance(survey_t *survey, const samples_t *data)
                     "unknown; add a pulse test or a drive log",
                     LEAST_STEP_C * data->capacity_ah);
     }
+    if (steps.count < FEW_STEPS) {
+        warn_at(NULL, 0,
+                "the load changes only %zu time(s), so the resistances and the OCV are hard to tell apart; "
+                "add a pulse test or a drive log",
+                steps.count);
+    }
     const double mean_c = steps.t / steps.weight;
     const double mean_r = steps.r / steps.weight;
-    /* The 4 °C squared keep a cell that merely warmed up as it emptied from giving a slope. */
+    /* Adding (4 °C)² to the variance keeps a cell that merely warmed up as it emptied from giving a slope. */
     const double slope =
         (steps.tr / steps.weight - mean_c * mean_r) / (steps.tt / steps.weight - mean_c * mean_c + 16);
     survey->temperature_c = mean_c;
