@@ -9,7 +9,7 @@
 #define LOST_SIGMA 0.15F /* an SOC this unsure is worth less than one voltage */
 #define LEAST_DROP 0.25F /* of the ohmic drop: the load may have only just begun */
 #define MOST_DROP 2.5F   /* of the whole drop: a worn cell after a long load */
-#define IN_USE_C 0.05F   /* a load that no offset of the sensor explains */
+#define AT_REST_C 0.025F /* up to this, a load may be the sensor's offset; twice it shows a cell in use */
 #define BISECTIONS 10
 #define HYSTERESIS_DOUBT 0.25F /* as a share of the range that the state may be in */
 #define ON_BRANCH 0.8F         /* the hysteresis state that such a load suggests */
@@ -184,13 +184,13 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float voltage_v)
         p[P_RR] = p[P_OO] = p[P_RB] = p[P_RO] = p[P_BO] = ekf->fast_var = 0.0F;
         bms_ekf_place_soc(ekf, soc_at_rest(ekf, ocv_v, guess), 0.0F);
     }
-    doubt_pairs(ekf, load_a, usual_load_a(ekf)); /* no load now may be a pause in a drive */
+    /* Without a load, the cell has most likely been at rest, and then the voltage is exact. */
+    const float loaded = clamp(fabsf(load_a) / (AT_REST_C * model->capacity_ah) - 1.0F, 0.0F, 1.0F);
+    doubt_pairs(ekf, load_a, loaded * usual_load_a(ekf));
     doubt_hysteresis(ekf);
     const float reach_v = START_SIGMAS * sqrtf(start_variance(ekf, load_a));
     const float low = soc_at_rest(ekf, ocv_v - reach_v, guess);
     const float high = soc_at_rest(ekf, ocv_v + reach_v, guess);
-    /* Without a load, the cell has most likely been at rest, and then the voltage is exact. */
-    const float loaded = clamp(fabsf(load_a) / (IN_USE_C * model->capacity_ah), 0.0F, 1.0F);
     const float soc = ekf->soc + loaded * (0.5F * (low + high) - ekf->soc);
     const float farthest = high - soc > soc - low ? high - soc : soc - low;
     ekf->hysteresis = bms_model_hysteresis_at(model, soc, guess);

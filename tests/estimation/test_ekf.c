@@ -128,7 +128,8 @@ TEST(starts_under_load_with_no_soc)
         const bool is_lfp = run & 1;
         drive_begin(&drive, is_lfp ? BMS_SIM_LFP : BMS_SIM_NMC, 0.55 + 0.018 * run);
         drive.seed = (uint64_t)run;
-        for (int step = 0; step < 600; step++) {
+        for (int step = 0; step < 600 || fabs(drive.load_a) < 0.05 * CAPACITY_AH || drive.hold_s < 1;
+             step++) {
             drive_next(&drive, 1);
         }
         drive_for(&drive, 300, 1);
