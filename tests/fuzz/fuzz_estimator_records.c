@@ -14,7 +14,11 @@ static struct {
 
 static uint8_t next_byte(void)
 {
-    return input.size != 0 ? (input.size--, *input.data++) : 0;
+    if (input.size == 0) {
+        return 0;
+    }
+    input.size--;
+    return *input.data++;
 }
 
 static uint32_t now_us(void *context)
