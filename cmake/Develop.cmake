@@ -19,6 +19,8 @@ if(BMS_WERROR)
   add_compile_options(-Werror)
 endif()
 if(BMS_SANITIZE)
+  # The instrumentation hides ranges from GCC, which then warns of conversions that the plain build proves safe.
+  add_compile_options(-Wno-conversion -Wno-sign-conversion)
   add_compile_options(-O1 -g1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
   add_link_options(-fsanitize=address,undefined)
 endif()

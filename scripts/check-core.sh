@@ -19,7 +19,7 @@ check() {
     rm -rf "$folder"
     mkdir -p "$folder"
     (cd "$folder" && find "$top/src" -name '*.c' -print0 |
-        xargs -0 -n 16 -P "$JOBS" "$2gcc" "${@:3}" "${WARNINGS[@]}" -Os -fno-common -I"$top/include" -c)
+        xargs -0 -n 16 -P "$JOBS" "$2gcc" "${WARNINGS[@]}" "${@:3}" -Os -fno-common -I"$top/include" -c)
     found=$(
         "$2nm" -u "$folder"/*.o | awk 'NF == 2 {print $2}' | sort -u >"$folder/calls"
         grep -Ev "$ALLOWED" "$folder/calls" || true
@@ -37,4 +37,5 @@ need targets
 check cortex-m0plus arm-none-eabi- -std=c99 -mthumb -mcpu=cortex-m0plus
 check cortex-m3 arm-none-eabi- -std=c11 -mthumb -mcpu=cortex-m3
 check cortex-m4f arm-none-eabi- -std=c11 -mthumb -mcpu=cortex-m4 -mfloat-abi=hard -mfpu=fpv4-sp-d16
-check atmega328p avr- -std=c11 -mmcu=atmega328p
+# avr-libc declares its float functions as returning double, which is the same type there.
+check atmega328p avr- -std=c11 -mmcu=atmega328p -Wno-double-promotion

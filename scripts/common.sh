@@ -8,7 +8,7 @@ JOBS=$(nproc)
 # packages GROUP: the Debian packages that one kind of work needs.
 packages() {
     case $1 in
-    tool) echo gcc libc6-dev make cmake pkg-config libinih-dev libcjson-dev libcminpack-dev liblapacke-dev \
+    tool) echo gcc libc6-dev make ninja-build cmake pkg-config libinih-dev libcjson-dev libcminpack-dev liblapacke-dev \
         libcsv-dev libzip-dev libexpat1-dev ;;
     tests) echo g++ git file libcmocka-dev python3 python3-canmatrix python3-clang libclang-dev nodejs time ;;
     targets) echo gcc-arm-none-eabi libnewlib-arm-none-eabi libunicorn-dev qemu-system-arm gcc-avr avr-libc \
@@ -41,6 +41,9 @@ need() {
 
 # configure FOLDER [CMAKE_OPTION...]. In CI a warning is an error.
 configure() {
+    if command -v ninja >/dev/null; then
+        export CMAKE_GENERATOR=${CMAKE_GENERATOR:-Ninja} # Only a new folder takes it.
+    fi
     cmake -S . -B "$1" --log-level=WARNING -DCMAKE_RULE_MESSAGES=OFF -DCMAKE_TARGET_MESSAGES=OFF \
         ${CI:+-DBMS_WERROR=ON} "${@:2}" >&2
 }

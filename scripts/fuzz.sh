@@ -9,12 +9,15 @@ targets=$(basename -s .c tests/fuzz/fuzz_*.c)
 need tool fuzz
 configure build-fuzz -DCMAKE_C_COMPILER=clang -DBMS_SANITIZE=ON -DBMS_FUZZ=ON
 build build-fuzz fuzzers
-for target in $targets; do
-    mkdir -p "build-fuzz/corpus/$target"
-    if ! "build-fuzz/tests/fuzz/$target" -max_total_time="$seconds" -len_control=0 -timeout=20 -len_control=0 \
-        -artifact_prefix=build-fuzz/ "build-fuzz/corpus/$target" >"build-fuzz/$target.log" 2>&1; then
-        tail -n 60 "build-fuzz/$target.log"
-        exit 1
+
+fuzz() {
+    mkdir -p "build-fuzz/corpus/$2"
+    if ! "build-fuzz/tests/fuzz/$2" -max_total_time="$1" -len_control=0 -timeout=20 -artifact_prefix=build-fuzz/ \
+        "build-fuzz/corpus/$2" >"build-fuzz/$2.log" 2>&1; then
+        tail -n 60 "build-fuzz/$2.log"
+        return 1
     fi
-    echo "$target: $(tail -n 1 "build-fuzz/$target.log")"
-done
+    echo "$2: $(tail -n 1 "build-fuzz/$2.log")"
+}
+export -f fuzz
+xargs -n 1 -P "$JOBS" bash -c 'fuzz "$@"' fuzz "$seconds" <<<"$targets"

@@ -29,7 +29,7 @@ static uint32_t find_switches(const bms_ltc_t *ltc, const bms_ltc_device_t *devi
             if (bms_snapshot_get(ltc->snapshot, BMS_CELL_UV, cell, &cell_uv) != BMS_OK) {
                 return 0;
             }
-            switches |= (ltc->bleed_cells[cell / 8U] >> cell % 8U & 1U) != 0 ? channel : 0;
+            switches |= ((unsigned)ltc->bleed_cells[cell / 8U] >> cell % 8U & 1U) != 0 ? channel : 0;
             cell++;
         }
     }

@@ -5,8 +5,6 @@
  */
 #include "bms/model.h"
 
-extern const bms_model_t bms_model_pan18650pf;
-
 static const float bms_model_pan18650pf_soc[] BMS_MODEL_FLASH = {
     0.0F, 0.015F, 0.035F, 0.06F, 0.1F, 0.15F, 0.2F, 0.25F, 0.3F, 0.35F, 0.4F, 0.45F, 0.5F,
     0.55F, 0.6F, 0.65F, 0.7F, 0.75F, 0.8F, 0.85F, 0.9F, 0.95F, 0.98F, 0.993F, 1.0F,

@@ -223,8 +223,8 @@ TEST(missed_commands_never_bring_back_an_old_result)
     const uint32_t start_ms = rig->pack.snapshot.now_ms;
     for (uint32_t ms = 0; ms < 6000; ms++) {
         int32_t cell_uv;
-        bms_sim_force_voltage(rig->sim, 12,
-                              3.1 + 1e-4 * (double)(bms_sim_now_us(rig->sim) / 1000 - start_ms));
+        const uint64_t elapsed_ms = bms_sim_now_us(rig->sim) / 1000 - start_ms;
+        bms_sim_force_voltage(rig->sim, 12, 3.1 + 1e-4 * (double)elapsed_ms);
         if (random_below(&seed, 30) == 0) {
             rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_MISSED_COMMAND,
                                               .device = 1,
@@ -234,7 +234,7 @@ TEST(missed_commands_never_bring_back_an_old_result)
         if (ms > 100 && bms_snapshot_get(&rig->pack.snapshot, BMS_CELL_UV, 12, &cell_uv) == BMS_OK) {
             const uint32_t dated_ms =
                 rig->pack.snapshot.now_ms - bms_snapshot_age_ms(&rig->pack.snapshot, BMS_CELL_UV, 12);
-            assert_between((cell_uv - 3100000) / 100, dated_ms - start_ms - 2, dated_ms - start_ms + 10);
+            assert_between((cell_uv - 3100000) / 100.0, dated_ms - start_ms - 2, dated_ms - start_ms + 10);
         }
     }
     assert_true(rig->monitor.ltc.counters.missed_clears > 0);

@@ -175,7 +175,7 @@ void model_file_export(const model_file_t *file, const char *symbol, FILE *out)
             fputc('\n', out);
         }
     }
-    fprintf(out, " */\n#include \"bms/model.h\"\n\nextern const bms_model_t %s;\n\n", symbol);
+    fputs(" */\n#include \"bms/model.h\"\n\n", out);
     export_array(out, symbol, "soc", model->soc, 1, model->soc_count);
     if (model_rows(model) > 1) {
         export_array(out, symbol, "temperature_c", model->temperature_c, 1, model->temperature_count);
