@@ -5,5 +5,7 @@ source "$(dirname "$0")/common.sh"
 
 need tool tests
 configure build
-build build
-BMS_CAMPAIGN_RUNS=${1:-100000} run_tests build -R campaign --verbose
+build build test_campaign test_control_campaign
+export BMS_CAMPAIGN_RUNS=${1:-100000}
+build/tests/campaign/test_campaign
+build/tests/control/test_control_campaign

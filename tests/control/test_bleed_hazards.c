@@ -83,7 +83,7 @@ TEST(test_each_cell_closes_its_own_switch_and_no_other_bit)
         const bms_sim_device_t quiet = bms_sim_device(rig.sim, 0);
         for (uint16_t cell = 0; cell < cells; cell++) {
             int switches = 0;
-            raise_cells(&rig, 1UL << cell);
+            raise_cells(&rig, (uint32_t)1 << cell);
             rig_run(&rig, 4.2);
             rig_run_until_bleeding(&rig);
             assert_int_equal(rig_bleeding(&rig), 1UL << cell);

@@ -53,7 +53,7 @@ static int open_board(void **state)
     for (size_t i = 0; i < sizeof FILES / sizeof FILES[0]; i++) {
         (void)fclose(fopen(FILES[i], "w"));
     }
-    return bms_linux_open(&board, &EVERYTHING, NULL);
+    return bms_linux_open(&board, &EVERYTHING, NULL) == BMS_OK ? 0 : -1;
 }
 
 static int close_board(void **state)
