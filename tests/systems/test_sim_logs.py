@@ -63,6 +63,26 @@ class SimLogs(testing.TestCase):
         log = "time_s,current_A,voltage_V\n0,0,320\n3,-50,289\n"
         self.check_trip(self.play("motorcycle-84s", log), "pack_undervoltage", 3)
 
+    def test_a_voltage_that_is_blank_at_first_is_not_made_up(self):
+        self.assertEqual(self.play("bench-16s", "time_s,voltage_V,current_A\n0,,0\n1,3.4,0\n")["cell_peak_V"], 3.4)
+        names = ",".join(f"cell{number}_V" for number in range(1, 17))
+        lost = self.write("lost.csv", f"time_s,{names}\n" + "".join(f"{s},{'3.7,' * 15}\n" for s in range(3)))
+        self.assertIn("cell 16", self.bmstool("sim", "--pack", "bench-16s", "--log", lost, status=1).stderr)
+
+    def test_trips_of_several_boards_come_in_order_of_time(self):
+        log = self.write("log.csv", "time_s,voltage_V\n0,3.7\n5,4.4\n")
+        times = [fault["opened_at_s"] for fault in self.play("modular-42s", log)["faults"]]
+        self.assertGreater(len(times), 3)
+        self.assertEqual(times, sorted(times))
+
+    def test_what_a_pack_cannot_use_is_refused(self):
+        log = self.write("log.csv", "time_s,voltage_V,temperature1_C,temperature2_C\n0,3.7,25,90\n")
+        self.assertIn("one sensor", self.bmstool("sim", "--pack", "tool-5s", "--log", log, status=1).stderr)
+        table = self.write("ocv.csv", "soc,ocv_V,r0_ohm,r1_ohm,tau1_s\n0,290,0.1,0.1,30\n1,350,0.1,0.1,30\n")
+        model = self.scratch / "pack.ini"
+        self.bmstool("fit", "--import", table, "--capacity-ah", 64, "-o", model)
+        self.assertIn("--series", self.bmstool("sim", "--pack", "motorcycle-84s", "--model", model, status=1).stderr)
+
     def test_a_log_of_another_pack_is_refused(self):
         for log, cause in [("time_s,cell1_V,cell2_V\n0,3.7,3.7\n", "has 2 cells, but the pack has 16"),
                            ("time_s,voltage_V\n0,400\n", "log.csv:2: 400 V"),

@@ -73,6 +73,15 @@ bms_sim_fault_t job_parse_fault(const char *text)
     return fault;
 }
 
+bool job_refuse_fault(const char *text, const bms_sim_t *sim, const char *refused, const char *place)
+{
+    const bool lacks_chips =
+        bms_sim_config(sim)->ltc.device_count == 0 && strcmp(refused, "fault.device") == 0;
+    return fail(NULL, 0, "--fault %s: %s fits nothing in %s%s", text, refused, place,
+                lacks_chips ? ", which has no monitor chips; other sensors take the analog- and node- kinds"
+                            : "");
+}
+
 bool job_inject_faults(const job_t *job, bms_sim_t *sim)
 {
     for (size_t i = 0; i < job->arguments->count; i++) {
@@ -83,7 +92,7 @@ bool job_inject_faults(const job_t *job, bms_sim_t *sim)
             fault.at_us = BMS_SIM_SECONDS(fmin(fmax(after_start_s, 0), 2 * LONGEST_S));
             const char *refused = "fault";
             if (bms_sim_inject(sim, &fault, &refused) != BMS_OK) {
-                return fail(NULL, 0, "--fault %s: %s fits nothing in this pack", argument->text, refused);
+                return job_refuse_fault(argument->text, sim, refused, "this pack");
             }
         }
     }

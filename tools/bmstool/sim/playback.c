@@ -1,7 +1,10 @@
 #include "sim/playback.h"
 
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
+#include "cli/memory.h"
 #include "read/log.h"
 
 /* A log's voltage below this is that of one cell. */
@@ -19,18 +22,24 @@ struct playback {
     double current_scale;
 };
 
-static void apply_voltages(const playback_t *playback, bms_sim_t *sim)
+/* A log has one voltage, or one for each cell. */
+static size_t voltage_count(const playback_t *playback)
 {
-    const log_row_t *row = &playback->row;
-    if (playback->summary->cell_count <= 1) {
-        if (!isnan(row->voltage_v)) {
-            bms_sim_force_voltage(sim, BMS_SIM_ALL, row->voltage_v / playback->cells_per_voltage);
-        }
-        return;
-    }
-    for (size_t i = 0; i < playback->summary->cell_count; i++) {
-        if (!isnan(row->cells_v[i])) {
-            bms_sim_force_voltage(sim, (uint16_t)i, row->cells_v[i]);
+    return playback->summary->cell_count > 1 ? playback->summary->cell_count : 1;
+}
+
+static const double *voltages_of(const playback_t *playback, const log_row_t *row)
+{
+    return voltage_count(playback) > 1 ? row->cells_v : &row->voltage_v;
+}
+
+static void apply_voltages(const playback_t *playback, bms_sim_t *sim, const double *voltages_v)
+{
+    const size_t count = voltage_count(playback);
+    for (size_t i = 0; i < count; i++) {
+        if (!isnan(voltages_v[i])) {
+            bms_sim_force_voltage(sim, count > 1 ? (uint16_t)i : BMS_SIM_ALL,
+                                  voltages_v[i] / playback->cells_per_voltage);
         }
     }
 }
@@ -59,7 +68,7 @@ static uint64_t advance(void *state, bms_sim_t *sim)
 {
     playback_t *playback = state;
     while (playback->more && row_time_us(playback) <= bms_sim_now_us(sim)) {
-        apply_voltages(playback, sim);
+        apply_voltages(playback, sim, voltages_of(playback, &playback->row));
         apply_temperatures(playback, sim);
         playback->more = log_next(playback->log, &playback->row);
         const bool flows = playback->more && !isnan(playback->row.current_a);
@@ -68,28 +77,44 @@ static uint64_t advance(void *state, bms_sim_t *sim)
     return playback->more ? row_time_us(playback) - bms_sim_now_us(sim) : BMS_SIM_NEVER;
 }
 
-/* The first voltage that the log has, or NaN. It is looked up apart, so that the playing log keeps its place.
- */
-static double first_voltage(const playback_t *playback)
+/* Fills the blanks of `first_v` from a row, and returns the first that is left, or `count`. */
+static size_t fill_blanks(double *first_v, const double *row_v, size_t count)
 {
-    if (!isnan(playback->row.voltage_v) || !playback->summary->has_voltage) {
-        return playback->row.voltage_v;
+    size_t blank = count;
+    for (size_t i = count; i-- != 0;) {
+        first_v[i] = isnan(first_v[i]) ? row_v[i] : first_v[i];
+        blank = isnan(first_v[i]) ? i : blank;
+    }
+    return blank;
+}
+
+/* A voltage that is blank at first starts at its first value. That is looked up apart, so that the playing
+ * log keeps its place. */
+static bool find_first_voltages(const playback_t *playback, double *first_v)
+{
+    const size_t count = voltage_count(playback);
+    memcpy(first_v, voltages_of(playback, &playback->row), count * sizeof *first_v);
+    size_t blank = fill_blanks(first_v, first_v, count);
+    if (blank == count || !playback->summary->has_voltage) {
+        return true;
     }
     log_t *log = log_open(playback->summary->path, playback->job->arguments, 0);
-    log_row_t row = {.voltage_v = NAN};
-    while (log != NULL && isnan(row.voltage_v) && log_next(log, &row)) {
+    log_row_t row;
+    while (log != NULL && blank != count && log_next(log, &row)) {
+        blank = fill_blanks(first_v, voltages_of(playback, &row), count);
     }
     (void)log_close(log);
-    return row.voltage_v;
+    return blank == count ||
+           fail(playback->summary->path, 0, "has no voltage for cell %zu in any row", blank + 1);
 }
 
 /* Decides whether the log is of one cell or of this pack. */
-static bool choose_scale(playback_t *playback, const bms_sim_t *sim, int parallel)
+static bool choose_scale(playback_t *playback, const bms_sim_t *sim, int parallel, double first_v)
 {
     const log_summary_t *summary = playback->summary;
     const int cells = bms_sim_cell_count(sim);
     const int sensors = bms_sim_sensor_count(sim) != 0 ? bms_sim_sensor_count(sim) : cells;
-    const double voltage_v = summary->cell_count > 1 ? NAN : first_voltage(playback);
+    const double voltage_v = summary->cell_count > 1 ? NAN : first_v;
     const bool one_cell = voltage_v <= MAX_CELL_V;
 
     if (summary->cell_count > 1 && summary->cell_count != (size_t)cells) {
@@ -110,7 +135,7 @@ static bool choose_scale(playback_t *playback, const bms_sim_t *sim, int paralle
     if (summary->duration_s > LONGEST_LOG_S) {
         return fail(summary->path, 0, "lasts %g s, which is too long to simulate", summary->duration_s);
     }
-    playback->cells_per_voltage = one_cell ? 1 : cells;
+    playback->cells_per_voltage = one_cell || summary->cell_count > 1 ? 1 : cells;
     playback->current_scale = one_cell ? parallel : 1;
     return true;
 }
@@ -124,7 +149,14 @@ playback_t *playback_attach(job_t *job, bms_sim_t *sim, int parallel, double amb
     }
     opened.summary = log_summary(opened.log);
     opened.more = log_next(opened.log, &opened.row);
-    if (!choose_scale(&opened, sim, parallel)) {
+    double *first_v = allocate(voltage_count(&opened), sizeof *first_v);
+    const bool fits =
+        find_first_voltages(&opened, first_v) && choose_scale(&opened, sim, parallel, first_v[0]);
+    if (fits) {
+        apply_voltages(&opened, sim, first_v);
+    }
+    free(first_v);
+    if (!fits) {
         (void)log_close(opened.log);
         return NULL;
     }
@@ -136,6 +168,11 @@ playback_t *playback_attach(job_t *job, bms_sim_t *sim, int parallel, double amb
     playback_t *playback = job_attach(sim, &plant, sizeof *playback);
     *playback = opened;
     return playback;
+}
+
+size_t playback_temperature_count(const playback_t *playback)
+{
+    return playback->summary->temperature_count;
 }
 
 double playback_end_s(const playback_t *playback)

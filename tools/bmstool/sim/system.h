@@ -37,6 +37,9 @@ typedef struct {
 /* The value of one --fault. A bad one is a usage error. */
 bms_sim_fault_t job_parse_fault(const char *text);
 
+/* Says that the simulator has refused a --fault, and returns false. */
+bool job_refuse_fault(const char *text, const bms_sim_t *sim, const char *refused, const char *place);
+
 /* Schedules every --fault. False after a message. */
 bool job_inject_faults(const job_t *job, bms_sim_t *sim);
 

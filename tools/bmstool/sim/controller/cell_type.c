@@ -9,6 +9,7 @@
 #include "cli/text.h"
 
 #define CELLS "cells"
+#define HIGHEST_CELL_V 5.0
 
 /* One state serves all cells, since the pack's current goes through each. */
 static void follow_hysteresis(cell_type_t *type)
@@ -78,7 +79,10 @@ static bool load_model(const job_t *job, cell_type_t *type, const char *name)
     type->group.capacity_ah = (double)type->file.model.capacity_ah * type->parallel;
     type->group.model = circuit_from_model;
     type->group.model_context = type;
-    return loaded;
+    const double middle_v = loaded ? bms_model_ocv_v(&type->file.model, 0.5F, 25) : 0;
+    return loaded &&
+           (middle_v <= HIGHEST_CELL_V ||
+            fail(name, 0, "is no model of one cell: it rests at %.1f V; fit it with --series", middle_v));
 }
 
 /* An open-circuit curve from a datasheet, in place of the chemistry's own. */

@@ -210,6 +210,11 @@ static bool build_hardware(run_t *run)
     if (job->log_path != NULL) {
         run->playback = playback_attach(job, run->sim, battery->cell_type.parallel, battery->ambient_c);
     }
+    if (run->playback != NULL && playback_temperature_count(run->playback) > 1) {
+        return fail(
+            job->log_path, 0,
+            "has several temperatures, but a gauge has one sensor; choose with --column temperature=NAME");
+    }
     return job->log_path == NULL || run->playback != NULL;
 }
 

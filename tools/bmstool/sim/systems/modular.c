@@ -54,7 +54,7 @@ static bool inject_fault(modular_t *pack, const char *text)
     fault.at_us =
         BMS_SIM_SECONDS(fmin(fmax((double)fault.at_us / 1e6 - pack->job->start_s, 0), LATEST_FAULT_S));
     return (fits && bms_sim_inject(board->sim, &fault, &refused) == BMS_OK) ||
-           fail(NULL, 0, "--fault %s: %s fits nothing in the %s", text, refused, board->name);
+           job_refuse_fault(text, board->sim, refused, board->name);
 }
 
 static bool inject_faults(modular_t *pack)
