@@ -65,7 +65,7 @@ typedef enum {
     BMS_LTC_CHECK_REDUNDANCY,    /**< The redundant digital filter agrees. */
     BMS_LTC_CHECK_REFERENCE,     /**< The second reference; gives #BMS_ERR_REFERENCE. */
     BMS_LTC_CHECK_SUPPLY,        /**< The analog and digital supplies; gives #BMS_ERR_SUPPLY. */
-    BMS_LTC_CHECK_THERMAL,       /**< THSD; gives #BMS_ERR_THERMAL_SHUTDOWN. */
+    BMS_LTC_CHECK_THERMAL,       /**< THSD, or a die above 140 °C; gives #BMS_ERR_THERMAL_SHUTDOWN. */
 } bms_ltc_check_t;
 
 /** How a multiplexer is switched. */
@@ -125,7 +125,7 @@ typedef struct {
     /** Failed frames that are repeated in one cycle. 0: 3, and one more for every two addressed chips. */
     uint8_t retries;
 
-    uint16_t scan_period_ms;   /**< From one cycle to the next, up to 1000. 0: flat out. */
+    uint16_t scan_period_ms;   /**< Up to 1000; each cycle is 0 to 7 ms less. 0: flat out. */
     uint32_t call_interval_us; /**< As in #bms_pack_config_t, whose value the monitor part uses instead. */
     bool periodic; /**< Steps start on a fixed grid of that interval, so the worst case is less. */
     /** Bus time in one step, though never less than one frame. 0: 2500, or 4/5 of a longer call interval. */
@@ -196,7 +196,7 @@ typedef struct {
     uint16_t untested;   /**< Checks that have not run since the start, or twice gave no result. */
     uint16_t suspected;  /**< Checks that failed the last time. */
     uint16_t confirmed;  /**< Those of them that failed twice running. */
-    uint8_t open_pin;    /**< n of the lowest pin Cn that seems open, or #BMS_NOWHERE. */
+    uint8_t open_pin;    /**< n of a pin Cn that seems open, or #BMS_NOWHERE. */
 } bms_ltc_health_t;
 
 typedef struct bms_ltc bms_ltc_t; /**< See #bms_ltc. */
@@ -224,6 +224,7 @@ struct bms_ltc {
     uint8_t out_of_turn;            /**< @private Diagnostics in a row that were. */
     uint8_t position;               /**< @private In the multiplexers' round. */
     uint8_t mux;                    /**< @private The multiplexer being switched. */
+    uint8_t dither;                 /**< @private */
     uint8_t muxes_open;             /**< @private Those known to connect nothing. */
     uint16_t command;               /**< @private To broadcast, or 0. */
     uint16_t groups;                /**< @private To read or write, from `group` on. */

@@ -26,7 +26,7 @@ typedef struct {
     const bms_ntc_t *ntc;             /**< Required if there are sensors, such as `&bms_ntc_103jt_22k`. */
     uint16_t thermistor_mask;         /**< The GPIOs with a thermistor of their own, bit 0 for GPIO1. */
     const uint16_t *thermistor_masks; /**< In place of that, one for each device. */
-    uint16_t supply_mv;               /**< A fixed supply of the dividers, up to 6500. 0: it is measured. */
+    uint16_t supply_mv;               /**< A fixed supply of the dividers, 1000 to 5600. 0: measured. */
     uint8_t supply_gpio;              /**< The GPIO that measures it. 0: it is the chip's VREF2 pin. */
 } bms_monitor_config_t;
 

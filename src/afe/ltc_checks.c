@@ -9,6 +9,7 @@
 #define ANALOG_SUPPLY_MAX 55000U
 #define DIGITAL_SUPPLY_MIN 27000U
 #define DIGITAL_SUPPLY_MAX 36000U
+#define STATB_THSD 0x01U
 #define STATB_MUXFAIL 0x02U
 /* The datasheet's 400 mV, in the 25.6 mV steps of a result's high byte. */
 #define OPEN_WIRE_DROP 15
@@ -31,7 +32,11 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
 {
     const bool extended = (ltc->config_groups & GROUP(CFGB)) != 0;
     procedure_t run = {BMS_LTC_CLRCELL, BMS_LTC_CVST, ltc->cell_groups, 1};
-    const procedure_t of_status = {BMS_LTC_CLRSTAT, BMS_LTC_STATST, GROUP(STATA) | GROUP(STATB), 1};
+    /*
+     * CLRSTAT would set THSD, and so hide a real shutdown. Without it a missed command leaves another check's
+     * results, which fail this one; so the command is sent twice.
+     */
+    const procedure_t of_status = {0, BMS_LTC_STATST, GROUP(STATA) | GROUP(STATB), 2};
 
     switch (ltc->check) {
     case BMS_LTC_CHECK_WIRES_UP:
@@ -59,8 +64,8 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
         run = of_status;
         run.conversion = BMS_LTC_ADSTATD;
         break;
-    case BMS_LTC_CHECK_DECODER: /* Twice, because a command that was missed would look like a failure. */
-        return (procedure_t){BMS_LTC_CLRSTAT, BMS_LTC_DIAGN, GROUP(STATB), 2};
+    case BMS_LTC_CHECK_DECODER:
+        return (procedure_t){0, BMS_LTC_DIAGN, GROUP(STATB), 2};
     default:
         break;
     }
@@ -71,7 +76,7 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
 
 void bms_ltc_begin_check(bms_ltc_device_t *device)
 {
-    device->flags &= (uint8_t) ~(FLAG_FAILED | FLAG_INCOMPLETE | FLAG_RISEN);
+    device->flags &= (uint8_t) ~(FLAG_FAILED | FLAG_INCOMPLETE | FLAG_RISEN | FLAG_THSD);
     device->work = 0;
 }
 
@@ -197,8 +202,10 @@ void bms_ltc_take_check(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group
     if (cause != BMS_OK) {
         device->flags |= FLAG_INCOMPLETE;
     }
-    if (link == BMS_OK && ltc->group == GROUP_STATB) {
-        device->flags &= (uint8_t)~FLAG_OUR_THSD;
+    /* A broken chip can answer with nothing but ones. */
+    if (link == BMS_OK && ltc->group == GROUP_STATB &&
+        (get_le16(group) & get_le16(group + 4)) != LTC_CLEARED) {
+        device->flags = (uint8_t)(device->flags | ((group[5] & STATB_THSD) != 0 ? FLAG_THSD : 0));
         expect(device, ltc->check != BMS_LTC_CHECK_DECODER || (group[5] & STATB_MUXFAIL) == 0);
     }
 }

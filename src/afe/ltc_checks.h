@@ -8,7 +8,7 @@
 #define FLAG_FAILED 0x01U     /* The running check has seen something wrong. */
 #define FLAG_INCOMPLETE 0x02U /* It lacks a result. */
 #define FLAG_PULLED 0x04U     /* `pulled` holds the whole of the previous open-wire test. */
-#define FLAG_OUR_THSD 0x08U   /* THSD may have been set by CLRSTAT, and not by heat. */
+#define FLAG_THSD 0x08U       /* The running check has read THSD as set. */
 #define FLAG_RISEN 0x10U      /* In this open-wire test a cell has read more pulled up than pulled down. */
 
 typedef enum {
@@ -20,7 +20,7 @@ typedef enum {
 
 /* How to run `ltc->check`. */
 typedef struct {
-    uint16_t clear;
+    uint16_t clear;      /* Or 0. */
     uint16_t conversion; /* With its MD bits. */
     uint16_t groups;
     uint8_t repeats;

@@ -7,11 +7,10 @@
 /* Twelve checks, an open-wire test to compare the first with, and two to spare. */
 #define STARTUP_CYCLES 15U
 #define MAX_FILTER_NF 2500U
-#define STATB_THSD 0x01U
+/* The chip shuts down near 150 °C, and measures its die to about 5 °C. */
+#define HOT_DIE_C 140U
 #define DEFAULT_OPEN_WIRE_DEADLINE_MS 500U
 #define DEFAULT_CONVERTER_DEADLINE_MS 1000U
-/* For a supervisor to come round and open the circuit, apart from its lateness. */
-#define ACTING_MS 8U
 
 /* Every other cycle tests the wires, pulling up and down in turn. The cycles between follow this list. */
 static const uint8_t rota[] ROM = {
@@ -109,32 +108,30 @@ static void inspect(bms_ltc_t *ltc, bms_ltc_device_t *device)
     }
 }
 
+/* A flag from before the start may be another firmware's CLRSTAT. The die's heat stands in for a lost one. */
+static bool is_overheated(const bms_ltc_t *ltc, const bms_ltc_device_t *device)
+{
+    const bms_ltc_chip_t *chip = config_of(ltc)->chip;
+    const unsigned hot_code = (chip->die_offset_k + HOT_DIE_C) * chip->die_codes_per_k;
+    return ((device->flags & FLAG_THSD) != 0 && (device->untested & CHECK(THERMAL)) == 0) ||
+           (device->die > hot_code + READING_FIRST_CODE && (device->suspected & CHECK(SUPPLY)) == 0);
+}
+
 /*
  * Reading the flag clears it, so it cannot be seen twice: it is confirmed at once. It then stands for two
- * clean reads, so that no supervisor can miss it.
+ * clean reads, which is longer than a supervisor takes to look.
  */
-static void judge_thermal_flag(bms_ltc_t *ltc, bms_ltc_device_t *device, bool overheated)
+static void judge_heat(bms_ltc_t *ltc, bms_ltc_device_t *device, verdict_t of_check)
 {
-    if (overheated) {
+    if (is_overheated(ltc, device)) {
         device->suspected |= CHECK(THERMAL);
         record(ltc, device, CHECK(THERMAL), VERDICT_FAILED);
         device->due |= CHECK(THERMAL);
     } else if ((device->due & device->confirmed & CHECK(THERMAL)) != 0) {
         device->due &= (uint16_t)~CHECK(THERMAL);
-    } else {
+    } else if (of_check != VERDICT_NO_RESULT) {
         record(ltc, device, CHECK(THERMAL), VERDICT_PASSED);
     }
-}
-
-/* Comes before CLRSTAT, which sets the flag. So does a broken chip that answers with nothing but ones. */
-static void take_thermal_flag(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
-{
-    if (link == BMS_OK) {
-        const bool blank = (get_le16(group) & get_le16(group + 4)) == LTC_CLEARED;
-        judge_thermal_flag(ltc, device,
-                           (group[5] & STATB_THSD) != 0 && (device->flags & FLAG_OUR_THSD) == 0 && !blank);
-    }
-    device->flags |= FLAG_OUR_THSD;
 }
 
 /* The checks that devices within reach are waiting for. */
@@ -173,12 +170,16 @@ static void choose_check(bms_ltc_t *ltc)
     }
 }
 
-static void conclude_check(bms_ltc_t *ltc)
+static void conclude_check(bms_ltc_t *ltc, unsigned groups)
 {
     const bms_ltc_config_t *config = config_of(ltc);
     for (bms_ltc_device_t *device = config->devices; device != config->devices + config->device_count;
          device++) {
-        record(ltc, device, 1U << ltc->check, bms_ltc_end_check(ltc, device));
+        const verdict_t verdict = bms_ltc_end_check(ltc, device);
+        record(ltc, device, 1U << ltc->check, verdict);
+        if ((groups & GROUP(STATB)) != 0) {
+            judge_heat(ltc, device, verdict);
+        }
     }
     /* After a repeat too, since readings may have been withheld for it. */
     ltc->hurried = ltc->out_of_turn != 0 || due_checks(config) != 0;
@@ -186,7 +187,7 @@ static void conclude_check(bms_ltc_t *ltc)
 
 static bool next(bms_ltc_t *ltc)
 {
-    enum { BEGIN, CLEAR, CONVERT, READ };
+    enum { BEGIN, CONVERT, READ };
     if (ltc->phase == BEGIN) {
         choose_check(ltc);
     }
@@ -194,9 +195,7 @@ static bool next(bms_ltc_t *ltc)
     switch (ltc->phase++) {
     case BEGIN:
         ltc->repeats = run.repeats;
-        bms_ltc_read(ltc, run.clear == BMS_LTC_CLRSTAT ? GROUP(STATB) : 0, take_thermal_flag);
-        return true;
-    case CLEAR:
+
         bms_ltc_send(ltc, run.clear);
         return true;
     case CONVERT:
@@ -209,7 +208,7 @@ static bool next(bms_ltc_t *ltc)
         bms_ltc_read(ltc, run.groups, bms_ltc_take_check);
         return true;
     default:
-        conclude_check(ltc);
+        conclude_check(ltc, run.groups);
         return false;
     }
 }
@@ -218,7 +217,8 @@ static void restart(bms_ltc_t *ltc, bms_ltc_device_t *device)
 {
     device->untested = ALL_CHECKS;
     device->due = ALL_CHECKS;
-    device->flags = FLAG_OUR_THSD;
+    device->flags = 0;
+    device->die = 0;
     ltc->out_of_turn = 0;
     update_diagnosis(ltc, device);
 }

@@ -50,6 +50,9 @@ enum {
 #define LTC_PULSE 0xFFFFU      /* In place of a command: a frame that only wakes. */
 #define LTC_MAX_PAUSE_MS 1000U /* Well inside the chips' watchdog. */
 
+/* For a supervisor to come round and open the circuit, apart from its lateness. */
+#define ACTING_MS 8U
+
 /* The longest cycles that `init` has found. */
 typedef struct {
     uint32_t full_ms;    /* With bleeding and rest. */
@@ -173,10 +176,11 @@ static inline bool bms_ltc_is_hurried(const bms_ltc_t *ltc)
     return (ltc->troubled || ltc->hurried) && !ltc->calm;
 }
 
-/* What is left of `scan_period_ms`. */
+/* What is left of `scan_period_ms`, less up to 7 ms, so that scans cannot lock onto the gaps of a fault. */
 static inline uint32_t bms_ltc_period_left_us(const bms_ltc_t *ltc)
 {
-    return 1000U * bms_time_left(ltc->snapshot->now_ms, ltc->scan_ms, config_of(ltc)->scan_period_ms);
+    return 1000U * bms_time_left(ltc->snapshot->now_ms + (ltc->calm ? 0U : ltc->dither >> 5U), ltc->scan_ms,
+                                 config_of(ltc)->scan_period_ms);
 }
 
 static inline unsigned aux_slot(unsigned gpio)

@@ -139,6 +139,7 @@ static bool scan(bms_ltc_t *ltc)
     switch (ltc->phase++) {
     case CLEAR_CELLS:
         ltc->scan_ms = ltc->snapshot->now_ms;
+        ltc->dither = (uint8_t)(ltc->dither * 141U + 3U); /* Goes through all 256 values, out of order. */
         bms_ltc_send(ltc, BMS_LTC_CLRCELL);
         break;
     case CLEAR_GPIOS:

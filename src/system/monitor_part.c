@@ -3,7 +3,9 @@
 #include "../afe/ltc_private.h"
 #include "pack_config.h"
 
-#define MAX_SUPPLY_MV 6500U
+/* The converter saturates at 5.73 V, which would hide an open sensor. A dead rail gives any ratio. */
+#define MAX_SUPPLY_MV 5600U
+#define MIN_SUPPLY_MV 1000U
 
 static const bms_monitor_config_t *settings_of(const bms_monitor_t *monitor)
 {
@@ -27,9 +29,14 @@ static void store_temperature(const bms_monitor_t *monitor, uint8_t device, uint
     if (status == BMS_OK && supply_uv == 0) {
         status = bms_ltc_gpio_uv(ltc, device, config->supply_gpio, &supply_uv);
     }
+    const uint16_t supply = (uint16_t)(supply_uv / BMS_LTC_UV_PER_CODE);
+    if (status == BMS_OK &&
+        (supply < MIN_SUPPLY_MV * CODES_PER_MV || supply > MAX_SUPPLY_MV * CODES_PER_MV)) {
+        status = BMS_ERR_RANGE;
+    }
     if (status == BMS_OK) {
-        status = bms_ntc_convert(config->ntc, (uint16_t)(signal_uv / BMS_LTC_UV_PER_CODE),
-                                 (uint16_t)(supply_uv / BMS_LTC_UV_PER_CODE), &temperature_cdeg);
+        status = bms_ntc_convert(config->ntc, (uint16_t)(signal_uv / BMS_LTC_UV_PER_CODE), supply,
+                                 &temperature_cdeg);
     }
     if (status == BMS_OK) {
         bms_snapshot_set(ltc->snapshot, BMS_TEMPERATURE_CDEG, (uint16_t)sensor, temperature_cdeg,
@@ -79,7 +86,8 @@ static unsigned visit_sensors(const bms_monitor_t *monitor, visitor_t *visit, bm
 static void store_if_new(const bms_monitor_t *monitor, const place_t *place, bms_fault_t *fault)
 {
     (void)fault;
-    if (place->is_new) {
+    /* A failed check takes back what the multiplexers have stored, without waiting for their turn. */
+    if (place->is_new || settings_of(monitor)->ltc.devices[place->device].diagnosis != BMS_OK) {
         store_temperature(monitor, place->device, place->gpio, place->sensor);
     }
 }
@@ -131,6 +139,8 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     }
     bms_source_t source = {BMS_CELL_UV, timing->cell_ms, timing->startup_ms, timing->busy_us};
     bms_pack_declare(pack, &source);
+
+    pack->tick_ms = ACTING_MS - 1U; /* The diagnostics have deadlines of their own. */
 
     const unsigned sensors = visit_sensors(monitor, locate_sensor, NULL);
     if (sensors == 0) {

@@ -98,8 +98,13 @@ static bms_status_t start_protection(bms_pack_t *pack, const char **refused)
     const bms_pack_config_t *config = pack_config(pack);
     const unsigned deadline_ms = config->protection.electrical_timing.deadline_ms;
 
-    pack->tick_ms = (uint16_t)max_u32(
-        (deadline_ms != 0 ? deadline_ms : BMS_ELECTRICAL_DEADLINE_MS) / TICKS_PER_DEADLINE, 1);
+    const unsigned tick_ms =
+        (deadline_ms != 0 ? deadline_ms : BMS_ELECTRICAL_DEADLINE_MS) / TICKS_PER_DEADLINE;
+
+    /* A part may have asked for a shorter one. */
+    if (pack->tick_ms == 0 || tick_ms < pack->tick_ms) {
+        pack->tick_ms = (uint16_t)(tick_ms != 0 ? tick_ms : 1U);
+    }
     pack->sampling.interval_ms =
         saturate_u16(pack->tick_ms + ceil_us_to_ms(config->call_interval_us) + ceil_us_to_ms(pack->busy_us));
     return bms_protection_init(&pack->protection, &config->protection, &pack->snapshot, &pack->sampling,

@@ -34,6 +34,7 @@ const event_t EVENTS[] = {
     {"analog supply low", MUST_OPEN, 1000, FAULT(ANALOG_SUPPLY), .distorts = true},
     {"converter stuck", MUST_OPEN, 1000, FAULT(ADC_STUCK), .distorts = true},
     {"redundant filter", MUST_OPEN, 1000, FAULT(REDUNDANCY)},
+    {"thermal shutdown", MUST_OPEN, 1000, FAULT(THERMAL_SHUTDOWN)},
     {"converters disagree", MUST_OPEN, 0, FAULT(ADC_MISMATCH), .distorts = true},
     {"one channel off", MUST_OPEN, 0, FAULT(CELL_OFFSET), .value = -0.45, .distorts = true},
     {"self-test fails", MUST_OPEN, 0, FAULT(SELF_TEST)},
@@ -130,6 +131,8 @@ void draw_run(run_t *run, uint64_t seed)
     draw_place(run);
     /* A scan that is lost next to an excursion counts towards it, so the longest are run on a clean bus. */
     run->noisy = one_in(run, 2) && run->event->duration_ms == 0;
+    /* So is a shutdown, whose flag can be read only once: the simulated die stays cool. */
+    run->noisy = run->noisy && !injects(run, BMS_SIM_THERMAL_SHUTDOWN);
     for (size_t i = 0; i < sizeof run->bleed_cells; i++) {
         run->bleed_cells[i] = (uint8_t)random_below(&run->seed, 256);
     }

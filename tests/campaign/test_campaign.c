@@ -7,7 +7,7 @@
 #include "campaign.h"
 #include "testing.h"
 
-#define QUICK_RUNS 330
+#define QUICK_RUNS 340
 
 static uint64_t from_environment(const char *name, uint64_t fallback)
 {

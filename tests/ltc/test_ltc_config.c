@@ -77,7 +77,7 @@ TEST(the_thermistors)
     REFUSED(rig->monitor_config.ntc = NULL, "monitor.ntc");
     REFUSED(rig->monitor_config.thermistor_mask = 0x07, "snapshot.temperature_count");
     REFUSED(rig->monitor_config.thermistor_mask = 0x21, "ltc.gpio_mask");
-    REFUSED(rig->monitor_config.supply_mv = 6501, "monitor.supply");
+    REFUSED(rig->monitor_config.supply_mv = 5601, "monitor.supply");
     REFUSED(rig->monitor_config.supply_gpio = 10, "monitor.supply");
 }
 

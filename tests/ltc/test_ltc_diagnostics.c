@@ -156,6 +156,33 @@ TEST(each_fault_of_the_first_last_or_only_chip_is_confirmed_in_time)
     }
 }
 
+/* Also with limits so relaxed that protection would otherwise look only twice a second. */
+TEST(a_thermal_shutdown_at_any_moment_trips)
+{
+    for (unsigned run = 0; run < 600; run++) {
+        ltc_rig_t *rig = rig_describe((bms_sim_chip_t)(run % 4), 2);
+        rig->config.protection.electrical_timing.deadline_ms = run % 5 == 0 ? 30000 : 0;
+        rig_start(rig);
+        const uint64_t delay_us = 701U * run;
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_THERMAL_SHUTDOWN,
+                                          .at_us = bms_sim_now_us(rig->sim) + delay_us,
+                                          .device = 1});
+        assert_between(rig_ms_until_open(rig, 2000) - (double)delay_us / 1e3, 0, 200);
+        assert_int_equal(rig->pack.protection.first.cause, BMS_ERR_THERMAL_SHUTDOWN);
+    }
+}
+
+TEST(a_die_near_its_shutdown_trips_without_the_flag)
+{
+    ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6813, 1);
+    rig_start(rig);
+    bms_sim_force_die(rig->sim, 0, 139);
+    assert_true(isnan(rig_ms_until_open(rig, 1000)));
+    bms_sim_force_die(rig->sim, 0, 141);
+    assert_between(rig_ms_until_open(rig, 2000), 0, rig->monitor.ltc.timing.any_check_ms);
+    assert_int_equal(rig->pack.protection.first.cause, BMS_ERR_THERMAL_SHUTDOWN);
+}
+
 TEST(a_chip_that_is_faulty_from_the_start_never_closes_the_circuit)
 {
     for (size_t i = 0; i < BMS_COUNT(CHIP_FAULTS); i++) {
@@ -221,6 +248,8 @@ int main(void)
         cmocka_unit_test(two_open_wires_side_by_side_are_found_too),
         cmocka_unit_test(a_step_of_one_cell_or_all_between_the_two_pulls_is_no_open_wire),
         cmocka_unit_test(each_fault_of_the_first_last_or_only_chip_is_confirmed_in_time),
+        cmocka_unit_test(a_thermal_shutdown_at_any_moment_trips),
+        cmocka_unit_test(a_die_near_its_shutdown_trips_without_the_flag),
         cmocka_unit_test(a_chip_that_is_faulty_from_the_start_never_closes_the_circuit),
         cmocka_unit_test(a_check_that_fails_once_withholds_the_readings_and_trips_nothing),
         cmocka_unit_test(the_die_and_the_stack_are_read_out),

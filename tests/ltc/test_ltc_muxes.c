@@ -133,6 +133,15 @@ TEST(an_output_that_has_not_settled_is_invalid_until_it_is_given_time)
     }
 }
 
+TEST(a_failed_check_takes_back_every_sensor_of_its_chip)
+{
+    ltc_rig_t *rig = DESCRIBE(BMS_SIM_LTC6811_1, SHARING);
+    start_distinct(rig);
+    rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_ADC_STUCK});
+    assert_between(rig_ms_until_open(rig, 2000), 0, 1000);
+    assert_int_equal(rig_check_readings(rig), 12 + 16);
+}
+
 TEST(a_select_line_that_is_stuck_is_noticed)
 {
     ltc_rig_t *rig = DESCRIBE(BMS_SIM_LTC6811_1, BY_GPIO);
@@ -173,6 +182,7 @@ int main(void)
         cmocka_unit_test(the_round_counts_in_the_reaction_time),
         cmocka_unit_test(a_nack_invalidates_the_output_and_is_credited_to_no_sensor),
         cmocka_unit_test(an_output_that_has_not_settled_is_invalid_until_it_is_given_time),
+        cmocka_unit_test(a_failed_check_takes_back_every_sensor_of_its_chip),
         cmocka_unit_test(a_select_line_that_is_stuck_is_noticed),
         cmocka_unit_test(resets_and_missed_commands_never_mix_up_sensors),
     };

@@ -91,6 +91,22 @@ TEST(a_fault_that_flickers_but_is_mostly_present_trips)
     }
 }
 
+TEST(scans_do_not_lock_onto_the_gaps_of_a_fault)
+{
+    for (unsigned run = 0; run < 100; run++) {
+        const unsigned period_ms = 43 + run % 8;
+        ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6811_1, 1);
+        rig->monitor_config.ltc.scan_period_ms = 50;
+        rig_start(rig);
+        for (unsigned ms = 0; ms < 2500 && rig_is_closed(rig); ms++) {
+            bms_sim_force_voltage(rig->sim, 5,
+                                  (bms_sim_now_us(rig->sim) / 1000 + run) % period_ms < 9 ? 4.0 : 4.4);
+            rig_run_ms(rig, 1);
+        }
+        assert_false(rig_is_closed(rig));
+    }
+}
+
 TEST(frost_is_never_heat)
 {
     ltc_rig_t *rig = start(0);
@@ -119,6 +135,7 @@ int main(void)
         cmocka_unit_test(a_hot_open_or_shorted_sensor_opens_it_within_1_s),
         cmocka_unit_test(a_single_excursion_or_dropout_rides_through),
         cmocka_unit_test(a_fault_that_flickers_but_is_mostly_present_trips),
+        cmocka_unit_test(scans_do_not_lock_onto_the_gaps_of_a_fault),
         cmocka_unit_test(frost_is_never_heat),
         cmocka_unit_test(the_watchdog_opens_the_circuit_when_the_application_stops),
     };

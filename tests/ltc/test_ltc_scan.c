@@ -75,7 +75,7 @@ TEST(a_slow_clock_a_scan_period_and_bursts_all_work)
         start_and_check(rig);
         const uint32_t scans = rig->monitor.ltc.counters.scans;
         rig_run_ms(rig, 5000);
-        assert_true(variant / 2 != 1 || rig->monitor.ltc.counters.scans - scans == 5);
+        assert_true(variant / 2 != 1 || rig->monitor.ltc.counters.scans - scans - 5 <= 1);
     }
 }
 
@@ -91,6 +91,19 @@ TEST(the_dividers_supply_is_fixed_or_measured)
         rig_make_distinct(rig);
         rig_run_ms(rig, 500);
         assert_int_equal(rig_check_readings(rig), 0);
+    }
+}
+
+TEST(a_measured_supply_that_is_dead_or_saturated_gives_no_temperature)
+{
+    for (int saturated = 0; saturated < 2; saturated++) {
+        ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6811_1, 1);
+        rig->monitor_config.supply_gpio = 5;
+        assert_int_equal(rig_init(rig, NULL), BMS_OK);
+        bms_sim_force_gpio(rig->sim, 0, 5, saturated ? 6.5 : 0.015);
+        bms_sim_force_gpio(rig->sim, 0, 1, saturated ? 3.0 : 0.007);
+        rig_run_ms(rig, 500);
+        assert_int_equal(rig_sensor_status(rig, 0), BMS_ERR_RANGE);
     }
 }
 
@@ -365,6 +378,7 @@ int main(void)
         cmocka_unit_test(each_device_has_its_own_channels_thermistors_and_address),
         cmocka_unit_test(a_slow_clock_a_scan_period_and_bursts_all_work),
         cmocka_unit_test(the_dividers_supply_is_fixed_or_measured),
+        cmocka_unit_test(a_measured_supply_that_is_dead_or_saturated_gives_no_temperature),
         cmocka_unit_test(the_driver_works_alone_and_every_gpio_has_its_own_slot),
         cmocka_unit_test(a_step_keeps_to_the_bus_time_that_init_promised),
         cmocka_unit_test(a_cut_chain_says_where_it_ends_and_the_rest_is_still_read),
