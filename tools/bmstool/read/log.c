@@ -148,33 +148,14 @@ static void start_pass(log_t *log)
     log->direction = log->last_direction = 0;
 }
 
-/* Outside the plain form a counter may be unsigned or restart with each step: it must agree with the current.
- */
-static void check_counter(log_t *log, double counted_ah)
-{
-    double flowed_ah = log->evidence.flowed_ah[0] + log->evidence.flowed_ah[1];
-    if (log->ah == NULL || !log->summary.has_current) {
-        return;
-    }
-    bool is_trusted = log->is_plain || log->ah->rank == RANK_GIVEN;
-    if (fabs(counted_ah + log->summary.net_ah) < fabs(counted_ah - log->summary.net_ah) &&
-        (!is_trusted || log->sign != SIGN_AS_WRITTEN)) {
-        log->ah_sign = -1;
-    }
-    if (!is_trusted && !(fabs(counted_ah * log->ah_sign - log->summary.net_ah) <= 0.03 * flowed_ah)) {
-        log->ah->role = ROLE_NONE;
-        log->ah = NULL;
-    }
-}
-
-/* Reads all rows for the summary. Returns the change of the charge counter in `counted_ah`. */
-static bool sum_up(log_t *log, double *counted_ah)
+/* Reads all rows for the summary. */
+static bool sum_up(log_t *log)
 {
     log_summary_t *summary = &log->summary;
     log_row_t row;
     log_row_t flowing = {.current_a = NAN}; /* the last row with a current */
-    double first_ah = NAN;
     start_pass(log);
+    log->counter = (counter_t){0};
     summary->rows = 0;
     summary->net_ah = summary->has_current ? 0 : NAN;
     for (; next_row(log, &row); summary->rows++) {
@@ -189,8 +170,7 @@ static bool sum_up(log_t *log, double *counted_ah)
             log->longest_step_line = row.line;
         }
         summary->duration_s = row.time_s - summary->start_s;
-        first_ah = isnan(first_ah) ? row.ah : first_ah;
-        *counted_ah = isnan(row.ah) ? *counted_ah : row.ah - first_ah;
+        log_weigh_counter(log, &row);
         if (!isnan(row.current_a)) {
             double step_ah = (row.current_a + flowing.current_a) / 2 * (row.time_s - flowing.time_s) / 3600;
             step_ah = isnan(step_ah) ? 0 : step_ah;
@@ -209,24 +189,23 @@ static bool sum_up(log_t *log, double *counted_ah)
 
 static bool examine(log_t *log)
 {
-    double counted_ah = 0;
     log->values = allocate(log->summary.cell_count + log->summary.temperature_count, sizeof *log->values);
     log_start_sign(log);
     sign_t first_sign = log->sign;
     log->is_tallying = true;
-    if (!sum_up(log, &counted_ah) || !log_settle_sign(log)) {
+    if (!sum_up(log) || !log_settle_sign(log)) {
         return false;
     }
     log->is_tallying = false;
     if (log->sign != first_sign) {
         log->evidence = (evidence_t){0};
-        if (!sum_up(log, &counted_ah)) {
+        if (!sum_up(log)) {
             return false;
         }
     }
-    check_counter(log, counted_ah);
-    log->summary.has_ah = log->ah != NULL;
     progress_end();
+    log_settle_counter(log);
+    log->summary.has_ah = log->ah != NULL;
     log_warn(log);
     return true;
 }

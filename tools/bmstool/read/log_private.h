@@ -3,6 +3,7 @@
  *   log_columns.c  profiles those columns over the whole file, and chooses among them and their units
  *   log_time.c     does the same for the time, and keeps it from going back
  *   log_sign.c     weighs the state column and the voltage to settle the current's sign
+ *   log_counter.c  checks the charge counter against the current
  *   log.c          makes rows, first for the summary and then for the caller
  *   log_account.c  tells what was chosen */
 #ifndef BMSTOOL_LOG_PRIVATE_H
@@ -86,6 +87,21 @@ typedef struct {
     double drift_v; /* the voltage's change in the row before */
 } evidence_t;
 
+/* How far the charge counter is from the current's count. */
+typedef struct {
+    double ah, worst_ah;
+    size_t worst_line;
+} drift_t;
+
+typedef struct {
+    size_t rows;
+    double time_s, ah; /* of the last row with a count and a current */
+    double flowed_ah;
+    drift_t drifts[2]; /* [the counter is negated] */
+    double leap_ah;
+    size_t leap_line;
+} counter_t;
+
 struct log {
     grid_t grid;
     log_summary_t summary;
@@ -104,6 +120,7 @@ struct log {
     bool looks_reversed; /* against the file's own sign */
     bool looks_unsigned;
     evidence_t evidence;
+    counter_t counter;
     double ah_sign;
 
     /* Of the present pass. */
@@ -146,6 +163,13 @@ bool log_place_time(log_t *log, double *time_s);
 void log_start_sign(log_t *log);
 void log_weigh_sign(log_t *log, const log_row_t *row, double step_ah);
 bool log_settle_sign(log_t *log);
+
+double log_peak_a(const log_t *log);
+
+void log_weigh_counter(log_t *log, const log_row_t *row);
+
+/* Gives the counter its sign, or drops it. */
+void log_settle_counter(log_t *log);
 
 void log_warn(const log_t *log);
 

@@ -20,6 +20,11 @@ static double peak_a(const column_t *column)
     return column == NULL ? 0 : fmax(column->max, -column->min) * column->unit->scale;
 }
 
+double log_peak_a(const log_t *log)
+{
+    return fmax(peak_a(log->current), peak_a(log->discharge_current));
+}
+
 static void weigh_step(evidence_t *evidence, const log_row_t *row, double peak)
 {
     double step_a = row->current_a - evidence->previous_a;
@@ -47,7 +52,7 @@ void log_weigh_sign(log_t *log, const log_row_t *row, double step_ah)
     if (!(row->voltage_v > 0)) {
         return;
     }
-    weigh_step(evidence, row, fmax(peak_a(log->current), peak_a(log->discharge_current)));
+    weigh_step(evidence, row, log_peak_a(log));
     if (isnan(evidence->first_v)) {
         evidence->first_v = row->voltage_v;
         evidence->drift_v = 0;
