@@ -11,6 +11,7 @@
 #define MOST_DROP 2.5F   /* of the whole drop: a worn cell after a long load */
 #define AT_REST_C 0.025F /* up to this, a load may be the sensor's offset; twice it shows a cell in use */
 #define BISECTIONS 10
+#define PROBES 10
 #define HYSTERESIS_DOUBT 0.25F /* as a share of the range that the state may be in */
 #define ON_BRANCH 0.8F         /* the hysteresis state that such a load suggests */
 #define START_SIGMAS 2.5F
@@ -199,17 +200,38 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float voltage_v)
     bms_ekf_place_soc(ekf, soc, squared(START_WIDTH * farthest));
 }
 
+/* The OCV rises, so an SOC that lies between the estimate and the voltage's, and is itself ruled out, rules
+ * out the estimate too. That decides where the model is too unsure at the estimate, as near empty. */
+static bool is_ruled_out_on_the_way(bms_ekf_t *ekf, float reach, float ocv_v, float slack_v)
+{
+    const bms_model_noise_t *noise = ekf->noise;
+    const float miss_v = noise->miss_v > 0.0F ? noise->miss_v : noise->voltage_v;
+    const float error_v = RULED_OUT_SIGMAS * sqrtf(squared(noise->ocv_v) + squared(miss_v));
+    bms_model_point_t *point = &ekf->point; /* borrowed, to spare the stack */
+    bool is_out = false;
+    for (uint8_t i = 1; i < PROBES && !is_out; i++) {
+        const float soc = (float)i * (1.0F / PROBES);
+        bms_model_lookup(ekf->config->model, soc, ekf->temperature_c, point);
+        const float beyond_v = soc > ekf->soc ? ocv_v - point->ocv_v : point->ocv_v - ocv_v;
+        is_out = !within(soc - ekf->soc, reach) &&
+                 beyond_v > point->hysteresis_v + point->error_scale * error_v + slack_v;
+    }
+    bms_ekf_refresh(ekf);
+    return is_out;
+}
+
 /* Whether no SOC near the estimate can give this voltage, with a drop across the resistances anywhere
  * between the two given. It asks the curve and not its slope, since an LFP cell's is flat and then steep. */
-static bool is_ruled_out(const bms_ekf_t *ekf, float voltage_v, float one_drop_v, float other_drop_v)
+static bool is_ruled_out(bms_ekf_t *ekf, float voltage_v, float one_drop_v, float other_drop_v)
 {
     const bms_model_t *model = ekf->config->model;
     const float reach = RULED_OUT_SIGMAS * bms_ekf_soc_sigma(ekf);
     const float ocv_v = voltage_v - 0.5F * (one_drop_v + other_drop_v);
-    const float reach_v = RULED_OUT_SIGMAS * sqrtf(ekf->covariance[P_OO] + ekf->cache.miss_var) +
-                          0.5F * fabsf(one_drop_v - other_drop_v);
+    const float slack_v = 0.5F * fabsf(one_drop_v - other_drop_v);
+    const float reach_v = RULED_OUT_SIGMAS * sqrtf(ekf->covariance[P_OO] + ekf->cache.miss_var) + slack_v;
     return ocv_v + reach_v < bms_model_branch_v(model, ekf->soc - reach, ekf->temperature_c, -1.0F) ||
-           ocv_v - reach_v > bms_model_branch_v(model, ekf->soc + reach, ekf->temperature_c, 1.0F);
+           ocv_v - reach_v > bms_model_branch_v(model, ekf->soc + reach, ekf->temperature_c, 1.0F) ||
+           is_ruled_out_on_the_way(ekf, reach, ocv_v, slack_v);
 }
 
 /* The bias may have been learned from whatever misled the SOC. */

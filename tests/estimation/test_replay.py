@@ -62,6 +62,15 @@ class Replay(testing.TestCase):
         self.assertEqual((result["rows"], result["no_voltage"], result["restarts"]), (len(ROWS), 10, 0))
         self.assertAlmostEqual(result["soc"], ROWS[-1][4], delta=0.005)
 
+    def test_any_guess_recovers_though_the_model_is_unsure_there(self):
+        scales = " ".join("50" if abs(soc - 0.5) > 0.43 else "1" for soc in POINTS)
+        self.model = self.write("unsure.ini", f"{MODEL}error_scale = {scales}\n")
+        for soc in (0.25, 0.75):
+            rows = cell.simulate(cell.drive(60), soc=soc)
+            for guess in (0, 0.03, 0.06, 0.5, 0.94, 0.97, 1):
+                last = self.replay(cell.as_csv(rows), "--soc0", guess)[-1]
+                self.assertAlmostEqual(float(last["soc"]), rows[-1][4], delta=0.02, msg=guess)
+
 
 if __name__ == "__main__":
     testing.main()
