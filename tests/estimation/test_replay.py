@@ -71,6 +71,17 @@ class Replay(testing.TestCase):
                 last = self.replay(cell.as_csv(rows), "--soc0", guess)[-1]
                 self.assertAlmostEqual(float(last["soc"]), rows[-1][4], delta=0.02, msg=guess)
 
+    def test_a_wrong_series_is_refused_though_some_voltages_suit(self):
+        for actual, given in ((2, 1), (6, 1), (1, 2), (3, 2), (6, 12)):
+            rows = [(t, i, v * (given if k < 50 else actual), c, s) for k, (t, i, v, c, s) in enumerate(ROWS)]
+            log = self.write("pack.csv", cell.as_csv(rows))
+            done = self.bmstool("replay", log, "--model", self.model, "--series", given, status=1)
+            self.assertIn("--series", done.stderr)
+
+    def test_a_poor_model_still_replays(self):
+        for factor in (0.85, 1.15):
+            self.assertEqual(len(self.replay(cell.as_csv(ROWS, series=factor))), len(ROWS))
+
 
 if __name__ == "__main__":
     testing.main()

@@ -12,7 +12,8 @@
 #include "model/model_file.h"
 #include "report/report.h"
 
-#define GUESS_SIGMA 0.01 /* of --soc0; the filter drops a guess that the voltage rules out */
+#define GUESS_SIGMA 0.01   /* of --soc0; the filter drops a guess that the voltage rules out */
+#define FOREIGN_SHARE 0.25 /* a voltage this far beyond the ends of the OCV curve is not one cell's */
 
 typedef struct {
     series_t *soc, *band, *counted, *measured, *predicted, *error, *current, *bias, *temperature;
@@ -27,8 +28,8 @@ typedef struct {
     FILE *out;
     report_t *report;
     curves_t curves;
-    size_t rows, compared;
-    double time_s, first_soc, counted_soc, squared_error;
+    size_t rows, compared, voltages, foreign;
+    double time_s, first_soc, counted_soc, squared_error, foreign_sum_v;
 } replay_t;
 
 static curves_t add_curves(report_t *report, size_t cell_count)
@@ -166,25 +167,49 @@ static void summarise(const replay_t *replay, const arguments_t *arguments)
     }
 }
 
+static void weigh_voltage(replay_t *replay, const log_row_t *row)
+{
+    const bms_model_t *model = replay->config.model;
+    const double cell_v = cell_row(row, replay->shape).voltage_v;
+    if (!(cell_v > 0)) {
+        return;
+    }
+    replay->voltages++;
+    if (cell_v > (1 + FOREIGN_SHARE) * bms_model_ocv_v(model, 1, NAN) ||
+        cell_v < (1 - FOREIGN_SHARE) * bms_model_ocv_v(model, 0, NAN)) {
+        replay->foreign++;
+        replay->foreign_sum_v += cell_v;
+    }
+}
+
+static bool check_suits_model(const replay_t *replay, const char *path)
+{
+    if (2 * replay->foreign > replay->voltages) {
+        return fail(path, 0,
+                    "%zu of %zu voltages do not suit the model: they give about %.4g V a cell with %g in "
+                    "series, and the model's cell has %.3g V; for a pack, give --series and --parallel",
+                    replay->foreign, replay->voltages, replay->foreign_sum_v / (double)replay->foreign,
+                    replay->shape.series, bms_model_ocv_v(replay->config.model, 0.5F, NAN));
+    }
+    return replay->compared > 0 ||
+           fail(path, 0,
+                "no row has a current and a voltage that suit the model; check the units, --series "
+                "and --parallel");
+}
+
 static bool play(replay_t *replay, log_t *log)
 {
     const log_summary_t *summary = log_summary(log);
     if (replay->out != NULL) {
         fputs("time_s,soc,soc_sigma,bias_A,predicted_V\n", replay->out);
     }
-    double voltage_v = NAN;
     for (log_row_t row; log_next(log, &row);) {
         replay_row(replay, &row);
-        voltage_v = isnan(row.voltage_v) ? voltage_v : row.voltage_v;
+        weigh_voltage(replay, &row);
         progress_show("Replaying", (double)replay->rows / (double)summary->rows);
     }
     progress_end();
-    const double cell_v = bms_model_ocv_v(replay->config.model, 0.5F, NAN);
-    return replay->compared > 0 ||
-           fail(summary->path, 0,
-                "no row has a current and a voltage that suit the model: the log ends at %.4g V and the "
-                "model's cell has %.3g V; for a pack, give --series and --parallel",
-                voltage_v, cell_v);
+    return check_suits_model(replay, summary->path);
 }
 
 static bool replay_log(replay_t *replay, const arguments_t *arguments)
