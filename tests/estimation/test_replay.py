@@ -82,6 +82,17 @@ class Replay(testing.TestCase):
         for factor in (0.85, 1.15):
             self.assertEqual(len(self.replay(cell.as_csv(ROWS, series=factor))), len(ROWS))
 
+    def test_a_row_with_only_a_time_gets_an_estimate_and_changes_no_other(self):
+        for blanks in (range(3), range(100, 110), range(1, len(ROWS), 2), range(len(ROWS) - 5, len(ROWS))):
+            header, *lines = cell.as_csv(ROWS).splitlines()
+            every = self.replay("\n".join([header] + [f"{ROWS[k][0]},,," if k in blanks else line
+                                                      for k, line in enumerate(lines)]) + "\n")
+            self.assertEqual([float(got["time_s"]) for got in every], [row[0] for row in ROWS])
+            self.assertEqual([got for k, got in enumerate(every) if k not in blanks],
+                             self.replay(cell.as_csv([row for k, row in enumerate(ROWS) if k not in blanks])))
+            for k in blanks:
+                self.assertAlmostEqual(float(every[k]["soc"]), ROWS[k][4], delta=3 * float(every[k]["soc_sigma"]))
+
 
 if __name__ == "__main__":
     testing.main()

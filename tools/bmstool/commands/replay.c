@@ -28,7 +28,7 @@ typedef struct {
     FILE *out;
     report_t *report;
     curves_t curves;
-    size_t rows, compared, voltages, foreign;
+    size_t rows /* with a reading */, blanks, compared, voltages, foreign;
     double time_s, first_soc, counted_soc, squared_error, foreign_sum_v;
 } replay_t;
 
@@ -78,9 +78,8 @@ static void draw_row(replay_t *replay, const log_row_t *row, double predicted_v)
     series_add(curves->temperature, row->time_s, row->temperature_c);
 }
 
-static void write_row(const replay_t *replay, const log_row_t *row, double predicted_v)
+static void write_row(const replay_t *replay, const bms_ekf_t *ekf, const log_row_t *row, double predicted_v)
 {
-    const bms_ekf_t *ekf = &replay->ekf;
     if (replay->out == NULL) {
         return;
     }
@@ -90,6 +89,15 @@ static void write_row(const replay_t *replay, const log_row_t *row, double predi
         fprintf(replay->out, "%.5f", predicted_v);
     }
     fputc('\n', replay->out);
+}
+
+/* The next current covers this time too, so only a copy of the filter goes on without one. */
+static void replay_blank(replay_t *replay, const log_row_t *row)
+{
+    bms_ekf_t ekf = replay->ekf;
+    bms_ekf_predict(&ekf, (float)(row->time_s - replay->time_s), NAN, NAN);
+    write_row(replay, &ekf, row, NAN);
+    replay->blanks++;
 }
 
 static void replay_row(replay_t *replay, const log_row_t *row)
@@ -115,7 +123,7 @@ static void replay_row(replay_t *replay, const log_row_t *row)
         report_event(replay->report, row->time_s, EVENT_WARNING,
                      "The voltage ruled the estimate out; the filter started again from it");
     }
-    write_row(replay, row, predicted_v);
+    write_row(replay, ekf, row, predicted_v);
     draw_row(replay, row, predicted_v);
 }
 
@@ -123,6 +131,7 @@ static void summarise(const replay_t *replay, const arguments_t *arguments)
 {
     const bms_ekf_t *ekf = &replay->ekf;
     const bms_ekf_counters_t *counters = &ekf->counters;
+    const size_t rows = replay->rows + replay->blanks;
     const double soc = bms_ekf_soc(ekf);
     const double sigma = bms_ekf_soc_sigma(ekf);
     const double error_v = sqrt(replay->squared_error / (double)replay->compared);
@@ -130,7 +139,8 @@ static void summarise(const replay_t *replay, const arguments_t *arguments)
     const struct {
         const char *key, *label;
         uint32_t count;
-    } counts[] = {{"no_current", "Rows without a current", counters->no_current},
+    } counts[] = {{"no_reading", "Rows with only a time", (uint32_t)replay->blanks},
+                  {"no_current", "Rows without a current", counters->no_current},
                   {"no_voltage", "Rows without a voltage", counters->no_voltage},
                   {"frozen", "Frozen voltages", counters->frozen},
                   {"outliers", "Outlying voltages", counters->outliers},
@@ -138,7 +148,7 @@ static void summarise(const replay_t *replay, const arguments_t *arguments)
     report_fact(replay->report, "Final SOC", "%.1f ± %.1f %%", 100 * soc, 100 * sigma);
     report_fact(replay->report, "Voltage error of a cell", "%.1f mV RMS", 1000 * error_v);
     cJSON *result = cJSON_CreateObject();
-    cJSON_AddNumberToObject(result, "rows", (double)replay->rows);
+    cJSON_AddNumberToObject(result, "rows", (double)rows);
     json_add_number(result, "first_soc", replay->first_soc, 6);
     json_add_number(result, "soc", soc, 6);
     json_add_number(result, "soc_sigma", sigma, 4);
@@ -146,7 +156,7 @@ static void summarise(const replay_t *replay, const arguments_t *arguments)
     json_add_number(result, "voltage_rmse_V", error_v, 4);
     const bool prints_text = !arguments->json && replay->out != stdout;
     if (prints_text) {
-        printf("%zu rows: SOC from %.1f %% to %.1f %% (sigma %.1f)\n", replay->rows, 100 * replay->first_soc,
+        printf("%zu rows: SOC from %.1f %% to %.1f %% (sigma %.1f)\n", rows, 100 * replay->first_soc,
                100 * soc, 100 * sigma);
         printf("Current sensor offset: %.3f A\nVoltage error of a cell: %.1f mV RMS\n", bias_a,
                1000 * error_v);
@@ -204,6 +214,10 @@ static bool play(replay_t *replay, log_t *log)
         fputs("time_s,soc,soc_sigma,bias_A,predicted_V\n", replay->out);
     }
     for (log_row_t row; log_next(log, &row);) {
+        if (row.is_blank) {
+            replay_blank(replay, &row);
+            continue;
+        }
         replay_row(replay, &row);
         weigh_voltage(replay, &row);
         progress_show("Replaying", (double)replay->rows / (double)summary->rows);
@@ -216,7 +230,8 @@ static bool replay_log(replay_t *replay, const arguments_t *arguments)
 {
     const char *out_path = option_text(arguments, "--output");
     const char *report_path = option_text(arguments, "--report");
-    log_t *log = log_open(operand(arguments, 0), arguments, LOG_NEEDS_CURRENT | LOG_NEEDS_VOLTAGE);
+    log_t *log =
+        log_open(operand(arguments, 0), arguments, LOG_NEEDS_CURRENT | LOG_NEEDS_VOLTAGE | LOG_NEEDS_BLANKS);
     FILE *page = NULL;
     bool done = log != NULL && (out_path == NULL || (replay->out = output_open(out_path)) != NULL) &&
                 (report_path == NULL || (page = output_open(report_path)) != NULL);

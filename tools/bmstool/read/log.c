@@ -109,6 +109,23 @@ static bool has_reading(const log_t *log, const log_row_t *row)
     return has_any;
 }
 
+/* A row with only a time has no say in the time line: one that is out of order takes the last time. */
+static bool pass_blank(log_t *log, log_row_t *row)
+{
+    const timeline_t *time = &log->time;
+    if (!log->keeps_blanks) {
+        grid_leave_out(&log->grid, LEFT_NO_READING);
+        return false;
+    }
+    row->is_blank = true;
+    if (time->rows > 0) {
+        row->time_s = fmax(row->time_s + time->offset_s, time->last_s);
+    } else if (time->counts_from_first_row) {
+        row->time_s = 0;
+    }
+    return log->is_streaming;
+}
+
 static bool read_row(log_t *log, log_row_t *row)
 {
     *row = (log_row_t){.line = log->grid.lines.number, .time_s = log_read_time(log)};
@@ -124,8 +141,7 @@ static bool read_row(log_t *log, log_row_t *row)
     row->ah = log->ah != NULL ? log_read_value(log, log->ah) * log->ah_sign : NAN;
     read_channels(log, row);
     if (!has_reading(log, row)) {
-        grid_leave_out(&log->grid, LEFT_NO_READING);
-        return false;
+        return pass_blank(log, row);
     }
     return log_place_time(log, &row->time_s);
 }
@@ -230,6 +246,7 @@ log_t *log_open(const char *path, const arguments_t *arguments, unsigned needs)
     log_t *log = allocate(1, sizeof *log);
     log->summary.path = path;
     log->ah_sign = 1;
+    log->keeps_blanks = (needs & LOG_NEEDS_BLANKS) != 0;
     bool is_open = grid_open(&log->grid, path, arguments, log_header_score);
     if (is_open) {
         take_options(log);

@@ -12,7 +12,11 @@
 extern const option_t log_options[];
 
 /* What a command cannot do without. A log that lacks it is refused, with the flag that names a column. */
-enum { LOG_NEEDS_CURRENT = 1, LOG_NEEDS_VOLTAGE = 2 /* a voltage column, or cells to add up */ };
+enum {
+    LOG_NEEDS_CURRENT = 1,
+    LOG_NEEDS_VOLTAGE = 2, /* a voltage column, or cells to add up */
+    LOG_NEEDS_BLANKS = 4,  /* log_next() also gives the rows that have only a time; the summary omits them */
+};
 
 /* A value is NaN if the log has no such column, or if this row's cell holds no reading. */
 typedef struct {
@@ -22,6 +26,7 @@ typedef struct {
     double voltage_v;     /* the sum of the cells if there is no column for it */
     double temperature_c; /* the mean of the row's temperatures */
     double ah;            /* only from a signed net counter, such as the plain form's `ah` */
+    bool is_blank;        /* see LOG_NEEDS_BLANKS */
     const double *cells_v;
     const double *temperatures_c;
 } log_row_t;

@@ -109,6 +109,7 @@ struct log {
     column_t *current, *discharge_current, *voltage, *ah, *state;
     column_t **cells, **temperatures;
     bool is_plain; /* the time is `time_s` */
+    bool keeps_blanks;
     double *codes; /* from --missing */
     size_t code_count;
     timeline_t time;
