@@ -304,6 +304,15 @@ class Sign(LogCase):
             for amps in (lambda r: abs(r.i), lambda r: -r.i, lambda r: -abs(r.i)):
                 self.assert_reads(table(NAMES + ",Status", lambda r: f"{r.t},{amps(r)},{r.v},{word(r, *words)}"))
 
+    def test_an_unknown_state_with_an_unsigned_current(self):
+        for words, unknown, flag in ((("Rest", "Pulse", "Charge"), "Pulse", "--discharging"),
+                                     (("Rest", "Discharge", "Regen"), "Regen", "--charging")):
+            text = table("Time(s),Current(A),Voltage(V),State", lambda r: f"{r.t},{abs(r.i)},{r.v},{word(r, *words)}")
+            for flags in ((), ("--positive", "state")):
+                self.assert_refused(text, f"{flag} '{unknown}'", flags=flags)
+            self.assert_reads(text, flag, unknown.lower())
+            self.assert_reads(table(NAMES + ",State", lambda r: f"{r.t},{r.i},{r.v},{word(r, *words)}"))
+
     def test_a_state_column_by_another_name(self):
         for name in ("Phase", "Step", "Battery Status", "Charge/Discharge"):
             self.assert_reads(table(f"{NAMES},{name}", lambda r: f"{r.t},{abs(r.i)},{r.v},"

@@ -15,6 +15,8 @@ const option_t log_options[] = {
     {.name = "--positive",
      .value = "WAY",
      .help = "What a positive current does in the file: charge or discharge; or state, if a column says"},
+    {.name = "--charging", .value = "WORD", .repeats = true, .help = "A state in which the current charges"},
+    {.name = "--discharging", .value = "WORD", .repeats = true, .help = "A state in which it discharges"},
     {.name = "--period", .value = "S", .help = "The time between rows, for a log without a time column"},
     {.name = "--backward-time",
      .value = "WHAT",
@@ -134,7 +136,7 @@ static bool read_row(log_t *log, log_row_t *row)
         return false;
     }
     if (log->state != NULL) {
-        log->direction = state_direction(cell_at(log->grid.row, log->state->index));
+        log->direction = log_read_direction(log);
         log->last_direction = log->direction != 0 ? log->direction : log->last_direction;
     }
     row->current_a = read_current(log) + 0.0; /* adding 0 turns -0 into 0 */

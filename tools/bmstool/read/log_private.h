@@ -85,6 +85,9 @@ typedef struct {
     double first_v;
     double previous_a, previous_v;
     double drift_v; /* the voltage's change in the row before */
+    /* The first state of no known direction in which a current lasts. */
+    char unknown_state[32];
+    size_t unknown_line, unknown_rows;
 } evidence_t;
 
 /* How far the charge counter is from the current's count. */
@@ -160,6 +163,9 @@ double log_read_time(const log_t *log);
 /* Puts that time on the time line. False if the row is left out, or after a message with `lines.failed` set.
  */
 bool log_place_time(log_t *log, double *time_s);
+
+/* As state_direction(), for the present row and with --charging and --discharging. */
+int log_read_direction(const log_t *log);
 
 void log_start_sign(log_t *log);
 void log_weigh_sign(log_t *log, const log_row_t *row, double step_ah);

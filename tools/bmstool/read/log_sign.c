@@ -1,6 +1,7 @@
 /* Settles which way a log's current flows. More charging current raises a battery's voltage at once, and
  * charge that has gone in raises it for good; a state column says so outright. */
 #include <math.h>
+#include <strings.h>
 
 #include "read/log_private.h"
 
@@ -13,6 +14,20 @@ void log_start_sign(log_t *log)
     log->sign = given >= 0 ? (sign_t)given : SIGN_AS_WRITTEN;
     log->sign_reason = given >= 0 ? "given by --positive" : NULL;
     log->evidence = (evidence_t){.first_v = NAN, .previous_a = NAN};
+}
+
+int log_read_direction(const log_t *log)
+{
+    const arguments_t *arguments = log->grid.arguments;
+    const char *state = cell_at(log->grid.row, log->state->index);
+    for (size_t i = 0; arguments != NULL && i < arguments->count; i++) {
+        const argument_t *argument = &arguments->items[i];
+        int direction = argument_is(argument, "--charging") - argument_is(argument, "--discharging");
+        if (direction != 0 && strcasecmp(argument->text, state) == 0) {
+            return direction;
+        }
+    }
+    return state_direction(state);
 }
 
 static double peak_a(const column_t *column)
@@ -42,10 +57,28 @@ static void weigh_step(evidence_t *evidence, const log_row_t *row, double peak)
                                   fabs(step_a) > 0.1 * peak && fabs(step_v) > 0.002 * fabs(row->voltage_v);
 }
 
+/* One row proves nothing: the row that ends a step often has a state of its own. */
+static void note_unknown_state(log_t *log, const log_row_t *row)
+{
+    evidence_t *evidence = &log->evidence;
+    if (log->state == NULL || evidence->unknown_line != 0) {
+        return;
+    }
+    const char *state = cell_at(log->grid.row, log->state->index);
+    bool is_unknown =
+        log->direction == 0 && state[0] != '\0' && fabs(row->current_a) > 0.02 * log_peak_a(log);
+    evidence->unknown_rows = is_unknown ? evidence->unknown_rows + 1 : 0;
+    if (evidence->unknown_rows > 2) {
+        snprintf(evidence->unknown_state, sizeof evidence->unknown_state, "%s", state);
+        evidence->unknown_line = row->line;
+    }
+}
+
 void log_weigh_sign(log_t *log, const log_row_t *row, double step_ah)
 {
     evidence_t *evidence = &log->evidence;
     evidence->flowed_ah[step_ah > 0] += fabs(step_ah);
+    note_unknown_state(log, row);
     if (log->direction != 0) {
         evidence->by_state[row->current_a * log->direction > 0][log->direction > 0] += fabs(row->current_a);
     }
@@ -137,6 +170,20 @@ static bool settle_by_voltage(log_t *log)
     return true;
 }
 
+/* Where the direction rests on the state column, each state with a current must have one. */
+static bool check_states(const log_t *log)
+{
+    const evidence_t *evidence = &log->evidence;
+    bool may_be_unsigned = !log->is_plain && is_never_negative(log) && evidence->by_state[FOR][1] > 0;
+    return evidence->unknown_line == 0 || (log->sign != SIGN_FROM_STATE && !may_be_unsigned) ||
+           fail(
+               log->summary.path, evidence->unknown_line,
+               "the current has no sign, and the state '%s' in column '%s' does not tell its direction; give "
+               "--charging '%s' or --discharging '%s'",
+               evidence->unknown_state, log->state->heading->name, evidence->unknown_state,
+               evidence->unknown_state);
+}
+
 bool log_settle_sign(log_t *log)
 {
     if (log->sign == SIGN_FROM_STATE && log->state == NULL) {
@@ -147,7 +194,8 @@ bool log_settle_sign(log_t *log)
     }
     if (log->sign_reason != NULL) {
         log->looks_reversed = log->sign == SIGN_AS_WRITTEN && verdict_of_voltage(&log->evidence) < 0;
-        return true;
+        return log->sign != SIGN_FROM_STATE || check_states(log);
     }
-    return settle_by_state(log) || settle_by_voltage(log);
+    bool is_settled = settle_by_state(log);
+    return check_states(log) && (is_settled || settle_by_voltage(log));
 }
