@@ -94,7 +94,7 @@ class Logs(FitCase):
     def test_a_datasheet_curve_completes_a_short_ride(self):
         ride = self.log("ride.csv", cell.drive(900), soc=0.8)
         self.assertIn("too little for an OCV curve", self.refusal("--soc0", 0.8, ride))
-        self.fit("--ocv", self.write("ocv.csv", cell.ocv_table()), "--soc0", 0.8, ride)
+        self.fit("--ocv", self.write("ocv.csv", cell.ocv_table()), ride, "--soc0", 0.8)
         for soc, voltage in zip(self.numbers("model", "soc"), self.numbers("tables", "ocv_V")):
             self.assertAlmostEqual(voltage, cell.ocv(soc), delta=0.015)
 
@@ -188,6 +188,13 @@ class Tables(FitCase):
         self.fit("--ocv", tables / "motorcycle-cell-ocv.csv", self.log("ride.csv", cell.drive(400)))
         self.assertAlmostEqual(self.numbers("tables", "ocv_V")[12] - self.numbers("tables", "ocv_V")[6],
                                (3.713 + 3.701 - 3.603 - 3.578) / 2, delta=0.01)
+
+    def test_a_pack_taken_for_a_cell_gets_a_warning(self):
+        table = self.write("t.csv", "soc,ocv_V,r0_ohm\n0,6,0.1\n1,8.4,0.1\n")
+        for source in (("--import", table), (self.log("pack.csv", cell.pulses(), series=2),)):
+            for flags in ((), ("--series", 1), ("--series", 2)):
+                done = self.bmstool("fit", "--capacity-ah", cell.CAPACITY_AH, "-o", "-", *flags, *source)
+                self.assertEqual("--series" in done.stderr, not flags)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@
 #define POOR_FIT_V 0.06
 #define NO_FIT_V 0.15
 
+#define MAX_CELL_V 5.0
+
 enum { OUT_MODEL, OUT_C, OUT_PAGE, OUTPUTS };
 static const char *const output_options[OUTPUTS] = {"--output", "--export-c", "--report"};
 
@@ -31,6 +33,18 @@ static const char *text_or(const arguments_t *arguments, const char *option, con
     return text != NULL ? text : fallback;
 }
 
+static void warn_if_pack(const arguments_t *arguments, const bms_model_t *model)
+{
+    const double ocv_v = bms_model_ocv_v(model, 0.5F, NAN);
+    if (ocv_v > MAX_CELL_V && option_text(arguments, "--series") == NULL &&
+        option_text(arguments, "--model") == NULL) {
+        warn_at(option_text(arguments, "--import"), 0,
+                "the model's cell has %.4g V, as a whole pack does; give --series and --parallel for a model "
+                "of one cell, or --series 1 to keep it whole",
+                ocv_v);
+    }
+}
+
 static void deliver(const job_t *job, const outcome_t *outcome, const model_file_t *source)
 {
     const arguments_t *arguments = job->arguments;
@@ -38,6 +52,7 @@ static void deliver(const job_t *job, const outcome_t *outcome, const model_file
                          .name = copy_text(text_or(arguments, "--name", source->name ? source->name : "")),
                          .credit =
                              copy_text(text_or(arguments, "--credit", source->credit ? source->credit : ""))};
+    warn_if_pack(arguments, outcome->model);
     if (job->outputs[OUT_MODEL] != NULL) {
         model_file_write(&file, job->outputs[OUT_MODEL]);
     }
@@ -207,7 +222,8 @@ const command_t command_fit = {
         "Fits the open-circuit voltage, R0, two RC pairs and hysteresis over SOC and temperature, and tunes "
         "the "
         "filter, from any mix of slow charges and discharges, pulse tests and drives. Each log must begin at "
-        "rest, at a known SOC. --soc0, --series, --parallel and --temperature hold for the logs after them.\n"
+        "rest, at a known SOC. --soc0, --series, --parallel and --temperature hold for the logs after them. "
+        "With a single log, --soc0 may also follow it.\n"
         "A table has the columns soc and ocv_V, or charge_ocv_V and discharge_ocv_V; for --import also "
         "r0_ohm, "
         "and any of r1_ohm, tau1_s (or c1_F), r2_ohm, tau2_s and temperature_C.",
