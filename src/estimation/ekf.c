@@ -97,7 +97,7 @@ void bms_ekf_refresh(bms_ekf_t *ekf)
     }
     cache->rc_var = squared(point->error_scale * noise->rc_walk_v);
     cache->rc_load_var = squared(point->load_error_scale * noise->rc_walk_share);
-    cache->ocv_var = squared(point->error_scale * noise->ocv_v);
+    cache->ocv_var = squared(point->error_scale * noise->ocv_v) + unfitted_variance(ekf);
 }
 
 /* Compensated summation: at 10 ms a small current moves the SOC by less than a float's last bit. */

@@ -207,6 +207,7 @@ static bool is_ruled_out_on_the_way(bms_ekf_t *ekf, float reach, float ocv_v, fl
     const bms_model_noise_t *noise = ekf->noise;
     const float miss_v = noise->miss_v > 0.0F ? noise->miss_v : noise->voltage_v;
     const float error_v = RULED_OUT_SIGMAS * sqrtf(squared(noise->ocv_v) + squared(miss_v));
+    slack_v += RULED_OUT_SIGMAS * sqrtf(unfitted_variance(ekf));
     bms_model_point_t *point = &ekf->point; /* borrowed, to spare the stack */
     bool is_out = false;
     for (uint8_t i = 1; i < PROBES && !is_out; i++) {

@@ -13,6 +13,7 @@ enum { P_SS, P_SR, P_RR, P_SB, P_RB, P_BB, P_SO, P_RO, P_BO, P_OO, P_COUNT };
 #define UNKNOWN_SIGMA 0.3F /* of an SOC that could be anything */
 #define MAX_BIAS_C 1.0F
 #define LEAST_SOC_VAR 1e-10F
+#define UNFITTED_SHARE_PER_C 0.001F /* of the voltage */
 
 /* The state may pass 0 and 1 by this much. Holding it at 1 would wind the bias up on a full cell. */
 #define SOC_OVERRUN 0.05F
@@ -25,6 +26,19 @@ static inline bool is_full(const bms_ekf_t *ekf)
 static inline float bias_variance(const bms_ekf_t *ekf)
 {
     return is_full(ekf) ? squared(ekf->noise->bias_c * ekf->config->model->capacity_ah) : 0.0F;
+}
+
+/* The lasting error of the voltage outside the fitted temperatures. It is added and not scaled, since how
+ * closely a model follows its own logs says nothing of it. */
+static inline float unfitted_variance(const bms_ekf_t *ekf)
+{
+    const bms_model_range_t *fitted = &ekf->config->model->fitted;
+    if (float_bits(fitted->soc_max) == 0) {
+        return 0.0F;
+    }
+    return squared(
+        UNFITTED_SHARE_PER_C * ekf->nominal_v *
+        distance_outside(ekf->temperature_c, fitted->temperature_min_c, fitted->temperature_max_c));
 }
 
 static inline float rest_v(const bms_ekf_t *ekf)

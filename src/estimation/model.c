@@ -78,11 +78,6 @@ static float interpolate(const bms_model_table_t *table, const place_t *place)
     return low + place->along * (at_breakpoint(table->values, place, 1) - low);
 }
 
-static float distance_outside(float value, float low, float high)
-{
-    return fabsf(value - clamp(value, low, high));
-}
-
 static void scale_for_extrapolation(const bms_model_range_t *fitted, float soc, float temperature_c,
                                     bms_model_point_t *point)
 {

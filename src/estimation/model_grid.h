@@ -85,4 +85,9 @@ float bms_model_branch_v(const bms_model_t *model, float soc, float temperature_
 
 bool bms_model_noise_is_valid(const bms_model_noise_t *noise);
 
+static inline float distance_outside(float value, float low, float high)
+{
+    return fabsf(value - clamp(value, low, high));
+}
+
 #endif

@@ -93,6 +93,17 @@ class Replay(testing.TestCase):
             for k in blanks:
                 self.assertAlmostEqual(float(every[k]["soc"]), ROWS[k][4], delta=3 * float(every[k]["soc_sigma"]))
 
+    def test_sigma_is_honest_outside_the_fitted_temperatures(self):
+        self.model = self.scratch / "fitted.ini"
+        log = self.write("fit.csv", cell.as_csv(cell.simulate(cell.drive(5000), temperature=10)))
+        self.bmstool("fit", "--capacity-ah", cell.CAPACITY_AH, "-o", self.model, log)
+        for temperature in (-10, 0, 25, 45):
+            rows = cell.simulate(cell.drive(4000, seed=3), temperature=temperature)
+            for first, words in ((0, ("--soc0", 1)), (600, ())):
+                pairs = list(zip(self.replay(cell.as_csv(rows[first:]), *words), rows[first:]))
+                honest = sum(abs(float(got["soc"]) - row[4]) <= 3 * float(got["soc_sigma"]) for got, row in pairs)
+                self.assertGreater(honest / len(pairs), 0.95, (temperature, first))
+
 
 if __name__ == "__main__":
     testing.main()
