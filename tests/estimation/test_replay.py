@@ -78,9 +78,14 @@ class Replay(testing.TestCase):
             done = self.bmstool("replay", log, "--model", self.model, "--series", given, status=1)
             self.assertIn("--series", done.stderr)
 
+    def test_the_current_of_a_far_larger_pack_is_refused(self):
+        log = self.write("pack.csv", cell.as_csv(ROWS[:150], parallel=60))
+        self.assertIn("--parallel", self.bmstool("replay", log, "--model", self.model, status=1).stderr)
+
     def test_a_poor_model_still_replays(self):
         for factor in (0.85, 1.15):
             self.assertEqual(len(self.replay(cell.as_csv(ROWS, series=factor))), len(ROWS))
+        self.assertEqual(len(self.replay(cell.as_csv(ROWS, parallel=2))), len(ROWS))
 
     def test_a_row_with_only_a_time_gets_an_estimate_and_changes_no_other(self):
         for blanks in (range(3), range(100, 110), range(1, len(ROWS), 2), range(len(ROWS) - 5, len(ROWS))):

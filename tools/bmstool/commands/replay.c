@@ -13,7 +13,7 @@
 #include "report/report.h"
 
 #define GUESS_SIGMA 0.01   /* of --soc0; the filter drops a guess that the voltage rules out */
-#define FOREIGN_SHARE 0.25 /* a voltage this far beyond the ends of the OCV curve is not one cell's */
+#define FOREIGN_SHARE 0.25 /* a voltage this far from the OCV curve or its prediction is another cell's */
 
 typedef struct {
     series_t *soc, *band, *counted, *measured, *predicted, *error, *current, *bias, *temperature;
@@ -28,7 +28,7 @@ typedef struct {
     FILE *out;
     report_t *report;
     curves_t curves;
-    size_t rows /* with a reading */, blanks, compared, voltages, foreign;
+    size_t rows /* with a reading */, blanks, compared, voltages, foreign, missed;
     double time_s, first_soc, counted_soc, squared_error, foreign_sum_v;
 } replay_t;
 
@@ -113,6 +113,7 @@ static void replay_row(replay_t *replay, const log_row_t *row)
         predicted_v = (cell.voltage_v - ekf->innovation_v) * replay->shape.series;
         replay->squared_error += (double)ekf->innovation_v * ekf->innovation_v;
         replay->compared++;
+        replay->missed += fabsf(ekf->innovation_v) > FOREIGN_SHARE * cell.voltage_v;
     }
     if (isnan(replay->first_soc) && ekf->started) {
         replay->first_soc = replay->counted_soc = bms_ekf_soc(ekf);
@@ -200,6 +201,14 @@ static bool check_suits_model(const replay_t *replay, const char *path)
                     "series, and the model's cell has %.3g V; for a pack, give --series and --parallel",
                     replay->foreign, replay->voltages, replay->foreign_sum_v / (double)replay->foreign,
                     replay->shape.series, bms_model_ocv_v(replay->config.model, 0.5F, NAN));
+    }
+    if (2 * replay->missed > replay->compared) {
+        return fail(
+            path, 0,
+            "the model misses %zu of %zu voltages, by %.3g V RMS a cell; its cell has %.4g Ah, so for a pack "
+            "check --series and --parallel, or fit a model to this cell",
+            replay->missed, replay->compared, sqrt(replay->squared_error / (double)replay->compared),
+            replay->config.model->capacity_ah);
     }
     return replay->compared > 0 ||
            fail(path, 0,
