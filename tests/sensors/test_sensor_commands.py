@@ -121,6 +121,16 @@ class Calibrate(testing.TestCase):
         text = self.bmstool("calibrate", path, "--column", "value=amps", "--column", "reading=code").stdout
         self.assertRegex(text, r"amps = gain \* code[^$]*gain +2\n.*offset +1.2\n.*0.8, on line 4")
 
+    def test_large_close_numbers_keep_their_line(self):
+        for first_value, first_code in ((0, 10**8), (0, -4 * 10**9), (10**8, 0)):
+            points = [(first_value + k, first_code + 3 * k) for k in range(5)]
+            path = self.write("points.csv", "amps,code\n" + "".join(f"{y},{x}\n" for y, x in points))
+            result = self.bmstool_json("calibrate", path)
+            for y, x in points:
+                self.assertAlmostEqual(result["gain"] * x + result["offset"], y, delta=1e-4)
+            words = self.bmstool("calibrate", path).stdout.splitlines()[1].split()
+            self.assertAlmostEqual(float(words[1]), result["gain"], delta=1e-14)
+
     def test_bad_tables_are_explained(self):
         for text, message in (("a,b\n1,5\n2,5\n", "two different values"), ("a,b\n1,5\n", "two different values"),
                               ("a,b\n1,5\n2,x\n3,7\n", r":3: .*no number"), ("a,b\n1,5\n1e39,6\n", "1e38"),

@@ -12,17 +12,34 @@
 
 #define DIGITS 7
 
+/* The line in double, which a large offset needs. */
+typedef struct {
+    double gain, offset, max_error;
+    int digits; /* of gain and offset, so that the line as printed keeps DIGITS over the table's range */
+} line_t;
+
+/* Less the first value, since a float cannot tell large, close readings apart. */
 static float *as_floats(const table_column_t *column, size_t count)
 {
     float *values = allocate(count, sizeof *values);
     for (size_t i = 0; i < count; i++) {
-        values[i] = (float)column->values[i];
+        values[i] = (float)(column->values[i] - column->values[0]);
     }
     return values;
 }
 
+/* The leading digits that all values of a column share. */
+static int shared_digits(const table_column_t *column, size_t count)
+{
+    double span = 0;
+    for (size_t i = 0; i < count; i++) {
+        span = fmax(span, fabs(column->values[i] - column->values[0]));
+    }
+    return span > 0 ? (int)fmin(log10(fmax(fabs(column->values[0]) / span, 1)), 10) : 0;
+}
+
 static bool fit(const table_t *table, const table_column_t *value, const table_column_t *reading,
-                bms_line_t *line)
+                line_t *line)
 {
     if (table->row_count > UINT16_MAX) {
         return fail(table->path, 0, "%zu rows are too many; a fit takes up to %d", table->row_count,
@@ -30,9 +47,17 @@ static bool fit(const table_t *table, const table_column_t *value, const table_c
     }
     float *x = as_floats(reading, table->row_count);
     float *y = as_floats(value, table->row_count);
-    const bms_status_t status = bms_fit_line(line, x, y, (uint16_t)table->row_count);
+    bms_line_t shifted;
+    const bms_status_t status = bms_fit_line(&shifted, x, y, (uint16_t)table->row_count);
     free(x);
     free(y);
+    if (status == BMS_OK) {
+        *line = (line_t){.gain = shifted.gain,
+                         .offset = value->values[0] + shifted.offset - shifted.gain * reading->values[0],
+                         .max_error = shifted.max_error,
+                         .digits = DIGITS + (int)fmax(shared_digits(reading, table->row_count),
+                                                      shared_digits(value, table->row_count))};
+    }
     return status == BMS_OK ||
            fail(table->path, 0,
                 "no line fits: '%s' needs at least two different values, and no number may exceed 1e38",
@@ -40,7 +65,7 @@ static bool fit(const table_t *table, const table_column_t *value, const table_c
 }
 
 static size_t worst_line(const table_t *table, const table_column_t *value, const table_column_t *reading,
-                         const bms_line_t *line)
+                         const line_t *line)
 {
     size_t worst = 0;
     double largest = 0;
@@ -54,12 +79,12 @@ static size_t worst_line(const table_t *table, const table_column_t *value, cons
     return table->lines[worst];
 }
 
-static void print_json(const table_t *table, const char *value, const char *reading, const bms_line_t *line,
+static void print_json(const table_t *table, const char *value, const char *reading, const line_t *line,
                        size_t worst)
 {
     cJSON *result = cJSON_CreateObject();
-    json_add_number(result, "gain", line->gain, DIGITS);
-    json_add_number(result, "offset", line->offset, DIGITS);
+    json_add_number(result, "gain", line->gain, line->digits);
+    json_add_number(result, "offset", line->offset, line->digits);
     json_add_number(result, "max_error", line->max_error, DIGITS);
     cJSON_AddNumberToObject(result, "worst_line", (double)worst);
     cJSON_AddNumberToObject(result, "rows", (double)table->row_count);
@@ -72,7 +97,7 @@ static bool calibrate(table_t *table, bool json)
 {
     const table_column_t *value;
     const table_column_t *reading;
-    bms_line_t line;
+    line_t line;
     if (!table_find(table, &(table_query_t){.role = "value", .position = 1}, &value) ||
         !table_find(table, &(table_query_t){.role = "reading", .position = 2}, &reading) ||
         !fit(table, value, reading, &line)) {
@@ -97,8 +122,8 @@ static bool calibrate(table_t *table, bool json)
     printf(" = gain * ");
     text_write(stdout, reading->name, AS_TERMINAL);
     printf(" + offset, from %zu rows\n", table->row_count);
-    printf("gain       %.*g\noffset     %.*g\nmax_error  %.4g, on line %zu\n", DIGITS, line.gain, DIGITS,
-           line.offset, line.max_error, worst);
+    printf("gain       %.*g\noffset     %.*g\nmax_error  %.4g, on line %zu\n", line.digits, line.gain,
+           line.digits, line.offset, line.max_error, worst);
     return true;
 }
 
