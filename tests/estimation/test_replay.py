@@ -103,7 +103,9 @@ class Replay(testing.TestCase):
         log = self.write("fit.csv", cell.as_csv(cell.simulate(cell.drive(5000), temperature=10)))
         self.bmstool("fit", "--capacity-ah", cell.CAPACITY_AH, "-o", self.model, log)
         for temperature in (-10, 0, 25, 45):
-            rows = cell.simulate(cell.drive(4000, seed=3), temperature=temperature)
+            shift_v = 0.003 * (temperature - 10)  # as a real cell's slow sag, which a fit takes for OCV
+            rows = [(t, i, v + shift_v, c, s)
+                    for t, i, v, c, s in cell.simulate(cell.drive(4000, seed=3), temperature=temperature)]
             for first, words in ((0, ("--soc0", 1)), (600, ())):
                 pairs = list(zip(self.replay(cell.as_csv(rows[first:]), *words), rows[first:]))
                 honest = sum(abs(float(got["soc"]) - row[4]) <= 3 * float(got["soc_sigma"]) for got, row in pairs)
