@@ -194,7 +194,7 @@ typedef struct {
 typedef struct {
     bms_status_t status; /**< #BMS_OK, or the gravest thing that is wrong with it. */
     uint16_t untested;   /**< Checks that have not run since the start, or twice gave no result. */
-    uint16_t suspected;  /**< Checks that failed the last time. */
+    uint16_t suspected;  /**< Checks that failed, and have not been cleared since. */
     uint16_t confirmed;  /**< Those of them that failed twice running. */
     uint8_t open_pin;    /**< n of a pin Cn that seems open, or #BMS_NOWHERE. */
 } bms_ltc_health_t;

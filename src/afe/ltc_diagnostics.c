@@ -62,9 +62,12 @@ static void record(bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned check, ver
 {
     const uint16_t bit = (uint16_t)check;
     const uint16_t others = (uint16_t)~check;
-    if (verdict == VERDICT_PASSED) {
-        device->suspected &= others;
+    if (verdict == VERDICT_PASSED && (device->confirmed & bit) != 0) {
+        /* One pass may be luck: an open wire passes if the command to pull it was missed. */
         device->confirmed &= others;
+        device->due |= bit;
+    } else if (verdict == VERDICT_PASSED) {
+        device->suspected &= others;
         device->untested &= others;
         device->due &= others;
     } else if (verdict == VERDICT_FAILED) {

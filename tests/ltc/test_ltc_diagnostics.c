@@ -79,6 +79,21 @@ TEST(a_loose_wire_is_no_pair_of_bad_cells_and_clears_when_it_is_mended)
     assert_int_equal(bms_pack_reset(&rig->pack), BMS_OK);
 }
 
+TEST(a_missed_command_does_not_clear_an_open_wire)
+{
+    ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6811_1, 1);
+    uint64_t seed = 5;
+    (void)open_a_wire(rig, 0, 6, 0);
+    for (int miss = 0; miss < 400; miss++) {
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_MISSED_COMMAND,
+                                          .at_us = bms_sim_now_us(rig->sim) + random_below(&seed, 20000)});
+        for (int ms = 0; ms < 200; ms++) {
+            rig_run_ms(rig, 1);
+            assert_int_not_equal(rig_cell_status(rig, 5), BMS_OK);
+        }
+    }
+}
+
 TEST(two_open_wires_side_by_side_are_found_too)
 {
     for (uint8_t pin = 0; pin < 12; pin++) {
@@ -245,6 +260,7 @@ int main(void)
         cmocka_unit_test(a_larger_filter_is_pulled_for_longer),
         cmocka_unit_test(unused_channels_are_no_open_wire_and_hide_none),
         cmocka_unit_test(a_loose_wire_is_no_pair_of_bad_cells_and_clears_when_it_is_mended),
+        cmocka_unit_test(a_missed_command_does_not_clear_an_open_wire),
         cmocka_unit_test(two_open_wires_side_by_side_are_found_too),
         cmocka_unit_test(a_step_of_one_cell_or_all_between_the_two_pulls_is_no_open_wire),
         cmocka_unit_test(each_fault_of_the_first_last_or_only_chip_is_confirmed_in_time),
