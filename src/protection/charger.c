@@ -17,8 +17,10 @@
 /* A share of the current is counted in these parts, and the product fits 32 bits. */
 #define WHOLE 1024
 #define MAX_CURRENT_MA BMS_MA(2000)
-/* The current rises over this many looks, 16 s, and falls at once. So a charger that lags cannot ring. */
-#define RISE_LOOKS 160
+/* The current rises over this many looks, 32 s, and falls at once. So a charger that lags cannot ring. */
+#define RISE_LOOKS 320
+/* So that the last of the rise does not drag on. */
+#define LEAST_RISE_DIVISOR 4096
 
 bms_status_t bms_charger_init(bms_charger_t *charger, const bms_charger_config_t *config,
                               const bms_protection_config_t *limits, const bms_snapshot_t *snapshot,
@@ -68,11 +70,12 @@ static void regulate(bms_charger_t *charger, const bms_charge_look_t *look, int3
         scale_current(config, look->margin_cdeg,
                       (int32_t)(config->derate_cdeg != 0 ? config->derate_cdeg : DEFAULT_DERATE_CDEG));
     const int32_t allowed_ma = clamp_i32(scale_current(config, room_uv, TAPER_UV), 0, derated_ma);
-    const int32_t rise_ma = (allowed_ma - command->current_ma) / RISE_LOOKS + 1;
+    const int32_t rise_ma =
+        (allowed_ma - command->current_ma) / RISE_LOOKS + config->current_ma / LEAST_RISE_DIVISOR + 1;
 
     command->enable = true;
     command->voltage_mv = config->cell_uv / 1000 * look->cells.valid_count;
-    command->current_ma = allowed_ma > command->current_ma ? command->current_ma + rise_ma : allowed_ma;
+    command->current_ma = rise_ma > 0 ? clamp_i32(command->current_ma + rise_ma, 0, allowed_ma) : allowed_ma;
 
     /* A current that is low because of the temperature says nothing about the cells. */
     const bool low = flowing_ma < end_ma && room_uv <= NEAR_FULL_UV && derated_ma > end_ma;
