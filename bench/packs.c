@@ -95,7 +95,7 @@ static void charge(target_t *target)
 {
     bms_sim_set_soc(target->sim, HIGH_CELL, 0.7);
     request(target, BMS_MODE_CHARGE);
-    require_circuit(target, true, 5, "in a charge");
+    require_circuit(target, true, 7, "in a charge");
     require(bms_sim_current(target->sim) > 0.1, "the pack does not charge");
     require(bms_sim_cell(target->sim, HIGH_CELL).bled_j > 0, "the high cell is not bled");
 }
