@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs each libFuzzer target in tests/fuzz for a number of seconds (default 60).
+# Runs each libFuzzer target in tests/fuzz for a number of seconds (default 60). CI fixes the seed.
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 
@@ -12,7 +12,7 @@ build build-fuzz fuzzers
 
 fuzz() {
     mkdir -p "build-fuzz/corpus/$2"
-    if ! "build-fuzz/tests/fuzz/$2" -max_total_time="$1" -len_control=0 -timeout=20 -artifact_prefix=build-fuzz/ \
+    if ! "build-fuzz/tests/fuzz/$2" -max_total_time="$1" -len_control=0 ${CI:+-seed=1} -timeout=20 -artifact_prefix=build-fuzz/ \
         "build-fuzz/corpus/$2" >"build-fuzz/$2.log" 2>&1; then
         tail -n 60 "build-fuzz/$2.log"
         return 1

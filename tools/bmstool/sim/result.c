@@ -131,24 +131,17 @@ static void describe(const bms_fault_t *fault, cJSON *json, char *text, size_t s
     }
 }
 
-/* Boards that run in turn may report out of order. Both lists have the new trip last. */
-static void sort_last_trip(result_t *result, double opened_at_s)
+/* Simulated boards take turns, so one can hear of another's trip while its own clock is still behind. */
+static double not_before_last_trip(const result_t *result, double time_s)
 {
-    const int last = cJSON_GetArraySize(result->faults) - 1;
-    int place = last;
-    while (place > 0 && cJSON_GetNumberValue(cJSON_GetObjectItem(
-                            cJSON_GetArrayItem(result->faults, place - 1), "opened_at_s")) > opened_at_s) {
-        place--;
-    }
-    if (place != last) {
-        cJSON_InsertItemInArray(result->faults, place, cJSON_DetachItemFromArray(result->faults, last));
-        cJSON_InsertItemInArray(result->trips, place, cJSON_DetachItemFromArray(result->trips, last));
-    }
+    const cJSON *last = cJSON_GetArrayItem(result->faults, cJSON_GetArraySize(result->faults) - 1);
+    return fmax(time_s, cJSON_GetNumberValue(cJSON_GetObjectItem(last, "opened_at_s")));
 }
 
 void result_fault(result_t *result, const bms_fault_t *fault, double opened_at_s, const char *where)
 {
     const char *kind = bms_fault_name((bms_fault_kind_t)fault->kind);
+    opened_at_s = not_before_last_trip(result, opened_at_s);
     cJSON *json = json_append_object(result->faults);
     char label[64];
     char text[200] = "";
@@ -164,7 +157,7 @@ void result_fault(result_t *result, const bms_fault_t *fault, double opened_at_s
     describe(fault, json, text, sizeof text);
     (void)snprintf(label, sizeof label, "Trip at %.3f s", opened_at_s);
     cJSON_AddStringToObject(result->trips, label, text);
-    sort_last_trip(result, round(opened_at_s * 1e6) / 1e6);
+
     report_event(result->report, opened_at_s, EVENT_FAULT, "%s", text);
 }
 
