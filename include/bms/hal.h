@@ -73,7 +73,20 @@ typedef struct {
 
     /** Restarts the MCU's watchdog. */
     void (*watchdog_kick)(void *context);
+
+    /**
+     * One I2C transaction with a 7-bit `address`: writes `write_size` bytes (at least one) from `data` and
+     * then, after a repeated start, reads `read_size` bytes (perhaps none) into `data`. It allows the device
+     * to stretch the clock, but returns within #BMS_I2C_SLACK_US more than the bytes take on the wire.
+     * #BMS_ERR_NO_REPLY if a byte was not acknowledged. #BMS_ERR_TIMEOUT if the time ran out, after which
+     * the port tries to free the bus.
+     */
+    bms_status_t (*i2c_transfer)(void *context, uint8_t bus, uint8_t address, uint8_t *data,
+                                 uint8_t write_size, uint8_t read_size);
 } bms_hal_t;
+
+/** The longest that an I2C transfer may take beyond the time of its bytes. */
+#define BMS_I2C_SLACK_US 2000U
 
 /** A pin and its polarity in a configuration. Zero means not connected. */
 typedef uint16_t bms_pin_t;
