@@ -12,6 +12,7 @@
 #ifndef BMS_SIM_H
 #define BMS_SIM_H
 
+#include "bms/sim_adbms.h"
 #include "bms/sim_board.h"
 #include "bms/sim_cells.h"
 #include "bms/sim_clock.h"
@@ -26,10 +27,11 @@ extern "C" {
 /** What to simulate. Every section is optional. It is copied, but what it points to must stay. */
 typedef struct {
     bms_sim_cells_config_t cells;     /**< The battery. */
-    bms_sim_ltc_config_t ltc;         /**< The monitor chips and their boards. */
+    bms_sim_ltc_config_t ltc;         /**< The monitor chips, of any family, and their boards. */
     bms_sim_board_config_t board;     /**< The MCU. */
     bms_sim_storage_config_t storage; /**< Its flash or EEPROM. */
     uint64_t seed;                    /**< Decides the spread of the cells, noise and bit errors. */
+    bms_sim_adbms_config_t adbms;     /**< What only an ADBMS6830 has. */
 } bms_sim_config_t;
 
 /**
@@ -69,7 +71,7 @@ typedef enum {
     BMS_SIM_FRAME_LENGTH,        /**< Too few or too many bytes for the command. */
     BMS_SIM_ADDRESSING,          /**< An address on a daisy chain, or a broadcast read on a shared bus. */
     BMS_SIM_COMM_MISUSE,         /**< An undefined COMM code, or a transfer on pins that are pulled down. */
-    BMS_SIM_SPI_MISUSE,          /**< A clock above 1 MHz, an empty transfer, or one begun during another. */
+    BMS_SIM_SPI_MISUSE,          /**< Too fast a clock, an empty transfer, or one begun during another. */
     BMS_SIM_STORAGE_MISUSE,      /**< Out of range, misaligned, not erased, or while the memory was busy. */
     BMS_SIM_ANY_VIOLATION = 255, /**< For bms_sim_violations(): all causes together. */
 } bms_sim_violation_t;

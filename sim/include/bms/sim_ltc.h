@@ -21,6 +21,14 @@ typedef enum {
     BMS_SIM_LTC6811_2, /**< The same, addressed on a shared bus. */
     BMS_SIM_LTC6812,   /**< 15 cells and 9 GPIOs, in a daisy chain. */
     BMS_SIM_LTC6813,   /**< 18 cells and 9 GPIOs, in a daisy chain. */
+    BMS_SIM_LTC6804_1, /**< As the LTC6811-1, with six modes and fewer commands. */
+    BMS_SIM_LTC6804_2, /**< The same, addressed on a shared bus. */
+    BMS_SIM_LTC6810_1, /**< 6 cells and 4 GPIOs, in a daisy chain. */
+    BMS_SIM_LTC6810_2, /**< The same, addressed on a shared bus. */
+    BMS_SIM_ADBMS6830, /**< 16 cells and 10 GPIOs, in a daisy chain; also the ADES1830. See sim_adbms.h. */
+    BMS_SIM_BQ76942,   /**< 10 cells, on I2C. See sim_bq.h. */
+    BMS_SIM_BQ769142,  /**< 14 cells, on I2C. */
+    BMS_SIM_BQ76952,   /**< 16 cells, on I2C. */
 } bms_sim_chip_t;
 
 /** Where a chip's timing lies within the datasheet's tolerance. */
@@ -76,7 +84,7 @@ typedef struct {
     uint32_t settle_tau_us;  /**< The time constant of its output. 0: it settles at once. */
 } bms_sim_mux_config_t;
 
-/** The monitor chips. */
+/** The monitor chips, of any family. */
 typedef struct {
     bms_sim_chip_t chip;                    /**< The same for every device. */
     uint8_t device_count;                   /**< Up to 32 chained or 16 addressed; 0 for no chips. */
