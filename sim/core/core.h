@@ -65,7 +65,7 @@ typedef struct {
     bool garbled;    /* A fault changed the frame that it is sending. */
 } excuses_t;
 
-#define VIOLATION_CAUSES (BMS_SIM_STORAGE_MISUSE + 1)
+#define VIOLATION_CAUSES (BMS_SIM_IRREVERSIBLE + 1)
 
 struct bms_sim {
     uint64_t now_us;
@@ -90,11 +90,13 @@ struct bms_sim {
     struct pins *pins;
     struct adc *adc;
     struct spi *spi;
+    struct i2c *i2c;
     struct can *can;
     struct serial *serial;
     struct storage *storage;
     struct thermistors *thermistors;
     struct chain *ltc;
+    struct bq *bq;
 };
 
 static inline void set_timer(bms_sim_t *sim, timer_id_t timer, uint64_t due_us)

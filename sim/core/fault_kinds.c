@@ -49,6 +49,9 @@ static const fault_kind_t KINDS[] = {
     [BMS_SIM_CAN_SENSOR_SILENT] = {"can-sensor-silent", .place = ANYWHERE},
     [BMS_SIM_CAN_SENSOR_ERROR] = {"can-sensor-error", .place = ANYWHERE},
     [BMS_SIM_CAN_SENSOR_FROZEN] = {"can-sensor-frozen", .place = ANYWHERE},
+    [BMS_SIM_FET_SHORTED] = {"fet-shorted", .place = ON_FET},
+    [BMS_SIM_CLOCK_HELD] = {"clock-held", .disturbs = true},
+    [BMS_SIM_I2C_STUCK] = {"i2c-stuck", .once = true, .value = 8, .min = 1, .max = 9},
 };
 
 const fault_kind_t *bms_sim_fault_kind(bms_sim_fault_kind_t kind)

@@ -25,7 +25,7 @@ static const char *check(const bms_sim_t *sim, const bms_sim_fault_t *fault)
         return NULL;
     }
     if (kind->place == ON_HAL_PART) {
-        return fault->channel <= BMS_SIM_HAL_STORAGE ? NULL : "fault.channel";
+        return fault->channel <= BMS_SIM_HAL_I2C ? NULL : "fault.channel";
     }
     return check_on_chip(sim, fault);
 }

@@ -13,6 +13,7 @@ typedef enum {
     ON_SENSOR,
     ON_MUX,
     ON_SELF_TEST,
+    ON_FET,
     ON_HAL_PART,
 } place_t;
 

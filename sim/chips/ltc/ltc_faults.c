@@ -14,6 +14,8 @@ static bool chip_has(const bms_sim_t *sim, const chip_t *chip, place_t place, un
         return channel < sim->config.ltc.mux_count;
     case ON_SELF_TEST:
         return channel < RESULT_KINDS;
+    case ON_FET:
+        return false;
     default:
         return true;
     }

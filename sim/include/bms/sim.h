@@ -14,9 +14,11 @@
 
 #include "bms/sim_adbms.h"
 #include "bms/sim_board.h"
+#include "bms/sim_bq.h"
 #include "bms/sim_cells.h"
 #include "bms/sim_clock.h"
 #include "bms/sim_fault.h"
+#include "bms/sim_i2c.h"
 #include "bms/sim_ltc.h"
 #include "bms/sim_storage.h"
 
@@ -32,6 +34,7 @@ typedef struct {
     bms_sim_storage_config_t storage; /**< Its flash or EEPROM. */
     uint64_t seed;                    /**< Decides the spread of the cells, noise and bit errors. */
     bms_sim_adbms_config_t adbms;     /**< What only an ADBMS6830 has. */
+    bms_sim_bq_config_t bq;           /**< What is special to a BQ769x2. */
 } bms_sim_config_t;
 
 /**
@@ -62,17 +65,20 @@ double bms_sim_gaussian(bms_sim_t *sim);
  * a second after, since firmware cannot foresee that.
  */
 typedef enum {
-    BMS_SIM_NOT_AWAKE,           /**< A command for a chip that was asleep, idle or still waking. */
-    BMS_SIM_EARLY_READ,          /**< Results were read or cleared while their own conversion ran. */
-    BMS_SIM_ADC_BUSY,            /**< A conversion was started during another. */
-    BMS_SIM_COMMAND_PEC,         /**< A command with a wrong PEC. */
-    BMS_SIM_DATA_PEC,            /**< Written data with a wrong PEC. */
-    BMS_SIM_UNKNOWN_COMMAND,     /**< A command or an option that this chip does not have. */
-    BMS_SIM_FRAME_LENGTH,        /**< Too few or too many bytes for the command. */
-    BMS_SIM_ADDRESSING,          /**< An address on a daisy chain, or a broadcast read on a shared bus. */
-    BMS_SIM_COMM_MISUSE,         /**< An undefined COMM code, or a transfer on pins that are pulled down. */
-    BMS_SIM_SPI_MISUSE,          /**< Too fast a clock, an empty transfer, or one begun during another. */
-    BMS_SIM_STORAGE_MISUSE,      /**< Out of range, misaligned, not erased, or while the memory was busy. */
+    BMS_SIM_NOT_AWAKE,       /**< A command for a chip that was asleep, idle or still waking. */
+    BMS_SIM_EARLY_READ,      /**< Results were read or cleared while their own conversion ran. */
+    BMS_SIM_ADC_BUSY,        /**< A conversion was started during another. */
+    BMS_SIM_COMMAND_PEC,     /**< A command with a wrong PEC. */
+    BMS_SIM_DATA_PEC,        /**< Written data with a wrong PEC. */
+    BMS_SIM_UNKNOWN_COMMAND, /**< A command or an option that this chip does not have. */
+    BMS_SIM_FRAME_LENGTH,    /**< Too few or too many bytes for the command. */
+    BMS_SIM_ADDRESSING,      /**< An address on a daisy chain, or a broadcast read on a shared bus. */
+    BMS_SIM_COMM_MISUSE,     /**< An undefined COMM code, or a transfer on pins that are pulled down. */
+    BMS_SIM_SPI_MISUSE,      /**< Too fast a clock, an empty transfer, or one begun during another. */
+    BMS_SIM_STORAGE_MISUSE,  /**< Out of range, misaligned, not erased, or while the memory was busy. */
+    BMS_SIM_I2C_MISUSE,      /**< A clock too fast for the chip or not waited for, or an empty transfer. */
+    BMS_SIM_BAD_SETTING,     /**< A setting out of its range, or changed outside CONFIG_UPDATE. */
+    BMS_SIM_IRREVERSIBLE, /**< A command that burns OTP, seals the chip or blows the fuse. Never excused. */
     BMS_SIM_ANY_VIOLATION = 255, /**< For bms_sim_violations(): all causes together. */
 } bms_sim_violation_t;
 

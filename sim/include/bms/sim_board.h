@@ -28,6 +28,7 @@ typedef struct {
     uint32_t serial_baud;    /**< 0: 115200. */
     uint16_t serial_buffer;  /**< Bytes that can wait to be sent. 0: 64. */
     uint32_t watchdog_us;    /**< The MCU goes down after this long without a kick. 0: never. */
+    uint32_t i2c_hz;         /**< 0: 400 kHz. */
 } bms_sim_board_config_t;
 
 /** What the MCU has done since creation. */
@@ -41,6 +42,8 @@ typedef struct {
     uint64_t storage_bytes;   /**< Bytes programmed or erased. */
     uint64_t watchdog_kicks;  /**< Calls of `watchdog_kick`. */
     uint64_t watchdog_resets; /**< Times that the watchdog has expired. */
+    uint64_t i2c_transfers;   /**< Starts on the I2C bus, without the repeated ones. */
+    uint64_t i2c_bytes;       /**< The bytes after them, addresses included. */
 } bms_sim_counters_t;
 
 /** The counters, which stay at this address and up to date. */

@@ -20,7 +20,7 @@ typedef enum {
     BMS_SIM_ADC_STUCK,         /**< Every conversion of `device` repeats the results from the onset. */
     BMS_SIM_REFERENCE_DRIFT,   /**< Every result of `device` is off by the share `value`: -0.02. */
     BMS_SIM_CHIP_RESET,        /**< `device` loses its power for a moment. Happens once. */
-    BMS_SIM_BIT_ERRORS,        /**< Each SPI bit, in both directions, flips with chance `value`: 1e-5. */
+    BMS_SIM_BIT_ERRORS,        /**< Each SPI or I2C bit, either way, flips with chance `value`: 1e-5. */
     BMS_SIM_DATA_STUCK_LOW,    /**< The data line to the MCU reads 0. */
     BMS_SIM_DATA_STUCK_HIGH,   /**< The data line to the MCU reads 1. */
     BMS_SIM_MISSED_COMMAND,    /**< `device` misses the next `value` commands meant for it: 1. */
@@ -38,7 +38,7 @@ typedef enum {
     BMS_SIM_ANALOG_STUCK,      /**< ADC channel `channel` of the MCU repeats its result from the onset. */
     BMS_SIM_ANALOG_RAIL,       /**< That channel reads 0, or full scale if `value` is positive. */
     BMS_SIM_HAL_FAILURE,       /**< Calls of #bms_sim_hal_part_t `channel` fail, with chance `value`: 1. */
-    BMS_SIM_HAL_LATE,          /**< Each SPI transfer starts up to `value` seconds late: 0.005. */
+    BMS_SIM_HAL_LATE,          /**< An SPI or I2C transfer starts up to `value` seconds late: 0.005. */
     BMS_SIM_SPI_HANG,          /**< A DMA transfer does not end, and a blocking one fails. */
     BMS_SIM_CAN_CUT,           /**< The MCU is off the CAN bus: what it sends or should receive is lost. */
     BMS_SIM_APP_STALL,         /**< bms_sim_run() does not call the firmware. */
@@ -59,6 +59,9 @@ typedef enum {
     BMS_SIM_CAN_SENSOR_SILENT,    /**< CAN sensor `device` sends nothing. */
     BMS_SIM_CAN_SENSOR_ERROR,     /**< That sensor sets the error flag of each frame. */
     BMS_SIM_CAN_SENSOR_FROZEN,    /**< That sensor repeats its last frames, with their counters. */
+    BMS_SIM_FET_SHORTED, /**< FET `channel` of `device` conducts whatever its gate does: 0 CHG, 1 DSG. */
+    BMS_SIM_CLOCK_HELD,  /**< A device holds the I2C clock low. */
+    BMS_SIM_I2C_STUCK, /**< A device holds the I2C data line low for `value` more clocks: 8. Happens once. */
 } bms_sim_fault_kind_t;
 
 /** The HAL functions that #BMS_SIM_HAL_FAILURE strikes. */
@@ -70,6 +73,7 @@ typedef enum {
     BMS_SIM_HAL_ADC,       /**< `adc_read`. */
     BMS_SIM_HAL_CAN,       /**< `can_send` and `can_receive`. */
     BMS_SIM_HAL_STORAGE,   /**< Reads, writes and erases, which change nothing. */
+    BMS_SIM_HAL_I2C,       /**< `i2c_transfer`. */
 } bms_sim_hal_part_t;
 
 /** One fault. Fields that its kind does not mention are ignored. */
