@@ -9,20 +9,25 @@ const bms_ltc_chip_t bms_ltc6811_2 = {12, 6, 5, true, 2, 75, 273, 29900, 30100};
 const bms_ltc_chip_t bms_ltc6812 = {15, 5, 9, false, 3, 76, 276, 29900, 30140};
 const bms_ltc_chip_t bms_ltc6813 = {18, 6, 9, false, 3, 76, 276, 29880, 30120};
 
+uint16_t bms_ltc_pec(const uint8_t *data, size_t size)
+{
+    return bms_isospi_pec(data, size);
+}
+
 void bms_ltc_put_command(uint8_t *bytes, uint16_t command, uint8_t address)
 {
     put_be16(bytes, command & 0x7FFU);
     if (address != BMS_LTC_BROADCAST) {
         bytes[0] |= (uint8_t)(ADDRESSED | (unsigned)address << 3);
     }
-    put_be16(bytes + 2, pec_of_command(bytes));
+    isospi_seal_command(bytes);
 }
 
 bms_status_t bms_ltc_get_command(const uint8_t *bytes, uint16_t *command, uint8_t *address)
 {
     const bool addressed = (bytes[0] & ADDRESSED) != 0;
     const uint8_t number = bytes[0] >> 3 & 0x0FU;
-    if (pec_of_command(bytes) != get_be16(bytes + 2) || (!addressed && number != 0)) {
+    if (!isospi_command_is_intact(bytes) || (!addressed && number != 0)) {
         return BMS_ERR_CORRUPT;
     }
     *command = get_be16(bytes) & 0x7FFU;
@@ -32,20 +37,12 @@ bms_status_t bms_ltc_get_command(const uint8_t *bytes, uint16_t *command, uint8_
 
 void bms_ltc_seal_group(uint8_t *group)
 {
-    put_be16(group + LTC_DATA_SIZE, bms_ltc_pec(group, LTC_DATA_SIZE));
+    put_be16(group + LTC_DATA_SIZE, bms_isospi_pec(group, LTC_DATA_SIZE));
 }
 
 bms_status_t bms_ltc_check_group(const uint8_t *group)
 {
-    if (pec_matches(group)) {
-        return BMS_OK;
-    }
-    for (unsigned i = 0; i < BMS_LTC_GROUP_SIZE; i++) {
-        if (group[i] != 0xFF) {
-            return BMS_ERR_CORRUPT;
-        }
-    }
-    return BMS_ERR_NO_REPLY;
+    return pec_matches(group) ? BMS_OK : isospi_cause_of_failure(group);
 }
 
 bms_status_t bms_ltc_check_code(uint16_t code)

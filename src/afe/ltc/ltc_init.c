@@ -2,8 +2,6 @@
 #include "ltc_private.h"
 
 #define MAX_ADDRESS 15U
-#define MIN_SPI_KHZ 50U
-#define MAX_SPI_KHZ 1000U
 #define MAX_CALL_INTERVAL_US 500000UL
 #define DEFAULT_BUS_TIME_US 2500U
 #define REFERENCE_START_US 4400U
@@ -42,7 +40,7 @@ static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
     if ((unsigned)config->mode > BMS_LTC_14KHZ) {
         return REFUSE(refused, "ltc.mode");
     }
-    if (or_default(config->spi_khz, MAX_SPI_KHZ) - MIN_SPI_KHZ > MAX_SPI_KHZ - MIN_SPI_KHZ) {
+    if (or_default(config->spi_khz, ISOSPI_MAX_KHZ) - ISOSPI_MIN_KHZ > ISOSPI_MAX_KHZ - ISOSPI_MIN_KHZ) {
         return REFUSE(refused, "ltc.spi_khz");
     }
     if (config->scan_period_ms > LTC_MAX_PAUSE_MS) {
@@ -110,9 +108,9 @@ static bms_status_t lay_out(bms_ltc_t *ltc, const char **refused)
 static void derive(bms_ltc_t *ltc)
 {
     const bms_ltc_config_t *config = config_of(ltc);
-    const unsigned spi_khz = or_default(config->spi_khz, MAX_SPI_KHZ);
+    const unsigned spi_khz = or_default(config->spi_khz, ISOSPI_MAX_KHZ);
 
-    ltc->link.bytes_us = (uint16_t)((16U * 8000UL + spi_khz - 1U) / spi_khz);
+    ltc->link.bytes_us = isospi_bytes_us(spi_khz);
     ltc->link.bus_time_us = config->bus_time_us != 0
                                 ? config->bus_time_us
                                 : max_u32(DEFAULT_BUS_TIME_US, ltc->link.call_interval_us / 5U * 4U);

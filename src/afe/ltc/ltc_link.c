@@ -1,10 +1,6 @@
 /* Carries out requests on the bus: waking, addressing, DMA, retries, and each step's share of time. */
 #include "ltc_private.h"
 
-/* A port may go idle after 4.3 ms. The rest is for the MCU to get from its clock to the first edge. */
-#define IDLE_US 3500
-#define POLL_US 20U
-#define MAX_POLLS 8U
 /* STCOMM needs 24 clocks for each of the two bytes that a multiplexer takes. */
 #define STCOMM_SIZE (BMS_LTC_COMMAND_SIZE + 6U)
 
@@ -56,7 +52,7 @@ void bms_ltc_reset_link(bms_ltc_t *ltc)
     ltc->link.conversion_us = 0;
     ltc->link.linger_us = 0;
     bms_ltc_pause(ltc, 0);
-    ltc->link.quiet_us = ltc->link.wait_from_us - IDLE_US;
+    ltc->link.quiet_us = ltc->link.wait_from_us - ISOSPI_IDLE_US;
     if (ltc->link.transfer != TRANSFER_NONE) {
         ltc->link.transfer = TRANSFER_PULSE; /* It must still end, but its outcome is of no use. */
     }
@@ -102,10 +98,7 @@ static void build_frame(bms_ltc_t *ltc, unsigned size)
     uint16_t command = ltc->link.command;
     uint8_t address = BMS_LTC_BROADCAST;
 
-    /* So that an earlier reply can never pass for this one. */
-    for (uint8_t *group = frame + BMS_LTC_COMMAND_SIZE; group < frame + size; group += BMS_LTC_GROUP_SIZE) {
-        memset(group, 0xFF, BMS_LTC_GROUP_SIZE);
-    }
+    isospi_blank_groups(frame, size);
     if (ltc->link.groups != 0) {
         skip_to_group(ltc);
         command = group_command(ltc);
@@ -221,15 +214,11 @@ static bool exchange(bms_ltc_t *ltc, uint8_t kind, unsigned size)
     uint32_t left_us = 0;
 
     ltc->link.transfer = kind;
-    bms_status_t status = hal->spi_transfer(hal->context, config->bus, config->frame, (uint16_t)size);
-    if (status == BMS_PENDING && hal->spi_poll == NULL) {
-        status = BMS_ERR_HAL;
-    } else if (status == BMS_PENDING) {
+    bms_status_t status = isospi_start(hal, config->bus, config->frame, size);
+    if (status == BMS_PENDING) {
         left_us = bms_ltc_frame_us(ltc, size);
-        for (unsigned polls = bms_ltc_waits_for_frame(ltc, size) ? MAX_POLLS : 0;
-             status == BMS_PENDING && polls != 0; polls--, left_us = POLL_US) {
-            hal->delay_us(hal->context, (uint16_t)left_us);
-            status = hal->spi_poll(hal->context, config->bus);
+        if (bms_ltc_waits_for_frame(ltc, size)) {
+            status = isospi_await(hal, config->bus, &left_us);
         }
     }
     ltc->link.quiet_us = now_us(ltc) + (status == BMS_PENDING ? left_us : 0);
@@ -241,7 +230,6 @@ static uint16_t linger_us(const bms_ltc_t *ltc)
     return LTC_RANDOM_INSTANTS || config_of(ltc)->multiplexing != NULL ? ltc->link.linger_us : 0;
 }
 
-/* One pulse for each device, and one for a bridge, wakes a chain from any mix of idle and ready ports. */
 static void send_frame(bms_ltc_t *ltc, unsigned pulses, unsigned size)
 {
     if (linger_us(ltc) != 0) {
@@ -249,7 +237,7 @@ static void send_frame(bms_ltc_t *ltc, unsigned pulses, unsigned size)
         ltc->link.linger_us = 0;
     }
     for (; pulses != 0; pulses--) {
-        config_of(ltc)->frame[0] = 0xFF;
+        config_of(ltc)->frame[0] = ISOSPI_PULSE;
         if (!exchange(ltc, TRANSFER_PULSE, 1)) {
             return;
         }
@@ -271,7 +259,7 @@ uint32_t bms_ltc_work(bms_ltc_t *ltc)
         const int32_t silence_us = (int32_t)(time_us - ltc->link.quiet_us);
         if (ltc->link.transfer != TRANSFER_NONE) {
             if (!conclude(ltc, hal->spi_poll(hal->context, config_of(ltc)->bus))) {
-                return silence_us < 0 ? ltc->link.quiet_us - time_us : 10U * POLL_US;
+                return silence_us < 0 ? ltc->link.quiet_us - time_us : 10U * ISOSPI_POLL_US;
             }
             continue;
         }
@@ -287,8 +275,8 @@ uint32_t bms_ltc_work(bms_ltc_t *ltc)
             bms_ltc_next_request(ltc);
         } else {
             const unsigned size = frame_size(ltc);
-            const unsigned pulses = silence_us >= IDLE_US - (int32_t)linger_us(ltc)
-                                        ? bms_ltc_chain_length(config_of(ltc)) + 1U
+            const unsigned pulses = silence_us >= ISOSPI_IDLE_US - (int32_t)linger_us(ltc)
+                                        ? isospi_wake_pulses(bms_ltc_chain_length(config_of(ltc)))
                                         : 0;
             const uint32_t cost_us =
                 linger_us(ltc) + pulses * bms_ltc_frame_us(ltc, 1) + bms_ltc_frame_us(ltc, size);

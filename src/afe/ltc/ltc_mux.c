@@ -9,45 +9,14 @@
 #define FAST_TOLERANCE_MV 20U
 /* The longest wait that a step sits out, where its next call would be far off. */
 #define MAX_LINGER_US 1500U
-#define ADG728_ADDRESS 0x4CU
-#define LTC1380_ADDRESS 0x48U
-#define LTC1380_ENABLE 0x08U
 /* The COMM group's bytes are words of ICOM, data and FCOM. */
 #define COMM_WORD(before, data, after) \
     ((uint16_t)((unsigned)(before) << 12 | (unsigned)(data) << 4 | (after)))
 
-static uint8_t input_at(const bms_ltc_config_t *config, unsigned mux, unsigned position)
-{
-    const unsigned first = mux_inputs_before(config, mux, config->muxes[mux].output_gpio);
-    return position - first < config->muxes[mux].input_count ? (uint8_t)(position - first) : BMS_NOWHERE;
-}
-
-static uint8_t address_of(const bms_ltc_mux_t *mux)
-{
-    if (mux->kind == BMS_LTC_MUX_I2C) {
-        return mux->address;
-    }
-    return (uint8_t)(mux->address + (mux->kind == BMS_LTC_MUX_ADG728 ? ADG728_ADDRESS : LTC1380_ADDRESS));
-}
-
-static uint8_t code_of(const bms_ltc_mux_t *mux, uint8_t input)
-{
-    if (mux->codes != NULL) {
-        return mux->codes[input != BMS_NOWHERE ? input : mux->input_count];
-    }
-    if (input == BMS_NOWHERE) {
-        return 0;
-    }
-    if (mux->kind == BMS_LTC_MUX_ADG728) {
-        return (uint8_t)(1U << input);
-    }
-    return mux->kind == BMS_LTC_MUX_LTC1380 ? input | LTC1380_ENABLE : input;
-}
-
 static void fill_comm(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
     const bms_ltc_mux_t *mux = &ltc->config->muxes[ltc->mux.switching];
-    const uint8_t code = code_of(mux, ltc->mux.inputs[ltc->mux.switching]);
+    const uint8_t code = bms_mux_code(mux, ltc->mux.inputs[ltc->mux.switching]);
     (void)device;
     (void)link;
     if (mux->kind == BMS_LTC_MUX_SPI) {
@@ -55,7 +24,7 @@ static void fill_comm(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, 
         put_be16(group + 2, COMM_WORD(BMS_LTC_SPI_NOTHING, 0, BMS_LTC_SPI_DESELECT));
         put_be16(group + 4, COMM_WORD(BMS_LTC_SPI_NOTHING, 0, BMS_LTC_SPI_DESELECT));
     } else {
-        put_be16(group, COMM_WORD(BMS_LTC_I2C_START, address_of(mux) << 1, BMS_LTC_I2C_RELEASE));
+        put_be16(group, COMM_WORD(BMS_LTC_I2C_START, bms_mux_i2c_address(mux) << 1, BMS_LTC_I2C_RELEASE));
         put_be16(group + 2, COMM_WORD(BMS_LTC_I2C_CONTINUE, code, BMS_LTC_I2C_RELEASE_STOP));
         put_be16(group + 4, COMM_WORD(BMS_LTC_I2C_NOTHING, 0, BMS_LTC_I2C_RELEASE_STOP));
     }
@@ -67,7 +36,8 @@ static bool was_sent(const bms_ltc_mux_t *mux, uint8_t code, const uint8_t *grou
     if (mux->kind == BMS_LTC_MUX_SPI) {
         return get_be16(group) == COMM_WORD(BMS_LTC_I2C_NOTHING, code, BMS_LTC_I2C_NOT_ACKED);
     }
-    return get_be16(group) == COMM_WORD(BMS_LTC_I2C_START, address_of(mux) << 1, BMS_LTC_I2C_ACKED) &&
+    return get_be16(group) ==
+               COMM_WORD(BMS_LTC_I2C_START, bms_mux_i2c_address(mux) << 1, BMS_LTC_I2C_ACKED) &&
            (get_be16(group + 2) & 0x0FFFU) == COMM_WORD(0, code, BMS_LTC_I2C_ACKED_STOP);
 }
 
@@ -75,7 +45,7 @@ static bool was_sent(const bms_ltc_mux_t *mux, uint8_t code, const uint8_t *grou
 static void take_comm(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
     const bms_ltc_mux_t *mux = &ltc->config->muxes[ltc->mux.switching];
-    if (link == BMS_OK && was_sent(mux, code_of(mux, ltc->mux.inputs[ltc->mux.switching]), group)) {
+    if (link == BMS_OK && was_sent(mux, bms_mux_code(mux, ltc->mux.inputs[ltc->mux.switching]), group)) {
         return;
     }
     ltc->counters.mux_errors = (uint16_t)(ltc->counters.mux_errors + (link == BMS_OK));
@@ -142,20 +112,10 @@ static void take_outputs(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *grou
     }
 }
 
-/* The select lines that must be low for an input. */
-static unsigned low_lines(const bms_ltc_mux_t *mux, unsigned input)
-{
-    unsigned low = 0;
-    for (unsigned lines = mux->select_mask; lines != 0; lines &= lines - 1U, input >>= 1) {
-        low |= (input & 1U) == 0 ? lines & ~(lines - 1U) : 0;
-    }
-    return low;
-}
-
 static void name_inputs(bms_ltc_t *ltc, unsigned position)
 {
     for (unsigned i = 0; i < ltc->config->mux_count; i++) {
-        ltc->mux.inputs[i] = input_at(ltc->config, i, position);
+        ltc->mux.inputs[i] = bms_mux_input_at(ltc->config->muxes, i, position);
     }
 }
 
@@ -168,7 +128,7 @@ static void begin_switching(bms_ltc_t *ltc, unsigned position)
     for (unsigned i = 0; i < config->mux_count; i++) {
         if (config->muxes[i].kind == BMS_LTC_MUX_GPIO) {
             ltc->mux.lines_low =
-                (uint16_t)(ltc->mux.lines_low | low_lines(&config->muxes[i], ltc->mux.inputs[i]));
+                (uint16_t)(ltc->mux.lines_low | bms_mux_low_lines(&config->muxes[i], ltc->mux.inputs[i]));
         }
     }
     for (unsigned i = 0; i < config->device_count; i++) {

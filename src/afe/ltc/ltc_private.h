@@ -170,13 +170,13 @@ void bms_ltc_reset_link(bms_ltc_t *ltc);
 /* The time of a frame, with the select line's margins. */
 static inline uint32_t bms_ltc_frame_us(const bms_ltc_t *ltc, unsigned size)
 {
-    return (uint32_t)size * ltc->link.bytes_us / 16U + 10U;
+    return isospi_frame_us(ltc->link.bytes_us, size);
 }
 
 /* With DMA, a short frame is over sooner than a step could come back for it. */
 static inline bool bms_ltc_waits_for_frame(const bms_ltc_t *ltc, unsigned size)
 {
-    return size <= 13U || ltc->link.call_interval_us > BRISK_CALLS_US ||
+    return size <= ISOSPI_SHORT_FRAME || ltc->link.call_interval_us > BRISK_CALLS_US ||
            (LTC_MAY_HAVE_DMA && ltc->waits_for_dma);
 }
 

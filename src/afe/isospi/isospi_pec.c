@@ -1,14 +1,16 @@
 /* PEC15, by x^15 + x^14 + x^10 + x^8 + x^7 + x^4 + x^3 + 1. A remainder is shifted left by one, as it is
  * sent. */
-#include "ltc_pec.h"
+#include "isospi_pec.h"
+
+#include "../../hal/rom.h"
 
 #if SMALL_CODE
 
-uint16_t bms_ltc_pec(const uint8_t *data, size_t size)
+uint16_t bms_isospi_pec(const uint8_t *data, size_t size)
 {
     static const uint16_t of_nibble[] ROM = {0x0000, 0x8B32, 0x9D56, 0x1664, 0xB19E, 0x3AAC, 0x2CC8, 0xA7FA,
                                              0xE80E, 0x633C, 0x7558, 0xFE6A, 0x5990, 0xD2A2, 0xC4C6, 0x4FF4};
-    uint16_t pec = LTC_PEC_SEED;
+    uint16_t pec = PEC15_SEED;
     for (; size != 0; size--) {
         pec ^= (uint16_t)((unsigned)*data++ << 8);
         pec = (uint16_t)(pec << 4 ^ rom_u16(&of_nibble[pec >> 12]));
@@ -19,7 +21,7 @@ uint16_t bms_ltc_pec(const uint8_t *data, size_t size)
 
 #else
 
-const uint16_t bms_ltc_pec_table[256] = {
+const uint16_t bms_isospi_pec_table[256] = {
     0x0000, 0x328B, 0x569D, 0x6416, 0x9EB1, 0xAC3A, 0xC82C, 0xFAA7, 0x0EE8, 0x3C63, 0x5875, 0x6AFE, 0x9059,
     0xA2D2, 0xC6C4, 0xF44F, 0x2E5B, 0x1CD0, 0x78C6, 0x4A4D, 0xB0EA, 0x8261, 0xE677, 0xD4FC, 0x20B3, 0x1238,
     0x762E, 0x44A5, 0xBE02, 0x8C89, 0xE89F, 0xDA14, 0x5CB6, 0x6E3D, 0x0A2B, 0x38A0, 0xC207, 0xF08C, 0x949A,
@@ -41,9 +43,9 @@ const uint16_t bms_ltc_pec_table[256] = {
     0xA860, 0x9AEB, 0x604C, 0x52C7, 0x36D1, 0x045A, 0xDE4E, 0xECC5, 0x88D3, 0xBA58, 0x40FF, 0x7274, 0x1662,
     0x24E9, 0xD0A6, 0xE22D, 0x863B, 0xB4B0, 0x4E17, 0x7C9C, 0x188A, 0x2A01};
 
-uint16_t bms_ltc_pec(const uint8_t *data, size_t size)
+uint16_t bms_isospi_pec(const uint8_t *data, size_t size)
 {
-    uint32_t swapped = LTC_PEC_SEED << 8;
+    uint32_t swapped = PEC15_SEED << 8;
     for (size_t i = 0; i < size; i++) {
         swapped = pec_divide(swapped ^ data[i]);
     }
