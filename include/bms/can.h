@@ -61,6 +61,7 @@ typedef struct {
     bool allow_reset;            /**< They may also reset faults, which competition rules forbid. */
     uint16_t command_timeout_ms; /**< Drive or charge is withdrawn after this long unrepeated. 0: 300 ms. */
     bool trip_on_timeout;        /**< That also trips #BMS_FAULT_COMMUNICATION. */
+    uint8_t bus;                 /**< The CAN bus; see bms_hal_t::more_can. */
 } bms_can_config_t;
 
 /** The progress of one round of frames. Its fields are private. */

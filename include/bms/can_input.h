@@ -50,6 +50,7 @@ typedef struct {
     bms_can_field_t counter;     /**< Optional. A frame counts only if this differs from the one before. */
     uint16_t timeout_ms;         /**< The longest gap between frames; part of the reaction time. 0: 80 ms. */
     uint16_t startup_ms;         /**< The time that the sender needs to start. 0: 1 s. */
+    uint8_t bus;                 /**< The CAN bus; see bms_hal_t::more_can. */
 } bms_can_input_config_t;
 
 /** Fields for a LEM CAB 300 or CAB 500, whose usual `frame_id` is 0x3C2. It has no counter. */

@@ -54,6 +54,7 @@ typedef struct {
      * `self_clearing`, and #BMS_FAULT_COMMUNICATION, which trips when no segment gives a reading.
      */
     bool takes_back;
+    uint8_t bus; /**< The CAN bus of the segments; see bms_hal_t::more_can. */
 } bms_coordinator_config_t;
 
 /** Where a segment stands. */

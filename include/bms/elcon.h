@@ -31,6 +31,7 @@ typedef struct {
     bms_charger_t *charger; /**< Required. The state of the pack's #bms_charger_part. */
     uint8_t address;        /**< 0: #BMS_ELCON_ADDRESS. */
     uint16_t period_ms;     /**< Between commands, from 50 ms to 2 s. A stop goes at once. 0: 1 s. */
+    uint8_t bus;            /**< The CAN bus of the charger; see bms_hal_t::more_can. */
 } bms_elcon_config_t;
 
 /** The state. The first fields are for reading, and the counters wrap. */

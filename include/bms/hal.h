@@ -23,6 +23,17 @@ typedef struct {
     uint8_t data[8]; /**< The payload. */
 } bms_can_frame_t;
 
+#define BMS_CAN_BUSES 3U /**< The most CAN buses that a pack can use. They count from 0. */
+
+/** A CAN controller with a context of its own, so that any driver can add a bus to a port's table. */
+typedef struct {
+    void *context; /**< Passed to both functions. */
+    /** As bms_hal_t::can_send. */
+    bms_status_t (*send)(void *context, const bms_can_frame_t *frame);
+    /** As bms_hal_t::can_receive. */
+    bms_status_t (*receive)(void *context, bms_can_frame_t *frame);
+} bms_can_bus_t;
+
 /** The hardware. Every function receives `context` first and, if it fails, returns #BMS_ERR_HAL. */
 typedef struct {
     void *context; /**< The port's own state. */
@@ -52,9 +63,9 @@ typedef struct {
     /** Converts one analog input now, in the converter's own codes. About 100 µs at most. */
     bms_status_t (*adc_read)(void *context, uint8_t channel, uint16_t *code);
 
-    /** Queues a frame, or returns #BMS_ERR_FULL. Never waits. */
+    /** Queues a frame on CAN bus 0, or returns #BMS_ERR_FULL. Never waits. */
     bms_status_t (*can_send)(void *context, const bms_can_frame_t *frame);
-    /** Takes the oldest received frame, or returns #BMS_ERR_NO_DATA. Never waits. */
+    /** Takes the oldest frame received on it, or returns #BMS_ERR_NO_DATA. Never waits. */
     bms_status_t (*can_receive)(void *context, bms_can_frame_t *frame);
 
     /** Queues as many bytes as fit on a byte stream and returns how many. Never waits. */
@@ -83,6 +94,9 @@ typedef struct {
      */
     bms_status_t (*i2c_transfer)(void *context, uint8_t bus, uint8_t address, uint8_t *data,
                                  uint8_t write_size, uint8_t read_size);
+
+    const bms_can_bus_t *more_can; /**< Optional. CAN bus 1, then bus 2. */
+    uint8_t more_can_count;        /**< Elements of `more_can`. */
 } bms_hal_t;
 
 /** The longest that an I2C transfer may take beyond the time of its bytes. */
@@ -102,6 +116,9 @@ bms_status_t bms_hal_set_pin(const bms_hal_t *hal, bms_pin_t pin, bool active);
 
 /** Reads a configured pin. #BMS_ERR_NO_DATA if it is not connected; `*active` is false on any failure. */
 bms_status_t bms_hal_get_pin(const bms_hal_t *hal, bms_pin_t pin, bool *active);
+
+/** A CAN bus by its number, for a part of your own. Its functions are NULL if the HAL has no such bus. */
+bms_can_bus_t bms_hal_can_bus(const bms_hal_t *hal, uint8_t bus);
 
 /** What is left at `now` of a `duration` begun at `start`, or 0. Any one unit; survives the wrap. */
 static inline uint32_t bms_time_left(uint32_t now, uint32_t start, uint32_t duration)

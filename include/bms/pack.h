@@ -41,7 +41,7 @@ typedef struct {
     bms_status_t (*init)(void *state, const void *config, bms_pack_t *pack, const char **refused);
     /** Runs in every step, so it returns quickly when idle. Returns µs until it next has work. */
     uint32_t (*step)(void *state, bms_pack_t *pack);
-    /** Optional. Sees every CAN frame received. */
+    /** Optional. Sees every frame received on its CAN bus, which is bus 0 unless `can_bus` names another. */
     void (*receive)(void *state, bms_pack_t *pack, const bms_can_frame_t *frame);
     /**
      * Optional. Sees each fault as it trips, with bms_pack::mode still as the fault found it. Parts that
@@ -64,6 +64,8 @@ typedef struct {
      * parts that are listed before it.
      */
     int8_t rank;
+    /** Optional. The bus whose frames `receive` sees. `init` refuses one that is missing. */
+    uint8_t (*can_bus)(const void *config);
 } bms_part_type_t;
 
 /** One part of a pack. Write it with BMS_PART(). */
@@ -109,7 +111,7 @@ typedef struct {
 /** @private What `init` has worked out. It is sealed, so that a flipped bit shows. */
 typedef struct {
     uint16_t tick_ms;         /**< @private How often protection runs. */
-    bool listens;             /**< @private A part wants CAN frames. */
+    uint8_t listens;          /**< @private A bit for each CAN bus whose frames a part wants. */
     uint8_t output_count;     /**< @private */
     uint8_t order[32];        /**< @private The first parts of the list, by rank. */
     bms_output_t outputs[20]; /**< @private The shutdown pin, then the pins of the parts. */
@@ -139,7 +141,6 @@ struct bms_pack {
     struct bms_claims *claims; /**< @private Only during `init`. */
     uint32_t busy_us;          /**< @private The longest that all parts block in one step. */
     uint16_t judged_ms;        /**< @private When protection last ran. */
-    uint16_t drained_ms;       /**< @private When the queue of CAN frames was last empty. */
     uint8_t seal;              /**< @private Of the plan. */
     uint8_t failed_output;     /**< @private 1 + the index of a pin that could not be written, or 0. */
     int32_t full_uv;           /**< @private Set by the part that charges: a full cell's voltage; or 0. */
@@ -148,6 +149,7 @@ struct bms_pack {
     uint8_t unclaimed;   /**< @private A bit for each quantity that an own part writes without a claim. */
     bool dozing;         /**< @private A part has put the pack to sleep without a request. */
     bool running;        /**< @private `init` has succeeded. */
+    uint32_t drained_ms[BMS_CAN_BUSES]; /**< @private When each bus's queue of frames was last empty. */
 };
 
 /**

@@ -87,7 +87,7 @@ static void send_result(can_sensor_t *sensor, bms_sim_t *sim, unsigned index)
         result->frame = encode(sensor, index, value, suffers(sensor, sim, BMS_SIM_CAN_SENSOR_ERROR));
     }
     if (!suffers(sensor, sim, BMS_SIM_CAN_SENSOR_SILENT)) {
-        bms_sim_can_inject(sim, &result->frame);
+        bms_sim_can_inject_on(sim, sensor->config.bus, &result->frame);
     }
     result->due_us += result->period_us;
 }
@@ -143,6 +143,9 @@ static const char *configure(bms_sim_can_sensor_config_t *config)
     }
     if (config->id > LAST_STANDARD_ID) {
         return "can_sensor.id";
+    }
+    if (config->bus >= BMS_CAN_BUSES) {
+        return "can_sensor.bus";
     }
     if (!isfinite(config->offset_a)) {
         return "can_sensor.offset_a";

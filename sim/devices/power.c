@@ -105,7 +105,7 @@ static void send_elcon_status(const bms_sim_power_t *power, bool timed_out)
         .data = {(uint8_t)(voltage >> 8), (uint8_t)voltage, (uint8_t)(current >> 8), (uint8_t)current,
                  timed_out ? ELCON_TIMED_OUT : 0},
     };
-    bms_sim_can_inject(power->sim, &frame);
+    bms_sim_can_inject_on(power->sim, power->config.elcon_bus, &frame);
 }
 
 /* Returns when the charger next looks at its set points. */
@@ -247,12 +247,13 @@ static bool adc_read(void *state, bms_sim_t *sim, uint8_t channel, double *code)
     return true;
 }
 
-static void can_receive(void *state, bms_sim_t *sim, const bms_can_frame_t *frame)
+static void can_receive(void *state, bms_sim_t *sim, uint8_t bus, const bms_can_frame_t *frame)
 {
     bms_sim_power_t *power = state;
     const uint8_t *data = frame->data;
     (void)sim;
-    if (power->config.elcon && frame->extended && frame->id == ELCON_COMMAND_ID && frame->size == 8) {
+    if (power->config.elcon && bus == power->config.elcon_bus && frame->extended &&
+        frame->id == ELCON_COMMAND_ID && frame->size == 8) {
         bms_sim_power_command(power, (data[0] * 256 + data[1]) * 0.1,
                               data[4] == 0 ? (data[2] * 256 + data[3]) * 0.1 : 0);
     }
@@ -279,7 +280,7 @@ bms_status_t bms_sim_power_attach(bms_sim_power_t **power, bms_sim_t *sim,
                                   const bms_sim_power_config_t *config, const char **refused)
 {
     static const bms_sim_plant_t plant = {
-        .advance = advance, .adc_read = adc_read, .can_receive = can_receive};
+        .advance = advance, .adc_read = adc_read, .can_receive_on = can_receive};
     bms_sim_power_config_t settled = *config;
     const char *flaw = configure(&settled);
 

@@ -71,7 +71,7 @@ static bool share_a_frame(const bms_can_input_config_t *a, const bms_can_input_c
 {
     const bool take_turns = a->multiplexer.field.bits != 0 && b->multiplexer.field.bits != 0 &&
                             a->multiplexer.equals != b->multiplexer.equals;
-    return a->id == b->id && a->extended == b->extended && !take_turns;
+    return a->bus == b->bus && a->id == b->id && a->extended == b->extended && !take_turns;
 }
 
 static void send_frame(senders_t *senders, bms_sim_t *sim, const bms_can_input_config_t *first)
@@ -84,7 +84,7 @@ static void send_frame(senders_t *senders, bms_sim_t *sim, const bms_can_input_c
             senders->signals[i].due_us = bms_sim_now_us(sim) + sent->period_us;
         }
     }
-    bms_sim_can_inject(sim, &frame);
+    bms_sim_can_inject_on(sim, first->bus, &frame);
 }
 
 static uint64_t advance(void *state, bms_sim_t *sim)
@@ -108,7 +108,7 @@ bms_status_t bms_sim_rig_send(const bms_sim_rig_t *rig, const bms_sim_rig_signal
     static const bms_sim_plant_t plant = {.advance = advance};
     for (size_t i = 0; i < count; i++) {
         bms_can_input_t trial;
-        if (signals == NULL || signals[i].period_us == 0 ||
+        if (signals == NULL || signals[i].period_us == 0 || signals[i].signal.bus >= BMS_CAN_BUSES ||
             bms_can_input_init(&trial, &signals[i].signal, NULL) != BMS_OK) {
             return BMS_ERR_CONFIG;
         }

@@ -7,8 +7,6 @@
 #define RETRY_OUTPUT_US 1000U
 /* The present step, which a part may already have had, and the next. */
 #define INTERRUPTED_STEPS 2U
-/* A step takes as many frames as a bus of 1 Mbit/s can have brought, and no more, whatever the HAL does. */
-#define MAX_FRAMES_PER_MS 22U
 
 OUT_OF_LINE uintptr_t bms_pack_pointer_sum(const bms_pack_t *pack)
 {
@@ -49,65 +47,6 @@ void bms_pack_on_trip(void *context, bms_fault_t *fault)
         }
     }
     pack->mode = next;
-}
-
-static void hand_out(bms_pack_t *pack, const bms_can_frame_t *frame)
-{
-    for (uint8_t place = 0; place < pack_config(pack)->part_count; place++) {
-        const bms_part_t *part = part_at(pack, place);
-        if (part->type->receive != NULL && !(part->type->measures && pack->paused)) {
-            part->type->receive(part->state, pack, frame);
-        }
-    }
-}
-
-#ifdef ARDUINO_ARCH_AVR
-#define RECEIVES(config, i) ((config)->part_count > (i) && (config)->parts[i].type->receive != NULL)
-
-/* Written out, so that with BMS_ONLY() the code for frames is left out where no part wants them. */
-static bool may_listen(const bms_pack_config_t *config)
-{
-    return RECEIVES(config, 0) || RECEIVES(config, 1) || RECEIVES(config, 2) || RECEIVES(config, 3) ||
-           RECEIVES(config, 4) || RECEIVES(config, 5) || RECEIVES(config, 6) || config->part_count > 7;
-}
-#else
-#define may_listen(config) true
-#endif
-
-static uint16_t most_frames(uint16_t interval_ms)
-{
-    return interval_ms < UINT16_MAX / MAX_FRAMES_PER_MS ? (uint16_t)(interval_ms * MAX_FRAMES_PER_MS)
-                                                        : UINT16_MAX;
-}
-
-/*
- * A source has declared a wait of one interval. A frame may have waited for as long as the queue has not been
- * empty, and the rest of that goes into the age of its readings. Returns whether frames may be left.
- */
-static bool receive_frames(bms_pack_t *pack)
-{
-    const uint16_t now_ms = (uint16_t)pack->snapshot.now_ms;
-    const uint16_t interval_ms = pack->sampling.interval_ms;
-    uint16_t waited_ms = (uint16_t)(now_ms - pack->drained_ms);
-    bms_status_t status = BMS_OK;
-
-    waited_ms = waited_ms < BMS_MAX_AGE_MS ? waited_ms : BMS_MAX_AGE_MS;
-    pack->snapshot.backlog_ms = waited_ms > interval_ms ? (uint16_t)(waited_ms - interval_ms) : 0;
-    for (uint16_t left = most_frames(interval_ms); left != 0 && status == BMS_OK; left--) {
-        bms_can_frame_t frame;
-        status = pack->hal->can_receive(pack->hal->context, &frame);
-        if (status == BMS_OK) {
-            hand_out(pack, &frame);
-        }
-    }
-    pack->snapshot.backlog_ms = 0;
-    if (status == BMS_ERR_NO_DATA) {
-        waited_ms = 0;
-    } else if (status != BMS_OK) {
-        pack->hal_errors++;
-    }
-    pack->drained_ms = (uint16_t)(now_ms - waited_ms);
-    return status == BMS_OK;
 }
 
 static void raise_failed_output(bms_pack_t *pack)
@@ -200,7 +139,7 @@ uint32_t bms_pack_step(bms_pack_t *pack)
     }
     const uint32_t before_us = pack->now_us;
     bms_pack_read_clock(pack);
-    const bool backlog = may_listen(pack_config(pack)) && pack->plan.listens && receive_frames(pack);
+    const bool backlog = may_listen(pack_config(pack)) && pack->plan.listens != 0 && bms_pack_receive(pack);
     uint32_t delay_us = pack->paused ? BMS_IDLE_US : step_parts(pack, true);
 
     const bool ticks = tick_left_ms(pack) == 0;

@@ -124,7 +124,9 @@ static bms_status_t init_parts(bms_pack_t *pack, const char **refused)
         }
         bms_pack_keep_alive(pack);
         bms_claims_note_source(pack, part->type, pack->busy_us - before_us);
-        pack->plan.listens |= part->type->receive != NULL && pack->hal->can_receive != NULL;
+        if (may_listen(pack_config(pack)) && !bms_pack_listen(pack, part)) {
+            return REFUSE(refused, "hal.more_can");
+        }
     }
     return BMS_OK;
 }

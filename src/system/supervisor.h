@@ -4,6 +4,7 @@
 
 #include "bms/units.h"
 
+#include "../hal/arith.h"
 #include "../hal/seal.h"
 #include "pack_config.h"
 
@@ -62,6 +63,27 @@ static inline uint16_t longest_tick_ms(const bms_pack_config_t *config)
         (deadline_ms != 0 ? deadline_ms : BMS_ELECTRICAL_DEADLINE_MS) / TICKS_PER_DEADLINE;
     return (uint16_t)(tick_ms != 0 ? tick_ms : 1U);
 }
+
+#ifdef ARDUINO_ARCH_AVR
+#define RECEIVES(config, i) ((config)->part_count > (i) && (config)->parts[i].type->receive != NULL)
+
+/* Written out, so that with BMS_ONLY() the code for frames is left out where no part wants them. */
+static FOLDED bool may_listen(const bms_pack_config_t *config)
+{
+    return RECEIVES(config, 0) || RECEIVES(config, 1) || RECEIVES(config, 2) || RECEIVES(config, 3) ||
+           RECEIVES(config, 4) || RECEIVES(config, 5) || RECEIVES(config, 6) || config->part_count > 7;
+}
+#else
+#define may_listen(config) true
+#endif
+
+/* receive.c */
+
+/* Notes the bus of a part that wants CAN frames. False if it names one that the HAL lacks. */
+bool bms_pack_listen(bms_pack_t *pack, const bms_part_t *part);
+
+/* Hands the frames that have come to the parts of their bus. Returns whether frames may be left. */
+bool bms_pack_receive(bms_pack_t *pack);
 
 /* claims.c */
 

@@ -2,7 +2,8 @@
  * @file
  * @brief The far side of the simulated MCU: pins, PWM, analog inputs, CAN, serial ports and watchdog.
  *
- * There are 256 pins, PWM channels and ADC channels, and #BMS_SIM_SERIAL_PORTS serial ports.
+ * There are 256 pins, PWM channels and ADC channels, #BMS_SIM_SERIAL_PORTS serial ports and #BMS_CAN_BUSES
+ * CAN buses. The buses have the same settings, each with its own wire and queues, and are counted together.
  */
 #ifndef BMS_SIM_BOARD_H
 #define BMS_SIM_BOARD_H
@@ -88,17 +89,26 @@ typedef struct {
 /** Connects a sensor to an ADC channel, unless a plant answers for it. A free channel reads 0. */
 void bms_sim_set_analog(bms_sim_t *sim, uint8_t channel, const bms_sim_analog_t *analog);
 
-/** Puts a frame on the CAN bus, for this MCU and those joined to it. */
+/** Puts a frame on CAN bus 0, for this MCU and those joined to it. */
 void bms_sim_can_inject(bms_sim_t *sim, const bms_can_frame_t *frame);
 
 /**
- * Takes the oldest frame that this MCU has sent, or returns false. The latest 4096 are kept.
+ * Takes the oldest frame that this MCU has sent on bus 0, or returns false. The latest 4096 are kept.
  * `time_us`, which may be NULL, is when the firmware queued it.
  */
 bool bms_sim_can_take(bms_sim_t *sim, bms_can_frame_t *frame, uint64_t *time_us);
 
-/** Joins the CAN buses of two simulators. Each keeps its own clock: run them in turn, in short slices. */
+/** Joins bus 0 of two simulators. Each keeps its own clock: run them in turn, in short slices. */
 void bms_sim_can_join(bms_sim_t *sim, bms_sim_t *other);
+
+/** bms_sim_can_inject() for any bus. */
+void bms_sim_can_inject_on(bms_sim_t *sim, uint8_t bus, const bms_can_frame_t *frame);
+
+/** bms_sim_can_take() for any bus. */
+bool bms_sim_can_take_on(bms_sim_t *sim, uint8_t bus, bms_can_frame_t *frame, uint64_t *time_us);
+
+/** bms_sim_can_join() for any bus of each. */
+void bms_sim_can_join_on(bms_sim_t *sim, uint8_t bus, bms_sim_t *other, uint8_t other_bus);
 
 /** Gives bytes to a serial port's receiver, and returns how many fitted in its 64 KiB. */
 size_t bms_sim_serial_inject(bms_sim_t *sim, uint8_t port, const void *data, size_t size);

@@ -44,6 +44,7 @@ typedef struct {
     double noise_a;                   /**< The standard deviation of the current. */
     bms_sim_tap_t taps[BMS_SIM_TAPS]; /**< U1 to U3 of an IVT-S. */
     bms_sim_power_t *power;           /**< Needed for #BMS_SIM_TAP_LINK. */
+    uint8_t bus;                      /**< The CAN bus. */
 } bms_sim_can_sensor_config_t;
 
 /**

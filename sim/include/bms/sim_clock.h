@@ -63,8 +63,10 @@ typedef struct {
     uint32_t (*spi_transfer)(void *state, bms_sim_t *sim, uint8_t bus, uint8_t *data, uint16_t size);
     /** Gives an analog input in codes, which the ADC rounds and clips. False if it is not this plant's. */
     bool (*adc_read)(void *state, bms_sim_t *sim, uint8_t channel, double *code);
-    /** Sees every frame that an MCU on the CAN bus sends. */
+    /** Sees every frame that an MCU sends on CAN bus 0. */
     void (*can_receive)(void *state, bms_sim_t *sim, const bms_can_frame_t *frame);
+    /** The same for every bus, with its number. */
+    void (*can_receive_on)(void *state, bms_sim_t *sim, uint8_t bus, const bms_can_frame_t *frame);
 } bms_sim_plant_t;
 
 /**

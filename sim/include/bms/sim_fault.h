@@ -40,7 +40,7 @@ typedef enum {
     BMS_SIM_HAL_FAILURE,       /**< Calls of #bms_sim_hal_part_t `channel` fail, with chance `value`: 1. */
     BMS_SIM_HAL_LATE,          /**< An SPI or I2C transfer starts up to `value` seconds late: 0.005. */
     BMS_SIM_SPI_HANG,          /**< A DMA transfer does not end, and a blocking one fails. */
-    BMS_SIM_CAN_CUT,           /**< The MCU is off the CAN bus: what it sends or should receive is lost. */
+    BMS_SIM_CAN_CUT,           /**< The MCU is off every CAN bus: what it sends or should receive is lost. */
     BMS_SIM_APP_STALL,         /**< bms_sim_run() does not call the firmware. */
     BMS_SIM_CONTACTOR_WELDED,  /**< Switch `device`, a #bms_sim_switch_t, conducts whatever its coil does. */
     BMS_SIM_CONTACTOR_STUCK_OPEN, /**< That switch does not conduct. */

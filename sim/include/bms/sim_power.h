@@ -51,6 +51,7 @@ typedef struct {
     double fan_w_per_k;  /**< The cooling that full duty adds to each cell's. 0: no fan. */
     uint8_t fan_channel; /**< Its PWM channel. */
     uint32_t step_us;    /**< How often the current follows the cells. 0: 50 ms. */
+    uint8_t elcon_bus;   /**< The CAN bus of an `elcon` charger. */
 } bms_sim_power_config_t;
 
 /** The truth about the circuit. */

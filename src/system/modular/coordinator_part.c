@@ -6,6 +6,7 @@
 #include "../../comm/can/can_messages.h"
 #include "../../comm/can/segment_messages.h"
 #include "../../hal/arith.h"
+#include "../../hal/hal_can.h"
 #include "../../hal/refuse.h"
 #include "../../protection/protection_private.h"
 #include "../pack_config.h"
@@ -79,11 +80,10 @@ static bms_status_t check_links(const bms_coordinator_config_t *config, const bm
 static bms_status_t check_config(const bms_coordinator_config_t *config, const bms_pack_t *pack,
                                  const char **refused)
 {
-    if (pack->hal->can_send == NULL) {
-        return REFUSE(refused, "hal.can_send");
-    }
-    if (pack->hal->can_receive == NULL) {
-        return REFUSE(refused, "hal.can_receive");
+    const char *lacking =
+        bms_can_bus_lacks(pack->hal, config->bus, CAN_SENDS | CAN_RECEIVES, ROM_STRING("coordinator.bus"));
+    if (lacking != NULL) {
+        return refuse_field(refused, lacking);
     }
     if (config->segments == NULL) {
         return REFUSE(refused, "coordinator.segments");
@@ -276,7 +276,7 @@ static void send_order(bms_coordinator_t *coordinator, const bms_pack_t *pack)
     can_writer_t writer = bms_can_begin(&frame, &coordinator->config->segments[coordinator->next].address,
                                         BMS_CAN_SEGMENT_ORDER, coordinator->counter);
     bms_segment_put_order(&writer, &order);
-    if (pack->hal->can_send(pack->hal->context, &frame) != BMS_OK) {
+    if (!bms_can_bus_send(pack->hal, coordinator->config->bus, &frame)) {
         coordinator->send_errors++;
     } else if (++coordinator->next == coordinator->config->segment_count) {
         coordinator->next = 0;
@@ -430,12 +430,18 @@ static void coordinator_receive(void *state, bms_pack_t *pack, const bms_can_fra
     }
 }
 
+static uint8_t coordinator_bus(const void *config)
+{
+    return ((const bms_coordinator_config_t *)config)->bus;
+}
+
 const bms_part_type_t bms_coordinator_part = {.init = coordinator_init,
                                               .step = coordinator_step,
                                               .receive = coordinator_receive,
                                               .measures = true,
                                               .claim = coordinator_claim,
-                                              .rank = RANK_COORDINATOR};
+                                              .rank = RANK_COORDINATOR,
+                                              .can_bus = coordinator_bus};
 
 bms_status_t bms_coordinator_rejoin(bms_coordinator_t *coordinator, const bms_pack_t *pack, uint8_t segment)
 {

@@ -3,6 +3,7 @@
 
 #include "../../comm/can/segment_messages.h"
 #include "../../hal/arith.h"
+#include "../../hal/hal_can.h"
 #include "../../hal/refuse.h"
 #include "../pack_config.h"
 
@@ -20,8 +21,9 @@ static bms_status_t segment_init(void *state, const void *configuration, bms_pac
     if (!listed) {
         return REFUSE(refused, "segment.can");
     }
-    if (pack->hal->can_receive == NULL) {
-        return REFUSE(refused, "hal.can_receive");
+    const char *lacking = bms_can_bus_lacks(pack->hal, config->can->bus, CAN_RECEIVES, ROM_STRING("can.bus"));
+    if (lacking != NULL) {
+        return refuse_field(refused, lacking);
     }
     *(bms_segment_t *)state = (bms_segment_t){.config = config, .order_counter = CAN_NO_COUNTER};
     return BMS_OK;
@@ -46,7 +48,7 @@ static void send_status(bms_segment_t *segment, const bms_pack_t *pack)
     can_writer_t writer =
         bms_can_begin(&frame, &segment->config->can->address, BMS_CAN_SEGMENT_STATUS, segment->counter++);
     bms_segment_put_status(&writer, &status);
-    if (pack->hal->can_send(pack->hal->context, &frame) != BMS_OK) {
+    if (!bms_can_bus_send(pack->hal, segment->config->can->bus, &frame)) {
         segment->send_errors++;
         segment->sent_ms -= SEGMENT_PERIOD_MS - CAN_RETRY_MS;
     }
@@ -95,5 +97,13 @@ static void segment_receive(void *state, bms_pack_t *pack, const bms_can_frame_t
     segment->alone = false;
 }
 
-const bms_part_type_t bms_segment_part = {
-    .init = segment_init, .step = segment_step, .receive = segment_receive, .rank = RANK_SEGMENT};
+static uint8_t segment_bus(const void *config)
+{
+    return ((const bms_segment_config_t *)config)->can->bus;
+}
+
+const bms_part_type_t bms_segment_part = {.init = segment_init,
+                                          .step = segment_step,
+                                          .receive = segment_receive,
+                                          .rank = RANK_SEGMENT,
+                                          .can_bus = segment_bus};

@@ -2,6 +2,7 @@
 #include "bms/can_input.h"
 
 #include "../../hal/arith.h"
+#include "../../hal/hal_can.h"
 #include "../../hal/reading.h"
 #include "../../hal/refuse.h"
 #include "../pack_config.h"
@@ -37,8 +38,10 @@ static bms_status_t input_init(void *state, const void *configuration, bms_pack_
         .refresh_ms = timeout_ms(config) + ceil_us_to_ms(poll_us(config) + pack->config->call_interval_us),
         .startup_ms = config->startup_ms != 0 ? config->startup_ms : DEFAULT_STARTUP_MS,
     };
-    if (pack->hal->can_receive == NULL) {
-        return REFUSE(refused, "hal.can_receive");
+    const char *lacking =
+        bms_can_bus_lacks(pack->hal, config->bus, CAN_RECEIVES, ROM_STRING("can_input.bus"));
+    if (lacking != NULL) {
+        return refuse_field(refused, lacking);
     }
     if (bms_snapshot_count(&pack->snapshot, config->quantity) == 0) {
         return REFUSE(refused, "can_input.quantity");
@@ -81,9 +84,15 @@ static void input_receive(void *state, bms_pack_t *pack, const bms_can_frame_t *
     }
 }
 
+static uint8_t input_bus(const void *config)
+{
+    return ((const bms_can_input_config_t *)config)->bus;
+}
+
 const bms_part_type_t bms_can_input_part = {.init = input_init,
                                             .step = input_step,
                                             .receive = input_receive,
                                             .measures = true,
                                             .claim = input_claim,
-                                            .rank = RANK_CAN_INPUT};
+                                            .rank = RANK_CAN_INPUT,
+                                            .can_bus = input_bus};

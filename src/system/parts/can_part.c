@@ -3,6 +3,7 @@
 
 #include "../../comm/can/can_messages.h"
 #include "../../hal/arith.h"
+#include "../../hal/hal_can.h"
 #include "../../hal/refuse.h"
 #include "../pack_config.h"
 
@@ -30,11 +31,11 @@ static bool plan_round(bms_can_round_t *round, unsigned count, uint32_t period_m
 static bms_status_t check_config(const bms_can_config_t *config, const bms_pack_t *pack, const char **refused)
 {
     const bms_snapshot_config_t *readings = pack->snapshot.config;
-    if (pack->hal->can_send == NULL) {
-        return REFUSE(refused, "hal.can_send");
-    }
-    if (config->accept_commands && pack->hal->can_receive == NULL) {
-        return REFUSE(refused, "hal.can_receive");
+    const char *lacking = bms_can_bus_lacks(pack->hal, config->bus,
+                                            config->accept_commands ? CAN_SENDS | CAN_RECEIVES : CAN_SENDS,
+                                            ROM_STRING("can.bus"));
+    if (lacking != NULL) {
+        return refuse_field(refused, lacking);
     }
     if (!can_address_fits(&config->address)) {
         return REFUSE(refused, "can.address");
@@ -94,7 +95,7 @@ static bool send_next(bms_can_t *can, const bms_pack_t *pack, unsigned which)
     }
     can_writer_t writer = bms_can_begin(&frame, &can->config->address, message, round->counter);
     bms_can_encode(&writer, pack, message, (uint8_t)group, can->commanded);
-    return pack->hal->can_send(pack->hal->context, &frame) == BMS_OK;
+    return bms_can_bus_send(pack->hal, can->config->bus, &frame);
 }
 
 static uint32_t round_left_us(const bms_can_round_t *round, const bms_pack_t *pack)
@@ -212,5 +213,14 @@ static void can_trip(void *state, bms_pack_t *pack, bms_fault_t *fault)
     }
 }
 
-const bms_part_type_t bms_can_part = {
-    .init = can_init, .step = can_step, .receive = can_receive, .trip = can_trip, .rank = RANK_CAN};
+static uint8_t can_bus(const void *config)
+{
+    return ((const bms_can_config_t *)config)->bus;
+}
+
+const bms_part_type_t bms_can_part = {.init = can_init,
+                                      .step = can_step,
+                                      .receive = can_receive,
+                                      .trip = can_trip,
+                                      .rank = RANK_CAN,
+                                      .can_bus = can_bus};

@@ -3,6 +3,7 @@
 
 #include "../../comm/can/can_frame.h"
 #include "../../hal/arith.h"
+#include "../../hal/hal_can.h"
 #include "../../hal/refuse.h"
 #include "../pack_config.h"
 
@@ -23,11 +24,10 @@ static uint16_t period_ms(const bms_elcon_config_t *config)
 static bms_status_t elcon_init(void *state, const void *configuration, bms_pack_t *pack, const char **refused)
 {
     const bms_elcon_config_t *config = configuration;
-    if (pack->hal->can_send == NULL) {
-        return REFUSE(refused, "hal.can_send");
-    }
-    if (pack->hal->can_receive == NULL) {
-        return REFUSE(refused, "hal.can_receive");
+    const char *lacking =
+        bms_can_bus_lacks(pack->hal, config->bus, CAN_SENDS | CAN_RECEIVES, ROM_STRING("elcon.bus"));
+    if (lacking != NULL) {
+        return refuse_field(refused, lacking);
     }
     if (config->charger == NULL) {
         return REFUSE(refused, "elcon.charger");
@@ -51,7 +51,7 @@ static uint32_t elcon_step(void *state, bms_pack_t *pack)
         elcon->enabled = command->enable;
         elcon->sent_ms = now_ms;
         elcon->wait_ms = period_ms(elcon->config);
-        if (pack->hal->can_send(pack->hal->context, &frame) != BMS_OK) {
+        if (!bms_can_bus_send(pack->hal, elcon->config->bus, &frame)) {
             elcon->send_errors++;
             elcon->wait_ms = CAN_RETRY_MS;
         }
@@ -73,5 +73,13 @@ static void elcon_receive(void *state, bms_pack_t *pack, const bms_can_frame_t *
     }
 }
 
-const bms_part_type_t bms_elcon_part = {
-    .init = elcon_init, .step = elcon_step, .receive = elcon_receive, .rank = RANK_ELCON};
+static uint8_t elcon_bus(const void *config)
+{
+    return ((const bms_elcon_config_t *)config)->bus;
+}
+
+const bms_part_type_t bms_elcon_part = {.init = elcon_init,
+                                        .step = elcon_step,
+                                        .receive = elcon_receive,
+                                        .rank = RANK_ELCON,
+                                        .can_bus = elcon_bus};

@@ -3,6 +3,7 @@
 
 #include "bms/units.h"
 
+#include "../../hal/hal_can.h"
 #include "../../hal/refuse.h"
 
 #define DEFAULT_TIMEOUT_MS 3000U
@@ -13,8 +14,10 @@ static bms_status_t vehicle_soc_init(void *state, const void *configuration, bms
     bms_vehicle_soc_t *vehicle = state;
     const bms_vehicle_soc_config_t *config = configuration;
     *vehicle = (bms_vehicle_soc_t){.status = BMS_ERR_NO_DATA};
-    if (pack->hal->can_receive == NULL) {
-        return REFUSE(refused, "hal.can_receive");
+    const char *lacking =
+        bms_can_bus_lacks(pack->hal, config->signal.bus, CAN_RECEIVES, ROM_STRING("can_input.bus"));
+    if (lacking != NULL) {
+        return refuse_field(refused, lacking);
     }
     return bms_can_input_init(&vehicle->input, &config->signal, refused);
 }
@@ -47,5 +50,12 @@ static void vehicle_soc_receive(void *state, bms_pack_t *pack, const bms_can_fra
     }
 }
 
-const bms_part_type_t bms_vehicle_soc_part = {
-    .init = vehicle_soc_init, .step = vehicle_soc_step, .receive = vehicle_soc_receive};
+static uint8_t vehicle_soc_bus(const void *config)
+{
+    return ((const bms_vehicle_soc_config_t *)config)->signal.bus;
+}
+
+const bms_part_type_t bms_vehicle_soc_part = {.init = vehicle_soc_init,
+                                              .step = vehicle_soc_step,
+                                              .receive = vehicle_soc_receive,
+                                              .can_bus = vehicle_soc_bus};

@@ -210,7 +210,11 @@ static void relay_can(void *state, bms_sim_t *world, const bms_can_frame_t *fram
 
 TEST(a_plant_acts_on_time_and_answers_for_its_own_lines)
 {
-    static const bms_sim_plant_t RELAY = {relay_advance, relay_pin_changed, relay_spi, relay_adc, relay_can};
+    static const bms_sim_plant_t RELAY = {.advance = relay_advance,
+                                          .pin_changed = relay_pin_changed,
+                                          .spi_transfer = relay_spi,
+                                          .adc_read = relay_adc,
+                                          .can_receive = relay_can};
     create(CONFIG(.seed = 0));
     assert_non_null(bms_sim_attach(sim, &RELAY, sizeof(relay_t)));
     bms_sim_advance(sim, 123);

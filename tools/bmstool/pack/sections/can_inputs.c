@@ -18,6 +18,7 @@ static const form_t SENSOR = {.kind = FORM_CHOICE, CHOICES(SENSOR_WORDS)};
 static const pack_key_t KEYS[] = {
     SLOT_KEY("id", can_input, id, HEX, 0, 0x1FFFFFFF, "The frame's identifier.", .required = true),
     SLOT_KEY("extended", can_input, extended, FLAG, 0, 0, "It has 29 bits.", .usual = "above 0x7FF"),
+    SLOT_KEY("bus", can_input, bus, WHOLE, 0, BMS_CAN_BUSES - 1, "The CAN bus.", .usual = "0"),
     SLOT_KEY("sensor", plan.signals, sensor, SENSOR, 0, 0,
              "A ready description, in place of `signal` and the keys that go with it."),
     SLOT_KEY("input", plan.signals, input, WHOLE, 1, 3, "Which voltage of an IVT-S it is.", .usual = "1"),
@@ -154,6 +155,7 @@ static void simulate_sensor(description_t *d)
         SET_NAME(d, sim_can_sensor.kind, BMS_SIM_LEM_CAB);
     }
     SET_AS(d, sim_can_sensor.id, HEX, d->can_input[CURRENT].id);
+    SET(d, sim_can_sensor.bus, d->can_input[CURRENT].bus);
     SET(d, sim_can_sensor.period_us, d->plan.signals[CURRENT].period_us);
     SET_AS(d, sim_can_sensor.inverted, FLAG, d->can_input[CURRENT].inverted);
     SET(d, sim_can_sensor.offset_a, d->plan.current_offset_a);
@@ -185,7 +187,8 @@ static void simulate(description_t *d, size_t slot)
     if (is_known && slot == CURRENT && config->id != 0 && config->id + BMS_SIM_TAPS <= LARGEST_STANDARD_ID) {
         simulate_sensor(d);
     } else if (is_known && d->rig.can_sensor != NULL && d->sim_can_sensor.kind == BMS_SIM_IVT_S &&
-               config->id == d->sim_can_sensor.id + input && !config->inverted) {
+               config->bus == d->sim_can_sensor.bus && config->id == d->sim_can_sensor.id + input &&
+               !config->inverted) {
         simulate_tap(d, slot, input);
     } else {
         simulate_sender(d, slot);

@@ -141,6 +141,7 @@ static const pack_key_t CHARGER_KEYS[] = {
     PLAIN_KEY("protocol", plan.charger_protocol, PROTOCOL, "With `own`, your code talks to the charger.",
               .usual = "elcon"),
     KEY("address", elcon.address, HEX, 1, 255, "Of an Elcon or TC charger.", .usual = "0xE5"),
+    KEY("bus", elcon.bus, WHOLE, 0, BMS_CAN_BUSES - 1, "Its CAN bus.", .usual = "0"),
     KEY("period_ms", elcon.period_ms, WHOLE, 50, 2000, "Between commands to it.", .usual = "1000"),
     {0},
 };
@@ -166,6 +167,7 @@ static void build_charger(description_t *d, const instance_t *instance)
     SET(d, rig.power.charger_v, CHARGER_V_PER_CELL * d->rig.world.cells.count);
     SET(d, rig.power.charger_a, CHARGER_HEADROOM * d->charger.current_ma / 1e3);
     SET_AS(d, rig.power.set_points, FLAG, true);
+    SET(d, rig.power.elcon_bus, d->elcon.bus);
     SET_AS(d, rig.power.elcon, FLAG, d->plan.charger_protocol == ELCON);
 }
 

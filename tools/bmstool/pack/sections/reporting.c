@@ -7,6 +7,7 @@ static const pack_key_t CAN_KEYS[] = {
     KEY("base_id", can.address.base_id, HEX, 1, 0x1FFFFFFF, "The first of its 16 identifiers.",
         .usual = "0x600", .rule = "leaves no room for 16 identifiers"),
     PLAIN_KEY("extended", can.address.extended, FLAG, "They have 29 bits.", .usual = "above 0x7FF"),
+    KEY("bus", can.bus, WHOLE, 0, BMS_CAN_BUSES - 1, "The CAN bus.", .usual = "0"),
     KEY("period_ms", can.period_ms, WHOLE, 1, 60000, "For status, faults, limits and extremes.",
         .usual = "100", .rule = TOO_MANY_FRAMES),
     KEY("detail_period_ms", can.detail_period_ms, WHOLE, 1, 60000, "For all else.", .usual = "1000",
