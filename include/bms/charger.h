@@ -2,14 +2,16 @@
  * @file
  * @brief CC-CV charging with a charger that takes set points, whatever its protocol.
  *
- * Send `command` to the charger, and pass on what it answers with bms_charger_report(). The current
- * rises softly, and tapers over the last 30 mV of the highest cell, so no cell passes `cell_uv` however
- * unbalanced the pack is. It is derated to nothing towards both ends of the charging window. The charge
- * is done when, near `cell_uv`, the current has been below `end_ma` for 30 s and the balancer has no more
- * to do. The current is the pack's own reading, or else the charger's.
+ * Send `command` to the charger, and pass on what it answers with bms_charger_report(). The current rises
+ * softly, and tapers over the last 30 mV of the highest cell, so no cell passes `cell_uv` however unbalanced
+ * the pack is. It is derated to nothing towards both ends of the charging window. The charge is done when,
+ * near `cell_uv`, the current has been below `end_ma` for `response_s` and 28 s more, and the balancer has no
+ * more to do. The current is the pack's own reading, or else the charger's.
  *
- * #BMS_FAULT_CHARGER latches when the charger is silent or reports a failure for `silence_ms`, or gives
- * a tenth of `current_ma` more than it was told for 10 s. charging.h has the rules for temperature and time.
+ * When the charger is silent or reports a failure for `silence_ms`, it is told to stop. If it is back within
+ * `outage_s` the charge starts again softly, and otherwise #BMS_FAULT_CHARGER trips. That also latches when
+ * it gives a tenth of `current_ma` more than it was told for `response_s` and 8 s more. charging.h has the
+ * rules for temperature, time and this fault.
  *
  * No floating point. Linear in the cells, every 100 ms. Use an object from one context.
  */
@@ -45,6 +47,12 @@ typedef struct {
     const bms_balancing_t *balancing; /**< Optional. The charge is not done until this is balanced. */
     uint16_t derate_cdeg;             /**< The width of the derating at each end of the window. 0: 10 °C. */
     uint16_t silence_ms;              /**< The longest time without a good report. 0: 5 s. */
+    /** While a cell is below this, the current is at most a tenth of `current_ma`. 0: never. */
+    int32_t low_cell_uv;
+    uint16_t
+        outage_s; /**< How long to wait for the mains after `silence_ms`. It counts towards `timeout_s`. */
+    /** The longest that the charger takes to follow a command. The rise takes 16 times this. 0: 2 s. */
+    uint8_t response_s;
 } bms_charger_config_t;
 
 /** The state. Read the first fields freely. */
@@ -54,8 +62,8 @@ typedef struct {
     bms_charger_status_t status;   /**< As last reported. */
 
     const bms_charger_config_t *config; /**< @private */
-    uint16_t silent_ms;                 /**< @private */
-    uint16_t excess_ms;                 /**< @private */
+    uint32_t silent_ms;                 /**< @private */
+    uint32_t excess_ms;                 /**< @private */
 } bms_charger_t;
 
 /** Checks the configuration against the limits and the snapshot's counts. */

@@ -3,13 +3,14 @@
  * @brief Charging from a plain CC-CV supply, which the pack can only switch on and off.
  *
  * The charge pauses when a cell reaches `pause_uv` or stands far above the lowest. A pause lasts a fixed
- * time, because the differences shrink as soon as the current stops, and goes on for as long as a cell
- * rests above `full_uv`. Near the end it also pauses to see the cells at rest. It is done when the
- * balancer has no more to do and either the highest cell rests at `full_uv`, or the current has died away
- * within 50 mV of it. Without a current sensor, that shows as a pause in which the voltage hardly falls.
+ * time, because the differences shrink as soon as the current stops, and goes on for as long as a cell rests
+ * above `full_uv`. Near the end it also pauses to see the cells at rest. It is done when the balancer has no
+ * more to do and either the highest cell rests at `full_uv`, or the current has died away within 50 mV of it.
+ * Without a current sensor, that shows as a pause in which the voltage hardly falls.
  *
- * With a current sensor, a supply that gives nothing to cells that are not full latches
- * #BMS_FAULT_CHARGER. charging.h has the rules for temperature and time.
+ * With a current sensor, a supply that gives nothing to cells that are not full for 10 s and `outage_s` more
+ * trips #BMS_FAULT_CHARGER. charging.h has the rules for temperature, time and this fault. A plain supply
+ * cannot give a deeply discharged cell a smaller current: set `recovery_min_uv` in the limits.
  *
  * No floating point. Linear in the cells, every 100 ms. Use an object from one context.
  */
@@ -37,6 +38,7 @@ typedef struct {
     uint16_t end_ma;                  /**< Below this the current has died away. 0: there is no sensor. */
     uint16_t pause_s;                 /**< The length of a pause. 0: 60 s. */
     bms_pin_t enable_pin;             /**< Active while `on`. Not needed with a relay part. */
+    uint16_t outage_s;                /**< How long to wait for the mains, or for a slow supply to start. */
 } bms_supply_config_t;
 
 /** The state. Read the first fields freely. */

@@ -50,7 +50,9 @@ static void update_verdict(bms_protection_t *protection)
     const bms_fault_set_t one_way = config_of(protection)->allow_recovery ? ~protection->latched : 0;
 
     protection->safe = protection->started && tripped == 0;
-    protection->may_discharge = protection->started && (tripped & ~(one_way & FROM_CHARGING)) == 0;
+    protection->may_discharge =
+        protection->started &&
+        (tripped & ~(one_way & (FROM_CHARGING | BMS_FAULT_BIT(BMS_FAULT_CHARGER)))) == 0;
     protection->may_charge = protection->started && (tripped & ~(one_way & FROM_DISCHARGING)) == 0 &&
                              (protection->causes & CHARGE_TEMPERATURE) == 0;
 }

@@ -112,6 +112,7 @@ static const bms_charger_config_t charger_config = {
     .current_ma = BMS_MA(4), /* current_A = 4 */
     .timeout_s = 43200, /* timeout_h = 12 */
     .balancing = &formula_balancing,
+    .outage_s = 60, /* outage_s = 60 */
 };
 
 static const bms_elcon_config_t elcon_config = {

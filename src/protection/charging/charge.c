@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "../../hal/arith.h"
 #include "../../hal/refuse.h"
+#include "../protection_private.h"
 #include "../windows.h"
 
 #define LOOK_MS 100U
@@ -18,14 +18,19 @@ bms_status_t bms_charge_check(const bms_snapshot_t *snapshot, const char **refus
                                                        : BMS_OK;
 }
 
-static int32_t temperature_margin(const bms_protection_config_t *limits, const bms_summary_t *temperatures)
+static bool fault_clears(const bms_protection_t *protection)
 {
-    /* A window that is in use ends above 0 °C. */
-    const bms_window_t *window = limits->charge_temperature_cdeg.max != 0 ? &limits->charge_temperature_cdeg
-                                                                          : &limits->temperature_cdeg;
-    const int32_t cold_cdeg = temperatures->min - (window->min > 0 ? window->min : 0);
-    const int32_t hot_cdeg = window->max - temperatures->max;
-    return cold_cdeg < hot_cdeg ? cold_cdeg : hot_cdeg;
+    return (config_of(protection)->self_clearing & BMS_FAULT_BIT(BMS_FAULT_CHARGER)) != 0;
+}
+
+void bms_charge_give_up(bms_protection_t *protection)
+{
+    static const bms_fault_t fault = {.kind = BMS_FAULT_CHARGER, .quantity = BMS_NOWHERE};
+    if (fault_clears(protection)) {
+        bms_protection_report(protection, &fault);
+    } else {
+        bms_protection_raise(protection, BMS_FAULT_CHARGER, 0);
+    }
 }
 
 /* Returns whether a charge is under way. */
@@ -47,12 +52,15 @@ static bool follow_request(bms_charge_t *charge, bool requested, uint16_t now_ms
 }
 
 bool bms_charge_step(bms_charge_t *charge, bms_protection_t *protection, const bms_snapshot_t *snapshot,
-                     bms_mode_t requested, bms_mode_t mode, bms_charge_look_t *look)
+                     bms_mode_t requested, bms_mode_t mode, uint32_t timeout_s, bms_charge_look_t *look)
 {
     const uint16_t now_ms = (uint16_t)snapshot->now_ms;
     bms_summary_t temperatures;
 
     look->elapsed_ms = 0;
+    if (fault_clears(protection) && requested != BMS_MODE_CHARGE) {
+        protection->reported &= ~BMS_FAULT_BIT(BMS_FAULT_CHARGER);
+    }
     if (!follow_request(charge, requested == BMS_MODE_CHARGE, now_ms)) {
         return false;
     }
@@ -68,7 +76,7 @@ bool bms_charge_step(bms_charge_t *charge, bms_protection_t *protection, const b
         return false;
     }
     look->elapsed_ms = (uint16_t)(now_ms - charge->looked_ms);
-    look->margin_cdeg = temperature_margin(config_of(protection), &temperatures);
+    look->margin_cdeg = charge_margin_cdeg(config_of(protection), &temperatures);
     charge->looked_ms = now_ms;
 
     const bool waiting = charge->phase == BMS_CHARGE_WAITING;
@@ -77,25 +85,14 @@ bool bms_charge_step(bms_charge_t *charge, bms_protection_t *protection, const b
         return false;
     }
     if (waiting) {
-        charge_enter(charge, BMS_CHARGE_RUNNING);
-        charge->low_ms = 0;
+        charge_run(charge);
     }
     charge->elapsed_ms += look->elapsed_ms;
     charge->phase_ms += look->elapsed_ms;
-    return true;
-}
-
-bool bms_charge_expire(bms_charge_t *charge, bms_protection_t *protection, uint32_t timeout_s)
-{
-    if (charge->elapsed_ms < timeout_s * 1000U) {
+    if (charge->elapsed_ms >= timeout_s * 1000U) {
+        bms_protection_raise(protection, BMS_FAULT_CHARGE_TIMEOUT, 0);
+        charge->phase = BMS_CHARGE_WAITING;
         return false;
     }
-    bms_protection_raise(protection, BMS_FAULT_CHARGE_TIMEOUT, 0);
-    charge->phase = BMS_CHARGE_WAITING;
     return true;
-}
-
-void bms_charge_count(uint16_t *timer_ms, bool condition, uint16_t elapsed_ms)
-{
-    *timer_ms = condition ? saturate_u16((uint32_t)*timer_ms + elapsed_ms) : 0;
 }

@@ -21,23 +21,44 @@ typedef struct {
 bms_status_t bms_charge_check(const bms_snapshot_t *snapshot, const char **refused);
 
 /*
- * Moves between idle, waiting and running. Returns whether the charge is running or paused and `look` is
- * new, so that the caller has something to decide.
+ * Moves between idle, waiting and running, and latches the time-out. Returns whether the charge is running or
+ * paused and `look` is new, so that the caller has something to decide.
  */
 bool bms_charge_step(bms_charge_t *charge, bms_protection_t *protection, const bms_snapshot_t *snapshot,
-                     bms_mode_t requested, bms_mode_t mode, bms_charge_look_t *look);
+                     bms_mode_t requested, bms_mode_t mode, uint32_t timeout_s, bms_charge_look_t *look);
 
-static inline void charge_enter(bms_charge_t *charge, bms_charge_phase_t phase)
+static inline void charge_run(bms_charge_t *charge)
 {
-    charge->phase = phase;
+    charge->phase = BMS_CHARGE_RUNNING;
+    charge->low_ms = 0;
     charge->phase_ms = 0;
 }
 
-/* Latches the time-out if the charge has outlasted it, and returns whether it has. */
-bool bms_charge_expire(bms_charge_t *charge, bms_protection_t *protection, uint32_t timeout_s);
+/* Trips for a source that gives nothing. If the limits let that clear, it does so with the request. */
+void bms_charge_give_up(bms_protection_t *protection);
 
-/* Adds `elapsed_ms` to a timer while `condition` holds, and otherwise clears it. */
-void bms_charge_count(uint16_t *timer_ms, bool condition, uint16_t elapsed_ms);
+/* A timer that runs while `condition` holds, and otherwise starts again. */
+static inline uint32_t time_held_ms(uint32_t timer_ms, bool condition, uint16_t elapsed_ms)
+{
+    return condition ? timer_ms + elapsed_ms : 0;
+}
+
+/* How far all temperatures are inside a range. */
+static inline int32_t margin_cdeg(const bms_summary_t *temperatures, int32_t min_cdeg, int32_t max_cdeg)
+{
+    const int32_t cold_cdeg = temperatures->min - min_cdeg;
+    const int32_t hot_cdeg = max_cdeg - temperatures->max;
+    return cold_cdeg < hot_cdeg ? cold_cdeg : hot_cdeg;
+}
+
+/* The same for the charging window. Only one that is stated for charging reaches below 0 °C. */
+static inline int32_t charge_margin_cdeg(const bms_protection_config_t *limits,
+                                         const bms_summary_t *temperatures)
+{
+    const bool stated = limits->charge_temperature_cdeg.max != 0;
+    const bms_window_t *window = stated ? &limits->charge_temperature_cdeg : &limits->temperature_cdeg;
+    return margin_cdeg(temperatures, stated || window->min > 0 ? window->min : 0, window->max);
+}
 
 static inline bool is_balanced(const bms_balancing_t *balancing)
 {

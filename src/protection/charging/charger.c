@@ -3,24 +3,17 @@
 
 #include <string.h>
 
-#include "../../hal/arith.h"
 #include "../../hal/refuse.h"
 #include "charge.h"
+#include "set_point.h"
 
 #define TAPER_UV BMS_UV(0.03)
-#define DEFAULT_DERATE_CDEG 1000U
 #define DEFAULT_SILENCE_MS 5000U
-#define DEFAULT_END_DIVISOR 20
-#define END_MS 30000U
+#define LOOKS_PER_S 10
 #define EXCESS_DIVISOR 10
-#define EXCESS_MS 10000U
-/* A share of the current is counted in these parts, and the product fits 32 bits. */
-#define WHOLE 1024
-#define MAX_CURRENT_MA BMS_MA(2000)
-/* The current rises over this many looks, 32 s, and falls at once. So a charger that lags cannot ring. */
-#define RISE_LOOKS 320
-/* So that the last of the rise does not drag on. */
-#define LEAST_RISE_DIVISOR 4096
+/* These two count from the end of the charger's response time. */
+#define END_S 28U
+#define EXCESS_S 8U
 
 bms_status_t bms_charger_init(bms_charger_t *charger, const bms_charger_config_t *config,
                               const bms_protection_config_t *limits, const bms_snapshot_t *snapshot,
@@ -43,6 +36,9 @@ bms_status_t bms_charger_init(bms_charger_t *charger, const bms_charger_config_t
     if (config->timeout_s == 0 || config->timeout_s > MAX_CHARGE_S) {
         return REFUSE(refused, "charger.timeout_s");
     }
+    if (!is_low_cell_level(config->low_cell_uv, config->cell_uv)) {
+        return REFUSE(refused, "charger.low_cell_uv");
+    }
     return bms_charge_check(snapshot, refused);
 }
 
@@ -54,34 +50,34 @@ void bms_charger_report(bms_charger_t *charger, const bms_charger_status_t *stat
     }
 }
 
-/* The whole current with `width` or more of room, and in proportion to the room below that. */
-static int32_t scale_current(const bms_charger_config_t *config, int32_t room, int32_t width)
+static uint32_t response_s(const bms_charger_config_t *config)
 {
-    return config->current_ma * (clamp_i32(room, 0, width) * WHOLE / width) / WHOLE;
+    return config->response_s != 0 ? config->response_s : DEFAULT_RESPONSE_S;
 }
 
 static void regulate(bms_charger_t *charger, const bms_charge_look_t *look, int32_t flowing_ma)
 {
     const bms_charger_config_t *config = charger->config;
     bms_charger_command_t *command = &charger->command;
-    const int32_t end_ma = config->end_ma != 0 ? config->end_ma : config->current_ma / DEFAULT_END_DIVISOR;
+    bms_charge_t *charge = &charger->charge;
+    const int32_t whole_ma = config->current_ma;
+    const int32_t end_ma = config->end_ma != 0 ? config->end_ma : whole_ma / DEFAULT_END_DIVISOR;
     const int32_t room_uv = config->cell_uv - look->cells.max;
-    const int32_t derated_ma =
-        scale_current(config, look->margin_cdeg,
-                      (int32_t)(config->derate_cdeg != 0 ? config->derate_cdeg : DEFAULT_DERATE_CDEG));
-    const int32_t allowed_ma = clamp_i32(scale_current(config, room_uv, TAPER_UV), 0, derated_ma);
-    const int32_t rise_ma =
-        (allowed_ma - command->current_ma) / RISE_LOOKS + config->current_ma / LEAST_RISE_DIVISOR + 1;
+    const int32_t fit_ma = taper_ma(
+        look->cells.min < config->low_cell_uv ? whole_ma / LOW_CELL_DIVISOR : whole_ma, look->margin_cdeg,
+        (int32_t)(config->derate_cdeg != 0 ? config->derate_cdeg : DEFAULT_DERATE_CDEG));
+    const int32_t tapered_ma = taper_ma(whole_ma, room_uv, TAPER_UV);
 
     command->enable = true;
     command->voltage_mv = config->cell_uv / 1000 * look->cells.valid_count;
-    command->current_ma = rise_ma > 0 ? clamp_i32(command->current_ma + rise_ma, 0, allowed_ma) : allowed_ma;
+    command->current_ma = approach(command->current_ma, tapered_ma < fit_ma ? tapered_ma : fit_ma, whole_ma,
+                                   (int32_t)response_s(config) * RISE_RESPONSES * LOOKS_PER_S);
 
-    /* A current that is low because of the temperature says nothing about the cells. */
-    const bool low = flowing_ma < end_ma && room_uv <= NEAR_FULL_UV && derated_ma > end_ma;
-    bms_charge_count(&charger->charge.low_ms, low, look->elapsed_ms);
-    if (charger->charge.low_ms >= END_MS && is_balanced(config->balancing)) {
-        charger->charge.phase = BMS_CHARGE_DONE;
+    /* A current that is held low for the temperature or a low cell does not show that the cells are full. */
+    const bool low = flowing_ma < end_ma && room_uv <= NEAR_FULL_UV && fit_ma > end_ma;
+    charge->low_ms = time_held_ms(charge->low_ms, low, look->elapsed_ms);
+    if (charge->low_ms >= (response_s(config) + END_S) * 1000U && is_balanced(config->balancing)) {
+        charge->phase = BMS_CHARGE_DONE;
     }
 }
 
@@ -90,12 +86,19 @@ static void supervise(bms_charger_t *charger, bms_protection_t *protection, uint
 {
     const bms_charger_config_t *config = charger->config;
     const bool excess = flowing_ma > charger->command.current_ma + config->current_ma / EXCESS_DIVISOR;
+    const uint32_t silence_ms = config->silence_ms != 0 ? config->silence_ms : DEFAULT_SILENCE_MS;
 
-    bms_charge_count(&charger->silent_ms, true, elapsed_ms);
-    bms_charge_count(&charger->excess_ms, excess, elapsed_ms);
-    if (charger->silent_ms >= (config->silence_ms != 0 ? config->silence_ms : DEFAULT_SILENCE_MS) ||
-        charger->excess_ms >= EXCESS_MS) {
+    charger->silent_ms += elapsed_ms;
+    charger->excess_ms = time_held_ms(charger->excess_ms, excess, elapsed_ms);
+    /* This always latches, since nothing but an open circuit stops such a charger. */
+    if (charger->excess_ms >= (response_s(config) + EXCESS_S) * 1000U) {
         bms_protection_raise(protection, BMS_FAULT_CHARGER, 0);
+    }
+    if (charger->silent_ms >= silence_ms && charger->charge.phase == BMS_CHARGE_RUNNING) {
+        charger->charge.phase = BMS_CHARGE_WAITING;
+    }
+    if (charger->silent_ms >= silence_ms + (uint32_t)config->outage_s * 1000U) {
+        bms_charge_give_up(protection);
     }
 }
 
@@ -107,8 +110,7 @@ void bms_charger_step(bms_charger_t *charger, bms_protection_t *protection, cons
     bms_charge_look_t look;
 
     (void)bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &flowing_ma);
-    if (bms_charge_step(charge, protection, snapshot, requested, mode, &look) &&
-        !bms_charge_expire(charge, protection, charger->config->timeout_s)) {
+    if (bms_charge_step(charge, protection, snapshot, requested, mode, charger->config->timeout_s, &look)) {
         regulate(charger, &look, flowing_ma);
     }
     if (mode == BMS_MODE_CHARGE) {

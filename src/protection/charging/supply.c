@@ -79,18 +79,21 @@ static void run(bms_supply_t *supply, bms_protection_t *protection, const bms_sn
 {
     const bms_supply_config_t *config = config_of(supply);
     bms_charge_t *charge = &supply->charge;
-    int32_t current_ma;
-    const bool low = config->end_ma != 0 &&
-                     bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma) == BMS_OK &&
-                     current_ma < config->end_ma;
+    bool low = false;
 
-    bms_charge_count(&charge->low_ms, low, look->elapsed_ms);
+    if (config->end_ma != 0) {
+        int32_t current_ma;
+        low = bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma) == BMS_OK &&
+              current_ma < config->end_ma;
+        charge->low_ms = time_held_ms(charge->low_ms, low, look->elapsed_ms);
+    }
     supply->near_full = look->cells.max >= config->full_uv - NEAR_FULL_UV;
     supply->loaded_uv = look->cells.mean;
-    if (charge->low_ms >= DIED_AWAY_MS && !supply->near_full) {
-        bms_protection_raise(protection, BMS_FAULT_CHARGER, 0);
+    if (low && !supply->near_full && charge->low_ms >= DIED_AWAY_MS + (uint32_t)config->outage_s * 1000U) {
+        bms_charge_give_up(protection);
     } else if (should_pause(supply, &look->cells)) {
-        charge_enter(charge, BMS_CHARGE_PAUSED);
+        charge->phase = BMS_CHARGE_PAUSED;
+        charge->phase_ms = 0;
     }
 }
 
@@ -108,8 +111,7 @@ static void rest(bms_supply_t *supply, const bms_summary_t *cells)
     if (full && is_balanced(config->balancing)) {
         charge->phase = BMS_CHARGE_DONE;
     } else if (cells->max < config->full_uv) {
-        charge_enter(charge, BMS_CHARGE_RUNNING);
-        charge->low_ms = 0;
+        charge_run(charge);
     }
 }
 
@@ -119,8 +121,7 @@ void bms_supply_step(bms_supply_t *supply, bms_protection_t *protection, const b
     bms_charge_t *charge = &supply->charge;
     bms_charge_look_t look;
 
-    if (bms_charge_step(charge, protection, snapshot, requested, mode, &look) &&
-        !bms_charge_expire(charge, protection, config_of(supply)->timeout_s)) {
+    if (bms_charge_step(charge, protection, snapshot, requested, mode, config_of(supply)->timeout_s, &look)) {
         if (charge->phase == BMS_CHARGE_RUNNING) {
             run(supply, protection, snapshot, &look);
         } else {

@@ -1,6 +1,7 @@
 #include "bms/supply.h"
 #include "bms/units.h"
 
+#include "../../hal/arith.h"
 #include "../../protection/protection_private.h"
 #include "../pack_config.h"
 
@@ -23,6 +24,12 @@ static void claim(const void *config, bms_pack_t *pack)
     }
 }
 
+/* Whether the library itself can switch the supply off. */
+static FOLDED bool is_switched(const void *config, const bms_pack_t *pack)
+{
+    return settings_of(config)->enable_pin != 0 || bms_pack_find(pack, RANK_RELAY) != NULL;
+}
+
 static bms_status_t init(void *state, const void *config, bms_pack_t *pack, const char **refused)
 {
     bms_supply_t *supply = state;
@@ -30,13 +37,12 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
         bms_supply_init(supply, config, pack->hal, &pack_config(pack)->protection, &pack->snapshot, refused);
 
     supply->wishes = true;
-    supply->resting_uv = INT32_MAX;
     pack->full_uv = settings_of(config)->full_uv;
-    if (status == BMS_OK && settings_of(config)->enable_pin == 0 && bms_pack_find(pack, RANK_RELAY) == NULL &&
-        bms_pack_find(pack, RANK_OWN) == NULL) {
-        return REFUSE(refused, "supply.enable_pin");
+    if (status != BMS_OK || is_switched(config, pack)) {
+        return status;
     }
-    return status;
+    supply->resting_uv = INT32_MAX;
+    return bms_pack_find(pack, RANK_OWN) == NULL ? REFUSE(refused, "supply.enable_pin") : BMS_OK;
 }
 
 /* Only a part of the application's own can be obeying, so it is checked that one does. */
@@ -67,7 +73,7 @@ static uint32_t step(void *state, bms_pack_t *pack)
     bms_supply_t *supply = state;
     bms_supply_step(supply, &pack->protection, &pack->snapshot, pack->requested_mode, pack->mode);
     bms_pack_wish(pack, settings_of(supply->config)->enable_pin, supply->on);
-    if (settings_of(supply->config)->enable_pin == 0 && bms_pack_find(pack, RANK_RELAY) == NULL) {
+    if (!is_switched(supply->config, pack)) {
         check_obedience(supply, pack);
     }
     pack->charged = supply->charge.phase == BMS_CHARGE_DONE;

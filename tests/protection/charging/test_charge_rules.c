@@ -97,7 +97,7 @@ TEST(a_charge_stops_at_the_ends_of_its_window_and_resumes_2_degrees_inside)
     static const struct {
         int32_t min, max, edge, inwards;
     } cases[] = {
-        {0, 4500, 4500, -1}, {500, 4500, 500, 1}, {-1000, 4500, 0, 1}, {0, 0, 6000, -1}, {0, 0, 0, 1}};
+        {0, 4500, 4500, -1}, {500, 4500, 500, 1}, {-1000, 4500, -1000, 1}, {0, 0, 6000, -1}, {0, 0, 0, 1}};
     for (size_t i = 0; i < 2 * BMS_COUNT(cases); i++) {
         int32_t *cdeg = &rig.value[BMS_TEMPERATURE_CDEG][1];
         prepare(i % 2 != 0);
@@ -291,6 +291,131 @@ TEST(a_charger_that_is_silent_or_gives_too_much_has_its_whole_time_in_each_charg
     }
 }
 
+TEST(in_a_window_below_freezing_the_charger_gives_its_derated_current)
+{
+    prepare(true);
+    rig.config.protection.charge_temperature_cdeg = (bms_window_t){.min = BMS_CDEG(-10), .max = BMS_CDEG(45)};
+    rig_set_all(&rig, BMS_TEMPERATURE_CDEG, BMS_CDEG(-5));
+    start();
+    rig_run(&rig, 90000);
+    assert_int_equal(charger.command.current_ma, 5120);
+}
+
+TEST(a_low_cell_gets_a_tenth_and_that_does_not_pass_for_the_end)
+{
+    prepare(true);
+    charger_config.low_cell_uv = BMS_UV(3.2);
+    charger_config.end_ma = 2000;
+    set_cells(BMS_UV(4.06), BMS_UV(3.1999));
+    start();
+    assert_int_equal(phase_lasts(90000), NEVER);
+    assert_int_equal(charger.command.current_ma, 1024);
+    set_cells(BMS_UV(3.5), BMS_UV(3.2));
+    rig_run(&rig, 1000);
+    assert_between(charger.command.current_ma, 1100, 1500);
+    rig_run(&rig, 90000);
+    assert_int_equal(charger.command.current_ma, 10240);
+}
+
+TEST(a_slow_charger_is_given_its_time_to_stop_and_to_start)
+{
+    for (int ending = 0; ending < 2; ending++) {
+        prepare(true);
+        charger_config.response_s = 60;
+        set_cells(BMS_UV(4.1), BMS_UV(3.9)); /* So it is told to give nothing. */
+        rig.value[BMS_CURRENT_MA][0] = ending ? 0 : 2000;
+        start();
+        assert_near(ending ? phase_lasts(100000) : rig_run_until_open(&rig, 100000), ending ? 88000 : 68000,
+                    2 * LOOK_MS);
+        assert_int_equal(rig.pack.protection.latched, ending ? 0 : FAULT(CHARGER));
+    }
+}
+
+/* Near the top, where a current that has gone could pass for the end of the charge. */
+TEST(a_charger_waits_for_the_mains_and_starts_again_softly)
+{
+    prepare(true);
+    charger_config.outage_s = 120;
+    set_cells(BMS_UV(4.06), BMS_UV(4.05));
+    rig.value[BMS_CURRENT_MA][0] = 1000;
+    start();
+    for (int failed = 0; failed < 2; failed++) {
+        rig.value[BMS_CURRENT_MA][0] = 1000;
+        rig_run(&rig, 90000);
+        assert_int_equal(charger.command.current_ma, 10240);
+        rig.value[BMS_CURRENT_MA][0] = 0;
+        answers = answer.failed = failed;
+        assert_near(phase_lasts(10000), 5000, LOOK_MS);
+        assert_int_equal(phase_lasts(119000), NEVER);
+        assert_int_equal(charge->phase, BMS_CHARGE_WAITING);
+        answers = true;
+        answer.failed = false;
+        assert_between(phase_lasts(1000), 0, 2 * LOOK_MS);
+        assert_between(charger.command.current_ma, 1, 100);
+    }
+    answers = false;
+    assert_near(rig_run_until_open(&rig, 200000), 125000, LOOK_MS);
+    assert_int_equal(rig.pack.protection.latched, FAULT(CHARGER));
+}
+
+TEST(a_supply_waits_for_the_mains)
+{
+    prepare(false);
+    supply_config.end_ma = 200;
+    supply_config.outage_s = 120;
+    start();
+    assert_int_equal(phase_lasts(129000), NEVER);
+    rig.value[BMS_CURRENT_MA][0] = 2000;
+    rig_run(&rig, 1000);
+    rig.value[BMS_CURRENT_MA][0] = 0;
+    assert_near(rig_run_until_open(&rig, 200000), 130000, LOOK_MS);
+    assert_int_equal(rig.pack.protection.latched, FAULT(CHARGER));
+}
+
+static void start_with_a_dead_source(bool set_points)
+{
+    rig.config.protection.self_clearing = FAULT(CHARGER);
+    supply_config.end_ma = 200;
+    answers = !set_points;
+    start();
+    rig_run(&rig, 60000);
+    assert_true(rig.pack.protection.tripped == FAULT(CHARGER) && rig.pack.protection.latched == 0);
+}
+
+TEST(a_self_clearing_charger_fault_ends_with_the_request)
+{
+    for (int set_points = 0; set_points < 2; set_points++) {
+        prepare(set_points);
+        start_with_a_dead_source(set_points);
+        assert_true(!rig.pins[COIL] && rig.rises[COIL] == 1);
+        rig_request(&rig, BMS_MODE_DRIVE);
+        assert_true(rig.pins[COIL] && rig.pack.protection.tripped == 0);
+    }
+}
+
+TEST(with_recovery_it_never_opens_the_discharge_switch)
+{
+    static const bms_relay_config_t switches = {.charge = {BMS_PIN(COIL)}, .discharge = {BMS_PIN(COIL + 2)}};
+    for (int set_points = 0; set_points < 2; set_points++) {
+        prepare(set_points);
+        rig.parts[1].config = &switches;
+        rig.config.protection.allow_recovery = true;
+        start_with_a_dead_source(set_points);
+        assert_true(!rig.pins[COIL] && rig.pins[COIL + 2] && rig.rises[COIL + 2] == 1);
+    }
+}
+
+TEST(a_charger_that_cannot_be_stopped_latches_all_the_same)
+{
+    prepare(true);
+    rig.config.protection.self_clearing = FAULT(CHARGER);
+    set_cells(BMS_UV(4.1), BMS_UV(3.9));
+    rig.value[BMS_CURRENT_MA][0] = 2000;
+    start();
+    rig_run(&rig, 11000);
+    assert_int_equal(rig.pack.protection.latched, FAULT(CHARGER));
+}
+
 TEST(each_setting_is_refused_just_past_its_range)
 {
     static const struct {
@@ -308,6 +433,8 @@ TEST(each_setting_is_refused_just_past_its_range)
         {&charger_config.current_ma, 1, 0, "charger.current_ma"},
         {&charger_config.current_ma, 20000, 20001, "charger.current_ma"},
         {&charger_config.current_ma, 2000000, 2000001, "charger.current_ma"},
+        {&charger_config.low_cell_uv, 100000, 99999, "charger.low_cell_uv"},
+        {&charger_config.low_cell_uv, 4099999, 4100000, "charger.low_cell_uv"},
         {&charger_config.end_ma, 0, -1, "charger.end_ma"},
         {&charger_config.end_ma, 10239, 10240, "charger.end_ma"},
         {(int32_t *)&charger_config.timeout_s, 30 * 86400, 30 * 86400 + 1, "charger.timeout_s"},
@@ -337,6 +464,14 @@ int main(void)
         cmocka_unit_test(the_chargers_current_rises_softly_and_falls_at_once),
         cmocka_unit_test(the_charger_is_done_after_30_s_of_low_current_near_the_top),
         cmocka_unit_test(a_charger_that_is_silent_or_gives_too_much_has_its_whole_time_in_each_charge),
+        cmocka_unit_test(in_a_window_below_freezing_the_charger_gives_its_derated_current),
+        cmocka_unit_test(a_low_cell_gets_a_tenth_and_that_does_not_pass_for_the_end),
+        cmocka_unit_test(a_slow_charger_is_given_its_time_to_stop_and_to_start),
+        cmocka_unit_test(a_charger_waits_for_the_mains_and_starts_again_softly),
+        cmocka_unit_test(a_supply_waits_for_the_mains),
+        cmocka_unit_test(a_self_clearing_charger_fault_ends_with_the_request),
+        cmocka_unit_test(with_recovery_it_never_opens_the_discharge_switch),
+        cmocka_unit_test(a_charger_that_cannot_be_stopped_latches_all_the_same),
         cmocka_unit_test(each_setting_is_refused_just_past_its_range),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

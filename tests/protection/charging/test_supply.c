@@ -127,8 +127,8 @@ TEST(frost_and_heat_make_it_wait)
     static const struct {
         double temperature_c;
         double current_a;
-    } steps[] = {{-5, 0}, {0.5, 0}, {4, 2},  {1.5, 2}, {-1.5, 0}, {0.5, 0},
-                 {25, 2}, {44, 2},  {46, 0}, {44, 0},  {42, 2}};
+    } steps[] = {{-15, 0}, {-9.5, 0}, {-6, 2}, {-8.5, 2}, {-11.5, 0}, {-9.5, 0},
+                 {25, 2},  {44, 2},   {46, 0}, {44, 0},   {42, 2}};
     rig_t rig;
     rig_bench(&rig);
     rig.config.protection.charge_temperature_cdeg = (bms_window_t){.min = BMS_CDEG(-10), .max = BMS_CDEG(45)};

@@ -38,7 +38,8 @@ class SimScenarios(testing.TestCase):
         for fault, kind in [("contactor-welded@0:1", "contactor_welded"), ("dc-link-leak@0", "precharge_slow"),
                             ("contactor-stuck-open@0:2", "contactor_stuck_open")]:
             self.assertEqual(self.simulate("formula-144s", 8, "--fault", fault)["faults"][0]["kind"], kind)
-        result = self.simulate("formula-144s", 16, "--scenario", "charge", "--fault", "charger-silent@8")
+        result = self.simulate("formula-144s", 16, "--scenario", "charge", "--fault", "charger-silent@8",
+                               "--set", "charger.outage_s=0")
         self.assertEqual((result["faults"][0]["kind"], result["charge"]), ("charger", "unfinished"))
 
     def test_the_motorcycle_runs_on_can_and_trips_without_it(self):

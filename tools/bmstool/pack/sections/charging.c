@@ -91,6 +91,8 @@ static const pack_key_t SUPPLY_KEYS[] = {
     KEY("timeout_h", supply.timeout_s, H_TO_S, 0.001, 720, "The longest charge.", .required = true),
     PLAIN_KEY("enable_pin", supply.enable_pin, PIN,
               "Active while the supply is to be on. A relay needs none.", .usual = "2 with contactors"),
+    KEY("outage_s", supply.outage_s, WHOLE, 0, 65535,
+        "How long to wait for a supply that has given nothing for 10 s."),
     {0},
 };
 
@@ -138,6 +140,12 @@ static const pack_key_t CHARGER_KEYS[] = {
         "The current falls to 0 over this band at each end of the window.", .usual = "10"),
     KEY("silence_ms", charger.silence_ms, WHOLE, 1, 60000, "The longest time without a good report.",
         .usual = "5000"),
+    KEY("outage_s", charger.outage_s, WHOLE, 0, 65535,
+        "After that, how long to wait for the mains to return."),
+    KEY("response_s", charger.response_s, WHOLE, 1, 255,
+        "The longest that the charger takes to follow a command.", .usual = "2"),
+    KEY("low_cell_V", charger.low_cell_uv, V_TO_UV, 0.1, 5,
+        "While a cell is below this, the current is a tenth.", .rule = "must be below cell_V"),
     PLAIN_KEY("protocol", plan.charger_protocol, PROTOCOL, "With `own`, your code talks to the charger.",
               .usual = "elcon"),
     KEY("address", elcon.address, HEX, 1, 255, "Of an Elcon or TC charger.", .usual = "0xE5"),

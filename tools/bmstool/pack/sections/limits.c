@@ -39,7 +39,8 @@
         "How far back inside it must be for a fault to clear.")
 /* clang-format on */
 
-static const choice_t CLEARING[] = {CLEARING_FAULTS, GUARD_FAULTS};
+static const choice_t CLEARING[] = {CLEARING_FAULTS, [BMS_FAULT_CHARGER] = {"charger", "BMS_FAULT_CHARGER"},
+                                    GUARD_FAULTS};
 static const form_t SELF_CLEARING = {.kind = FORM_CHOICES, .macro = "BMS_FAULT_BIT", CHOICES(CLEARING)};
 
 static const choice_t ALL_FAULTS[] = {

@@ -50,6 +50,12 @@ static bool is_over(const controller_t *controller)
     return controller->pack.requested_mode == BMS_MODE_STANDBY;
 }
 
+/* Such a fault need not latch, and then it lasts for as long as the request. */
+static bool has_lost_charger(const controller_t *controller)
+{
+    return (controller->pack.protection.tripped & BMS_FAULT_BIT(BMS_FAULT_CHARGER)) != 0;
+}
+
 /* A pack that switches nothing but its shutdown circuit stays in standby. */
 static bool is_driving(const controller_t *controller)
 {
@@ -123,7 +129,7 @@ void run_charge(controller_t *controller, timeline_t *timeline)
 
     bms_sim_power_plug(controller->rig.power, true);
     request(controller, timeline, BMS_MODE_CHARGE, end_s);
-    while (!is_over(controller) && timeline_run(timeline, end_s)) {
+    while (!is_over(controller) && !has_lost_charger(controller) && timeline_run(timeline, end_s)) {
         bleed_share = fmax(bleed_share, balancing != NULL ? balancing->share_cpct / 1e4 : 0);
     }
     const bool done = controller->d->state.charge->phase == BMS_CHARGE_DONE;
