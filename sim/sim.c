@@ -1,12 +1,29 @@
 /* Builds a simulator from its pieces. This is the only file that knows them all. */
 #include "battery/cells.h"
 #include "board/board.h"
-#include "chips/ltc/ltc.h"
+#include "chips/adbms/adbms_family.h"
+#include "chips/ltc/ltc_family.h"
+
+static const char *configure_chips(bms_sim_config_t *config)
+{
+    if (config->ltc.chip == BMS_SIM_ADBMS6830) {
+        return bms_sim_adbms_configure(config);
+    }
+    return bms_sim_ltc_configure(&config->ltc, &config->cells);
+}
+
+static bool start_chips(bms_sim_t *sim)
+{
+    if (sim->config.ltc.chip == BMS_SIM_ADBMS6830) {
+        return bms_sim_adbms_start(sim);
+    }
+    return bms_sim_ltc_start(sim);
+}
 
 /* The chips come first, since they say how many cells there are. */
 static const char *configure(bms_sim_config_t *config)
 {
-    const char *field = bms_sim_ltc_configure(&config->ltc, &config->cells);
+    const char *field = configure_chips(config);
     if (field == NULL) {
         field = bms_sim_cells_configure(&config->cells);
     }
@@ -25,7 +42,7 @@ static bool start(bms_sim_t *sim)
     for (unsigned timer = 0; timer < TIMER_COUNT; timer++) {
         sim->due_us[timer] = BMS_SIM_NEVER;
     }
-    return bms_sim_board_start(sim) && bms_sim_cells_start(sim) && bms_sim_ltc_start(sim);
+    return bms_sim_board_start(sim) && bms_sim_cells_start(sim) && start_chips(sim);
 }
 
 bms_status_t bms_sim_create(bms_sim_t **sim, const bms_sim_config_t *config, const char **refused)

@@ -177,3 +177,15 @@ void bms_sim_inputs_pull(inputs_t *inputs, uint32_t channels, double step_v)
         inputs->spares_v = step_v < 0 ? -DIODE_V * (top_pin - 1 - channel_below(inputs, top_pin)) : 0;
     }
 }
+
+void bms_sim_inputs_load(inputs_t *inputs, uint32_t channels)
+{
+    for (uint32_t left = inputs->open_pins; left != 0; left &= left - 1) {
+        const unsigned pin = lowest_bit(left);
+        const bool down = (channels & BIT(channel_below(inputs, pin))) != 0;
+        const bool up = (channels & BIT(channel_above(inputs, pin))) != 0;
+        if (down || up) { /* As far as its neighbours allow, or between two equal loads to the middle. */
+            inputs->pin_v[pin] = down == up ? 0 : up ? HUGE_VAL : -HUGE_VAL;
+        }
+    }
+}

@@ -95,7 +95,9 @@ struct bms_sim {
     struct serial *serial;
     struct storage *storage;
     struct thermistors *thermistors;
-    struct chain *ltc;
+    struct chain *chain; /* NULL if the monitor chips are not on isoSPI. */
+    struct ltc *ltc;
+    struct adbms *adbms;
     struct bq *bq;
 };
 

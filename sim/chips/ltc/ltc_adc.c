@@ -14,8 +14,8 @@ static unsigned gpio_slot(unsigned gpio)
 static void select_cells(const part_t *part, unsigned option, request_t *request)
 {
     request->row = option == 0 ? TIME_CELLS : TIME_ONE;
-    request->slots = option == 0 ? low_bits(part->channels) : 0;
-    for (unsigned number = option; option != 0 && number <= part->channels;
+    request->slots = option == 0 ? low_bits(part->model.channels) : 0;
+    for (unsigned number = option; option != 0 && number <= part->model.channels;
          number += part->channels_per_adc) {
         request->slots |= BIT(number - 1);
     }
@@ -25,7 +25,7 @@ static void select_aux(const part_t *part, unsigned option, request_t *request)
 {
     if (option == 0) {
         request->row = TIME_AUX;
-        request->slots = low_bits(part->gpios + 1U) << SLOT_GPIO1;
+        request->slots = low_bits(part->model.gpios + 1U) << SLOT_GPIO1;
     } else if (option < 5 && part->extended) {
         request->row = TIME_TWO;
         request->slots = BIT(gpio_slot(option - 1)) | BIT(gpio_slot(option + 4));
@@ -73,11 +73,11 @@ static request_t parse(const part_t *part, const chip_t *chip, const command_t *
         break;
     case ADCVAX:
         request.row = TIME_CELLS_AUX;
-        request.slots = low_bits(part->channels) | 3U << SLOT_GPIO1;
+        request.slots = low_bits(part->model.channels) | 3U << SLOT_GPIO1;
         break;
     case ADCVSC:
         request.row = TIME_CELLS_SUM;
-        request.slots = low_bits(part->channels) | BIT(SLOT_SC);
+        request.slots = low_bits(part->model.channels) | BIT(SLOT_SC);
         break;
     case DIAGN:
         break;
@@ -96,7 +96,7 @@ static void self_test(chip_t *chip, const request_t *request)
         chip->conversion.results[slot] =
             PATTERNS[request->pattern - 1][request->mode < 2 ? request->mode : 2];
     }
-    if (chip->ailments.failing_self_tests & BIT(kind)) {
+    if (chip->device.ailments.failing_self_tests & BIT(kind)) {
         chip->conversion.results[lowest_bit(request->slots)] ^= 0x0100;
     }
 }
@@ -139,10 +139,10 @@ static void conclude(bms_sim_t *sim, chip_t *chip)
     const request_t *request = &chip->conversion.request;
     chip->conversion.sample_us = BMS_SIM_NEVER;
     if (request->kind == ADOW) {
-        bms_sim_inputs_pull(&chip->inputs, request->slots, open_wire_step_v(sim, request));
+        bms_sim_inputs_pull(&chip->device.inputs, request->slots, open_wire_step_v(sim, request));
     }
     const bool forced = (chip->cfgb[1] & CFGB1_FDRF) != 0;
-    if (forced || chip->ailments.redundancy) {
+    if (forced || chip->device.ailments.redundancy) {
         for (uint32_t left = checked_slots(sim->ltc->part, chip, request); left != 0; left &= left - 1) {
             chip->conversion.results[lowest_bit(left)] = forced ? 0xFF0F : 0xFF01;
         }
@@ -190,7 +190,7 @@ void bms_sim_chips_sample(bms_sim_t *sim)
     const ripple_t ripple = bms_sim_ripple(sim, 0);
     uint64_t due_us = BMS_SIM_NEVER;
     for (unsigned device = 0; device < sim->config.ltc.device_count; device++) {
-        chip_t *chip = &sim->ltc->chips[device];
+        chip_t *chip = chip_of(sim->chain->devices[device]);
         if (chip->conversion.sample_us <= sim->now_us) {
             sample(sim, chip, ripple);
         }
@@ -203,7 +203,7 @@ void bms_sim_chips_sample(bms_sim_t *sim)
 static void begin_sampling(bms_sim_t *sim, chip_t *chip)
 {
     conversion_t *conversion = &chip->conversion;
-    const double stretch = chip->timing->conversion_percent * 0.01;
+    const double stretch = chip->device.timing->conversion_percent * 0.01;
     bms_sim_chip_prepare(sim, chip, conversion);
     conversion->unsampled_slots = conversion->request.slots;
     conversion->step_us = bms_sim_adc_mode(conversion->request.mode)->slot_us * stretch;
@@ -215,7 +215,7 @@ static void begin_sampling(bms_sim_t *sim, chip_t *chip)
 static void begin(bms_sim_t *sim, chip_t *chip)
 {
     const request_t *request = &chip->conversion.request;
-    if (chip->ailments.stuck) {
+    if (chip->device.ailments.stuck) {
         memcpy(chip->conversion.results, chip->stuck_results, sizeof chip->conversion.results);
         conclude(sim, chip);
     } else if (request->kind == CVST || request->kind == AXST || request->kind == STATST) {
@@ -228,20 +228,18 @@ static void begin(bms_sim_t *sim, chip_t *chip)
 
 void bms_sim_chip_convert(bms_sim_t *sim, chip_t *chip, const command_t *command, unsigned code)
 {
-    if (sim->now_us < chip->done_us) {
-        bms_sim_violate(sim, BMS_SIM_ADC_BUSY, "%s came %u us before device %u had finished converting",
-                        command->name, (unsigned)(chip->done_us - sim->now_us),
-                        (unsigned)(chip - sim->ltc->chips));
+    if (sim->now_us < chip->device.done_us) {
+        bms_sim_device_hurried(sim, &chip->device, BMS_SIM_ADC_BUSY, chip->device.done_us);
         return;
     }
     bms_sim_chip_collect(sim, chip);
     const request_t request = parse(sim->ltc->part, chip, command, code);
     const uint64_t start_us = chip->cfga[0] & CFGA0_REFON ? later(sim->now_us, chip->reference_us)
-                                                          : sim->now_us + chip->timing->reference_us;
+                                                          : sim->now_us + chip->device.timing->reference_us;
     chip->conversions++;
     if (request.kind == DIAGN) {
         chip->diagnosing = true;
-        chip->done_us = earlier(start_us, sim->now_us + DIAGN_REFERENCE_US) + DIAGN_US;
+        chip->device.done_us = earlier(start_us, sim->now_us + DIAGN_REFERENCE_US) + DIAGN_US;
         return;
     }
     chip->conversion.request = request;
@@ -249,7 +247,8 @@ void bms_sim_chip_convert(bms_sim_t *sim, chip_t *chip, const command_t *command
     begin(sim, chip);
     chip->converting_slots = request.slots;
     chip->flagging_slots = request.kind == CVST || request.kind == ADOL ? 0 : request.slots & CELL_SLOTS;
-    chip->done_us = start_us + bms_sim_conversion_us(sim->ltc->part, chip->corner, request.row, request.mode);
+    chip->device.done_us =
+        start_us + bms_sim_conversion_us(sim->ltc->part, chip->device.corner, request.row, request.mode);
 }
 
 static void store_results(chip_t *chip)
@@ -272,7 +271,7 @@ static void store_results(chip_t *chip)
 
 void bms_sim_chip_collect(const bms_sim_t *sim, chip_t *chip)
 {
-    if (sim->now_us < chip->done_us) {
+    if (sim->now_us < chip->device.done_us) {
         return;
     }
     if (chip->converting_slots != 0) {
@@ -280,6 +279,6 @@ void bms_sim_chip_collect(const bms_sim_t *sim, chip_t *chip)
     }
     if (chip->diagnosing) {
         chip->diagnosing = false;
-        chip->muxfail = chip->ailments.muxfail;
+        chip->muxfail = chip->device.ailments.muxfail;
     }
 }

@@ -1,4 +1,4 @@
-/* The command codes and the PEC, each as a table that is built once. */
+/* The command codes, and which part has which. */
 #include "chips/ltc/ltc.h"
 
 #define MD 0x180U
@@ -29,14 +29,14 @@ static const command_t COMMANDS[] = {
     {"RDSTATB", 0x012, 0, OP_READ, GROUP_STATB, false},
     {"WRSCTRL", 0x014, 0, OP_WRITE, GROUP_S_CONTROL, false},
     {"RDSCTRL", 0x016, 0, OP_READ, GROUP_S_CONTROL, false},
-    {"CLRSCTRL", 0x018, 0, OP_CLEAR_S, 0, false},
+    {"CLRSCTRL", 0x018, 0, OP_CONTROL, CLRSCTRL, false},
     {"STSCTRL", 0x019, 0, OP_PULSE_S, 0, false},
     {"WRPWM", 0x020, 0, OP_WRITE, GROUP_PWM, false},
     {"RDPWM", 0x022, 0, OP_READ, GROUP_PWM, false},
     {"WRPSB", 0x01C, 0, OP_WRITE, GROUP_PSB, EXTENDED},
     {"RDPSB", 0x01E, 0, OP_READ, GROUP_PSB, EXTENDED},
-    {"MUTE", 0x028, 0, OP_MUTE, 0, EXTENDED},
-    {"UNMUTE", 0x029, 0, OP_UNMUTE, 0, EXTENDED},
+    {"MUTE", 0x028, 0, OP_CONTROL, MUTE, EXTENDED},
+    {"UNMUTE", 0x029, 0, OP_CONTROL, UNMUTE, EXTENDED},
     {"CLRCELL", 0x711, 0, OP_CLEAR, CELL_SLOTS, false},
     {"CLRAUX", 0x712, 0, OP_CLEAR, AUX_SLOTS, false},
     {"CLRSTAT", 0x713, 0, OP_CLEAR, STATUS_SLOTS, false},
@@ -69,13 +69,14 @@ static unsigned last_channel_option(const part_t *part, const command_t *command
     return status && part->extended ? 4 : 6;
 }
 
-static bool exists(const part_t *part, const command_t *command, unsigned options)
+bool bms_sim_ltc_has_command(const bms_sim_t *sim, const command_t *command, unsigned options)
 {
-    if (command->extended && !part->extended) {
+    const part_t *part = sim->ltc->part;
+    if (command->traits && !part->extended) {
         return false;
     }
     if (command->operation == OP_READ && command->subject == GROUP_CVA + 5) {
-        return part->channels == MAX_CHANNELS;
+        return part->model.channels == MAX_CHANNELS;
     }
     if ((command->fields & ST) == ST) {
         return (options & ST) != 0 && (options & ST) != ST;
@@ -83,34 +84,8 @@ static bool exists(const part_t *part, const command_t *command, unsigned option
     return (options & CH) <= last_channel_option(part, command);
 }
 
-static uint16_t pec_of_byte(unsigned byte)
+const command_t *bms_sim_ltc_commands(size_t *count)
 {
-    const unsigned polynomial = 0x4599U << 1;
-    unsigned remainder = byte << 8;
-    for (unsigned bit = 0; bit < 8; bit++) {
-        remainder = remainder & 0x8000U ? remainder << 1 ^ polynomial : remainder << 1;
-    }
-    return (uint16_t)remainder;
-}
-
-void bms_sim_commands_start(chain_t *chain)
-{
-    for (unsigned byte = 0; byte < BMS_COUNT(chain->pec_table); byte++) {
-        chain->pec_table[byte] = pec_of_byte(byte);
-    }
-    for (unsigned i = 1; i < BMS_COUNT(COMMANDS); i++) {
-        const command_t *command = &COMMANDS[i];
-        unsigned options = 0;
-        do { /* Through every combination of the option bits. */
-            if (exists(chain->part, command, options)) {
-                chain->command_index[command->code | options] = (uint8_t)i;
-            }
-            options = (options - command->fields) & command->fields;
-        } while (options != 0);
-    }
-}
-
-const command_t *bms_sim_command(const chain_t *chain, unsigned code)
-{
-    return &COMMANDS[chain->command_index[code]];
+    *count = BMS_COUNT(COMMANDS);
+    return COMMANDS;
 }

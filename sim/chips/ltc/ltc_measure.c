@@ -3,51 +3,34 @@
 
 #define CODES_PER_V 1e4
 #define TOP_CODE 0xE000
-#define ANALOG_SUPPLY_V 5.0
-#define ANALOG_SUPPLY_MIN_V 4.5
-#define DIGITAL_SUPPLY_V 3.3
 #define TEST_CURRENT_A 100e-6
 #define DIE_ERROR_K 5.0
 /* The converter's filter is a third-order sinc, whose -3 dB point is this share of its first null. */
 #define BANDWIDTH_PER_NULL 0.262
 
-static double draw_share(bms_sim_t *sim)
+void bms_sim_chip_draw_errors(bms_sim_t *sim, device_t *device)
 {
-    const double tolerance = sim->config.ltc.tolerance;
-    return tolerance > 0 && bms_sim_random(sim) < 0.5 ? -tolerance : tolerance;
-}
-
-void bms_sim_chip_draw_errors(bms_sim_t *sim, chip_t *chip)
-{
+    chip_t *chip = chip_of(device);
     const accuracy_t *accuracy = &sim->ltc->part->accuracy;
     for (unsigned adc = 0; adc < MAX_ADCS; adc++) {
         chip->errors.adc_share[adc] = draw_share(sim);
     }
     chip->errors.stack_gain = draw_share(sim) * accuracy->stack_gain;
-    chip->errors.reference_v = draw_share(sim) * accuracy->reference_v;
+    device->reference_v = REF2_V + draw_share(sim) * accuracy->reference_v;
     chip->errors.die_k = draw_share(sim) * DIE_ERROR_K;
 }
 
 static double ripple_passed(const bms_sim_t *sim, unsigned mode)
 {
-    chain_t *chain = sim->ltc;
-    if (chain->ripple_hz != sim->battery->ripple.hz) {
-        chain->ripple_hz = sim->battery->ripple.hz;
+    ltc_t *ltc = sim->ltc;
+    if (ltc->ripple_hz != sim->battery->ripple.hz) {
+        ltc->ripple_hz = sim->battery->ripple.hz;
         for (unsigned i = 0; i < ADC_MODES; i++) {
-            const double once =
-                sinc(chain->ripple_hz * BANDWIDTH_PER_NULL / bms_sim_adc_mode(i)->bandwidth_hz);
-            chain->ripple_passed[i] = once * once * once;
+            const double once = sinc(ltc->ripple_hz * BANDWIDTH_PER_NULL / bms_sim_adc_mode(i)->bandwidth_hz);
+            ltc->ripple_passed[i] = once * once * once;
         }
     }
-    return chain->ripple_passed[mode];
-}
-
-/* A starved chip's reference sags with its supply. */
-static double gain_of(const chip_t *chip)
-{
-    const double supply_v = chip->ailments.analog_v;
-    const double sag = supply_v > 0 && supply_v < ANALOG_SUPPLY_MIN_V ? supply_v / ANALOG_SUPPLY_V : 1;
-    return (1 + chip->ailments.drift) * sag;
+    return ltc->ripple_passed[mode];
 }
 
 void bms_sim_chip_prepare(const bms_sim_t *sim, const chip_t *chip, conversion_t *conversion)
@@ -55,11 +38,11 @@ void bms_sim_chip_prepare(const bms_sim_t *sim, const chip_t *chip, conversion_t
     const accuracy_t *accuracy = &sim->ltc->part->accuracy;
     const unsigned mode = conversion->request.mode;
     const double limit = mode < MODE_7_KHZ ? accuracy->fast_gain : accuracy->gain;
-    const double codes_per_v = CODES_PER_V * gain_of(chip);
+    const double codes_per_v = CODES_PER_V * ailing_gain(&chip->device);
     for (unsigned adc = 0; adc < MAX_ADCS; adc++) {
         conversion->codes_per_v[adc] = codes_per_v * (1 + chip->errors.adc_share[adc] * limit);
     }
-    conversion->codes_per_v[1] *= 1 + chip->ailments.mismatch;
+    conversion->codes_per_v[1] *= 1 + chip->device.ailments.mismatch;
     conversion->noise_codes = sim->config.ltc.mode_noise ? bms_sim_adc_mode(mode)->noise_v * CODES_PER_V : 0;
     conversion->ripple_passed = ripple_passed(sim, mode);
 }
@@ -70,21 +53,17 @@ static inline void store(bms_sim_t *sim, conversion_t *conversion, unsigned slot
     conversion->results[slot] = (uint16_t)clamp(codes + noise_codes + 0.5, 0, TOP_CODE);
 }
 
-static inline double board_noise_v(bms_sim_t *sim)
-{
-    return sim->config.ltc.noise_v > 0 ? sim->config.ltc.noise_v * bms_sim_gaussian(sim) : 0;
-}
-
 static void measure_cells(bms_sim_t *sim, chip_t *chip, conversion_t *conversion, uint32_t channels,
                           ripple_t ripple)
 {
     const unsigned per_adc = sim->ltc->part->channels_per_adc;
     double channel_v[MAX_CHANNELS];
-    bms_sim_inputs_sample(sim, &chip->inputs, ripple, channels, channel_v);
+    bms_sim_inputs_sample(sim, &chip->device.inputs, ripple, channels, channel_v);
     for (uint32_t left = channels; left != 0; left &= left - 1) {
         const unsigned channel = lowest_bit(left);
         const unsigned adc = (unsigned)(channel >= per_adc) + (channel >= 2 * per_adc);
-        const double input_v = channel_v[channel] + chip->ailments.offset_v[channel] + board_noise_v(sim);
+        const double input_v =
+            channel_v[channel] + chip->device.ailments.offset_v[channel] + board_noise_v(sim);
         store(sim, conversion, channel, input_v * conversion->codes_per_v[adc]);
     }
 }
@@ -96,9 +75,10 @@ static void measure_overlap(bms_sim_t *sim, chip_t *chip, conversion_t *conversi
     const unsigned adc = slot == OVERLAP_SLOT ? 1 : 2;
     const unsigned channel = adc * sim->ltc->part->channels_per_adc;
     double channel_v[MAX_CHANNELS];
-    bms_sim_inputs_sample(sim, &chip->inputs, ripple, BIT(channel), channel_v);
+    bms_sim_inputs_sample(sim, &chip->device.inputs, ripple, BIT(channel), channel_v);
     for (unsigned i = 0; i < 2; i++) {
-        const double input_v = channel_v[channel] + chip->ailments.offset_v[channel] + board_noise_v(sim);
+        const double input_v =
+            channel_v[channel] + chip->device.ailments.offset_v[channel] + board_noise_v(sim);
         store(sim, conversion, slot + i, input_v * conversion->codes_per_v[adc - i]);
     }
 }
@@ -106,11 +86,11 @@ static void measure_overlap(bms_sim_t *sim, chip_t *chip, conversion_t *conversi
 static double aux_v(bms_sim_t *sim, chip_t *chip, const request_t *request, unsigned slot)
 {
     if (slot == SLOT_REF2) {
-        return REF2_V + chip->errors.reference_v;
+        return chip->device.reference_v;
     }
     const unsigned gpio = slot - SLOT_GPIO1 - (slot > SLOT_REF2);
     const double test_a = request->pull_up ? TEST_CURRENT_A : -TEST_CURRENT_A;
-    const double pin_v = bms_sim_gpio_v(sim, chip, gpio, request->kind == AXOW ? test_a : 0);
+    const double pin_v = bms_sim_gpio_v(sim, &chip->device, gpio, request->kind == AXOW ? test_a : 0);
     return pin_v + board_noise_v(sim);
 }
 
@@ -118,18 +98,18 @@ static double aux_v(bms_sim_t *sim, chip_t *chip, const request_t *request, unsi
 static double status_codes(const bms_sim_t *sim, chip_t *chip, unsigned slot, ripple_t ripple)
 {
     const part_t *part = sim->ltc->part;
-    const ailments_t *ailments = &chip->ailments;
-    const double gain = 1 + ailments->drift;
+    const double gain = 1 + chip->device.ailments.drift;
     switch (slot) {
     case SLOT_SC:
-        return bms_sim_inputs_stack_v(sim, &chip->inputs, ripple) * gain_of(chip) *
+        return bms_sim_inputs_stack_v(sim, &chip->device.inputs, ripple) * ailing_gain(&chip->device) *
                (1 + chip->errors.stack_gain) / part->sum_step_v;
     case SLOT_ITMP:
-        return (die_c(sim, chip) + chip->errors.die_k + part->die_offset_k) * part->die_codes_per_k * gain;
+        return (die_c(sim, &chip->device) + chip->errors.die_k + part->die_offset_k) * part->die_codes_per_k *
+               gain;
     case SLOT_VA:
-        return (ailments->analog_v > 0 ? ailments->analog_v : ANALOG_SUPPLY_V) * CODES_PER_V * gain;
+        return analog_supply_v(&chip->device) * CODES_PER_V * gain;
     default:
-        return (ailments->digital_v > 0 ? ailments->digital_v : DIGITAL_SUPPLY_V) * CODES_PER_V * gain;
+        return digital_supply_v(&chip->device) * CODES_PER_V * gain;
     }
 }
 
@@ -155,7 +135,8 @@ void bms_sim_chip_measure(bms_sim_t *sim, chip_t *chip, conversion_t *conversion
 void bms_sim_chip_freeze(bms_sim_t *sim, chip_t *chip)
 {
     const part_t *part = sim->ltc->part;
-    const uint32_t slots = low_bits(part->channels) | low_bits(part->gpios + 1U) << SLOT_GPIO1 | STATUS_SLOTS;
+    const uint32_t slots =
+        low_bits(part->model.channels) | low_bits(part->model.gpios + 1U) << SLOT_GPIO1 | STATUS_SLOTS;
     conversion_t everything = {.request = {.kind = ADCV, .mode = MODE_7_KHZ}};
     bms_sim_chip_prepare(sim, chip, &everything);
     bms_sim_chip_measure(sim, chip, &everything, slots, bms_sim_ripple(sim, 0));

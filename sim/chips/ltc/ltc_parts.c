@@ -31,29 +31,6 @@ static const adc_mode_t MODES[ADC_MODES] = {
     {483, 1700, 100e-6}, {948.4, 845, 100e-6}, {1879.4, 422, 100e-6}, {29806.6, 26, 50e-6},
 };
 
-/* The error of a cell is specified at 3.3 V, and taken here as one of gain. */
-#define LTC6811                                                                                    \
-    .channels = 12, .gpios = 5, .channels_per_adc = 6, .sum_step_v = 0.002, .die_codes_per_k = 75, \
-    .die_offset_k = 273, .accuracy = {2.2e-3 / 3.3, 4.7e-3 / 3.3, 0.0025, 5e-3},                   \
-    .durations = {&CELLS_6811, &AUX_6811, &STATUS_6811, &BOTH_6811, &SUM_6811, &ONE_6811, &ONE_6811}
-
-#define LTC6812_OR_13                                                                              \
-    .gpios = 9, .extended = true, .sum_step_v = 0.003, .die_codes_per_k = 76, .die_offset_k = 276, \
-    .accuracy = {3.3e-3 / 3.3, 6e-3 / 3.3, 0.0035, 7e-3}
-
-static const part_t PARTS[] = {
-    [BMS_SIM_LTC6811_1] = {LTC6811},
-    [BMS_SIM_LTC6811_2] = {LTC6811, .addressed = true},
-    [BMS_SIM_LTC6812] = {LTC6812_OR_13, .channels = 15, .channels_per_adc = 5,
-                         .rotated_slots = BIT(0) | BIT(6) | BIT(12) | BIT(3) | BIT(9),
-                         .durations = {&CELLS_6812, &AUX_6812, &STATUS_6812, &BOTH_6812, &SUM_6812, &ONE_6812,
-                                       &TWO_6812}},
-    [BMS_SIM_LTC6813] = {LTC6812_OR_13, .channels = 18, .channels_per_adc = 6,
-                         .rotated_slots = BIT(0) | BIT(7) | BIT(14) | BIT(3) | BIT(10) | BIT(17),
-                         .durations = {&CELLS_6813, &AUX_6812, &STATUS_6812, &BOTH_6813, &SUM_6813, &ONE_6812,
-                                       &TWO_6812}},
-};
-
 /* No minimum is specified for the two wake-up times. */
 static const timing_t TIMINGS[] = {
     [BMS_SIM_HARSH] = {400, 10, 4300, 1800000, 4400, 107},
@@ -61,14 +38,37 @@ static const timing_t TIMINGS[] = {
     [BMS_SIM_LENIENT] = {100, 5, 6700, 2200000, 2700, 91},
 };
 
+#define MODEL                                                                                       \
+    .model.max_clock_mhz = 1, .model.poll_bits = 1, .model.i2c_pins = 0x18, .model.spi_pins = 0x1C, \
+    .model.timings = TIMINGS
+
+/* The error of a cell is specified at 3.3 V, and taken here as one of gain. */
+#define LTC6811                                                                                \
+    MODEL, .model.channels = 12, .model.gpios = 5, .channels_per_adc = 6, .sum_step_v = 0.002, \
+           .die_codes_per_k = 75, .die_offset_k = 273,                                         \
+           .accuracy = {2.2e-3 / 3.3, 4.7e-3 / 3.3, 0.0025, 5e-3},                             \
+           .durations = {&CELLS_6811, &AUX_6811, &STATUS_6811, &BOTH_6811, &SUM_6811, &ONE_6811, &ONE_6811}
+
+#define LTC6812_OR_13                                                                      \
+    MODEL, .model.gpios = 9, .extended = true, .sum_step_v = 0.003, .die_codes_per_k = 76, \
+           .die_offset_k = 276, .accuracy = {3.3e-3 / 3.3, 6e-3 / 3.3, 0.0035, 7e-3}
+
+static const part_t PARTS[] = {
+    [BMS_SIM_LTC6811_1] = {LTC6811},
+    [BMS_SIM_LTC6811_2] = {LTC6811, .model.addressed = true},
+    [BMS_SIM_LTC6812] = {LTC6812_OR_13, .model.channels = 15, .channels_per_adc = 5,
+                         .rotated_slots = BIT(0) | BIT(6) | BIT(12) | BIT(3) | BIT(9),
+                         .durations = {&CELLS_6812, &AUX_6812, &STATUS_6812, &BOTH_6812, &SUM_6812, &ONE_6812,
+                                       &TWO_6812}},
+    [BMS_SIM_LTC6813] = {LTC6812_OR_13, .model.channels = 18, .channels_per_adc = 6,
+                         .rotated_slots = BIT(0) | BIT(7) | BIT(14) | BIT(3) | BIT(10) | BIT(17),
+                         .durations = {&CELLS_6813, &AUX_6812, &STATUS_6812, &BOTH_6813, &SUM_6813, &ONE_6812,
+                                       &TWO_6812}},
+};
+
 const part_t *bms_sim_part(bms_sim_chip_t chip)
 {
     return (unsigned)chip <= BMS_SIM_LTC6813 ? &PARTS[chip] : NULL;
-}
-
-const timing_t *bms_sim_timing(bms_sim_corner_t corner)
-{
-    return (unsigned)corner <= BMS_SIM_LENIENT ? &TIMINGS[corner] : NULL;
 }
 
 const adc_mode_t *bms_sim_adc_mode(unsigned mode)

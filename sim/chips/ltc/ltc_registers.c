@@ -2,33 +2,23 @@
 #include "chips/ltc/ltc.h"
 
 #define REVISION 0x3U
-#define GPIO_THRESHOLD_V 1.95 /* Midway between the specified low and high levels. */
 #define PSB_HALF 3U
-
-/* The bits of `count` GPIOs, from `first` on, as the pins' levels. */
-static unsigned gpio_levels(bms_sim_t *sim, chip_t *chip, unsigned first, unsigned count)
-{
-    unsigned levels = 0;
-    for (unsigned i = 0; i < count; i++) {
-        levels |= bms_sim_gpio_v(sim, chip, first + i, 0) > GPIO_THRESHOLD_V ? BIT(i) : 0;
-    }
-    return levels;
-}
 
 static void read_cfga(bms_sim_t *sim, chip_t *chip, uint8_t *data)
 {
     memcpy(data, chip->cfga, GROUP_BYTES);
-    data[0] = (uint8_t)(gpio_levels(sim, chip, 0, 5) << 3 | (chip->cfga[0] & (CFGA0_REFON | CFGA0_ADCOPT)) |
-                        (sim->config.ltc.dten ? CFGA0_DTEN : 0));
+    data[0] =
+        (uint8_t)(bms_sim_gpio_levels(sim, &chip->device, 0, 5) << 3 |
+                  (chip->cfga[0] & (CFGA0_REFON | CFGA0_ADCOPT)) | (sim->config.ltc.dten ? CFGA0_DTEN : 0));
     data[5] = (uint8_t)(bms_sim_chip_discharge_left(sim, chip) << 4 | (chip->cfga[5] & 0x0FU));
 }
 
 static void read_cfgb(bms_sim_t *sim, chip_t *chip, uint8_t *data)
 {
     memset(data, 0, GROUP_BYTES);
-    data[0] = (uint8_t)((chip->cfgb[0] & 0xF0U) | gpio_levels(sim, chip, 5, 4));
+    data[0] = (uint8_t)((chip->cfgb[0] & 0xF0U) | bms_sim_gpio_levels(sim, &chip->device, 5, 4));
     data[1] = (uint8_t)(chip->cfgb[1] | (chip->muted ? CFGB1_MUTE : 0));
-    if (sim->ltc->part->channels < MAX_CHANNELS) {
+    if (sim->ltc->part->model.channels < MAX_CHANNELS) {
         data[0] |= 0x80;
         data[1] |= 0x03;
     }
@@ -38,7 +28,8 @@ static void read_psb(const bms_sim_t *sim, const chip_t *chip, uint8_t *data)
 {
     memcpy(data, chip->pwm + GROUP_BYTES, PSB_HALF);
     memcpy(data + PSB_HALF, chip->s_control + GROUP_BYTES, PSB_HALF);
-    for (unsigned half = 0; sim->ltc->part->channels < MAX_CHANNELS && half < GROUP_BYTES; half += PSB_HALF) {
+    for (unsigned half = 0; sim->ltc->part->model.channels < MAX_CHANNELS && half < GROUP_BYTES;
+         half += PSB_HALF) {
         data[half + 1] |= 0xF0;
         data[half + 2] = 0xFF;
     }
@@ -47,7 +38,7 @@ static void read_psb(const bms_sim_t *sim, const chip_t *chip, uint8_t *data)
 /* The flags of four channels, from `first` on. */
 static uint8_t flag_byte(const bms_sim_t *sim, const chip_t *chip, unsigned first)
 {
-    const uint32_t reserved = ~low_bits(sim->ltc->part->channels);
+    const uint32_t reserved = ~low_bits(sim->ltc->part->model.channels);
     const uint32_t under = (chip->under_flags | reserved) >> first;
     const uint32_t over = (chip->over_flags | reserved) >> first;
     unsigned byte = 0;
@@ -61,9 +52,7 @@ static void check_finished(bms_sim_t *sim, chip_t *chip, uint32_t slots)
 {
     bms_sim_chip_collect(sim, chip);
     if ((chip->converting_slots & slots) != 0 || (chip->diagnosing && (slots & BIT(SLOT_VD)))) {
-        bms_sim_violate(sim, BMS_SIM_EARLY_READ, "%s came %u us before device %u had finished converting",
-                        sim->ltc->frame.command->name, (unsigned)(chip->done_us - sim->now_us),
-                        (unsigned)(chip - sim->ltc->chips));
+        bms_sim_device_hurried(sim, &chip->device, BMS_SIM_EARLY_READ, chip->device.done_us);
     }
 }
 
@@ -106,7 +95,7 @@ void bms_sim_chip_read(bms_sim_t *sim, chip_t *chip, group_t group, uint8_t *dat
         read_psb(sim, chip, data);
         break;
     case GROUP_COMM:
-        memcpy(data, chip->comm, GROUP_BYTES);
+        memcpy(data, chip->device.comm, GROUP_BYTES);
         break;
     case GROUP_AUXD:
         read_results(sim, chip, SLOT_GPIO9, 1, data);
@@ -128,11 +117,8 @@ void bms_sim_chip_read(bms_sim_t *sim, chip_t *chip, group_t group, uint8_t *dat
 
 static void write_cfga(bms_sim_t *sim, chip_t *chip, const uint8_t *data)
 {
-    if ((data[0] ^ chip->cfga[0]) >> 3 != 0) {
-        bms_sim_muxes_hold(sim, chip);
-    }
     if (data[0] & ~chip->cfga[0] & CFGA0_REFON) {
-        chip->reference_us = sim->now_us + chip->timing->reference_us;
+        chip->reference_us = sim->now_us + chip->device.timing->reference_us;
     }
     memcpy(chip->cfga, data, GROUP_BYTES);
     chip->cfga[0] &= (uint8_t)~CFGA0_DTEN;
@@ -146,7 +132,6 @@ static void write_group(bms_sim_t *sim, chip_t *chip, group_t group, const uint8
         write_cfga(sim, chip, data);
         break;
     case GROUP_CFGB:
-        bms_sim_muxes_hold(sim, chip);
         chip->cfgb[0] = data[0];
         chip->cfgb[1] = data[1] & (uint8_t)~CFGB1_MUTE;
         break;
@@ -161,7 +146,7 @@ static void write_group(bms_sim_t *sim, chip_t *chip, group_t group, const uint8
         memcpy(chip->s_control + GROUP_BYTES, data + PSB_HALF, PSB_HALF);
         break;
     default:
-        memcpy(chip->comm, data, GROUP_BYTES);
+        memcpy(chip->device.comm, data, GROUP_BYTES);
         break;
     }
 }
@@ -172,11 +157,12 @@ void bms_sim_chip_write(bms_sim_t *sim, chip_t *chip, group_t group, const uint8
     if (data != NULL) {
         write_group(sim, chip, group, data);
     } else if (group == GROUP_COMM) {
-        memset(chip->comm, 0xFF, GROUP_BYTES);
+        memset(chip->device.comm, 0xFF, GROUP_BYTES);
     } else if (group == GROUP_S_CONTROL) {
         memset(chip->s_control, 0, GROUP_BYTES);
     }
     if (group != GROUP_COMM) {
+        bms_sim_chip_drive_gpios(sim, chip);
         bms_sim_chip_drive_switches(sim, chip);
     }
 }

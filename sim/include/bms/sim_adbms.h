@@ -71,10 +71,10 @@ typedef enum {
 
 /** What only these chips have. */
 typedef struct {
-    uint32_t variants;    /**< A set of #bms_sim_adbms_variant_t. */
-    double open_wire_ohm; /**< The load of the open-wire test. 0: 1750 Ω; another source has 470 Ω. */
-    double gpio_test_a;   /**< The current of the GPIOs' open-wire test. 0: 200 µA, from memory. */
-    uint8_t device_id;    /**< Bits 6 to 1 of the serial number's byte 1. 0: 3. The ADES1830's is unknown. */
+    uint32_t variants;      /**< A set of #bms_sim_adbms_variant_t. */
+    double open_wire_share; /**< What is left of a sound S result under OW. 0: 0.9. Of a C result 0.83 is. */
+    double gpio_test_a;     /**< The current of the GPIOs' open-wire test. 0: 200 µA, from memory. */
+    uint8_t device_id; /**< Bits 6 to 1 of the serial number's byte 1. 0: 3. The ADES1830's is unknown. */
 } bms_sim_adbms_config_t;
 
 /** The truth about one chip, beyond bms_sim_device(). Results are as they would be without SNAP. */

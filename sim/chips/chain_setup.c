@@ -1,9 +1,8 @@
 /* Wiring the chips to the cells and sensors. */
-#include "chips/ltc/ltc.h"
+#include "chips/chain.h"
 
-#define ADDRESSES 16U
-
-static bms_sim_device_config_t device_config(const bms_sim_ltc_config_t *config, unsigned device)
+static bms_sim_device_config_t device_config(const model_t *model, const bms_sim_ltc_config_t *config,
+                                             unsigned device)
 {
     bms_sim_device_config_t result = config->devices != NULL ? config->devices[device] : config->each;
     unsigned addresses = 0;
@@ -14,24 +13,24 @@ static bms_sim_device_config_t device_config(const bms_sim_ltc_config_t *config,
         result.address = (uint8_t)device;
     }
     if (result.channel_mask == 0) {
-        result.channel_mask = low_bits(bms_sim_part(config->chip)->channels);
+        result.channel_mask = low_bits(model->channels);
     }
     return result;
 }
 
-static const char *check_mux(const part_t *part, const bms_sim_mux_config_t *mux)
+static const char *check_mux(const model_t *model, const bms_sim_mux_config_t *mux)
 {
-    static const uint32_t BUS_PINS[] = {0x18, 0x18, 0x1C, 0};
     if ((unsigned)mux->kind > BMS_SIM_GPIO_MUX) {
         return "ltc.muxes.kind";
     }
     const bool by_gpio = mux->kind == BMS_SIM_GPIO_MUX;
     const unsigned lines = count_bits(mux->select_mask);
-    if (by_gpio && (lines == 0 || lines > 5 || mux->select_mask >> part->gpios != 0)) {
+    if (by_gpio && (lines == 0 || lines > 5 || mux->select_mask >> model->gpios != 0)) {
         return "ltc.muxes.select_mask";
     }
-    const uint32_t taken = by_gpio ? mux->select_mask : BUS_PINS[mux->kind];
-    if (mux->output_gpio < 1 || mux->output_gpio > part->gpios || (taken & BIT(mux->output_gpio - 1))) {
+    const uint32_t bus_pins = mux->kind == BMS_SIM_SPI_MUX ? model->spi_pins : model->i2c_pins;
+    const uint32_t taken = by_gpio ? mux->select_mask : bus_pins;
+    if (mux->output_gpio < 1 || mux->output_gpio > model->gpios || (taken & BIT(mux->output_gpio - 1))) {
         return "ltc.muxes.output_gpio";
     }
     if (bms_sim_mux_inputs(mux) > (by_gpio ? BIT(lines) : mux->kind == BMS_SIM_SPI_MUX ? 32 : 8)) {
@@ -40,26 +39,25 @@ static const char *check_mux(const part_t *part, const bms_sim_mux_config_t *mux
     return mux->address > 3 ? "ltc.muxes.address" : NULL;
 }
 
-static const char *check_devices(const bms_sim_ltc_config_t *config, uint32_t mux_outputs,
-                                 unsigned *cell_count)
+static const char *check_devices(const model_t *model, const bms_sim_ltc_config_t *config,
+                                 uint32_t mux_outputs, unsigned *cell_count)
 {
-    const part_t *part = bms_sim_part(config->chip);
     uint32_t addresses = 0;
     for (unsigned i = 0; i < config->device_count; i++) {
-        const bms_sim_device_config_t device = device_config(config, i);
-        if (device.channel_mask >> part->channels != 0) {
+        const bms_sim_device_config_t device = device_config(model, config, i);
+        if (device.channel_mask >> model->channels != 0) {
             return "ltc.devices.channel_mask";
         }
-        if (device.bar_mask >> part->channels != 0) {
+        if (device.bar_mask >> model->channels != 0) {
             return "ltc.devices.bar_mask";
         }
-        if (device.thermistor_mask >> part->gpios != 0 || (device.thermistor_mask & mux_outputs)) {
+        if (device.thermistor_mask >> model->gpios != 0 || (device.thermistor_mask & mux_outputs)) {
             return "ltc.devices.thermistor_mask";
         }
-        if (bms_sim_timing(device.corner) == NULL) {
+        if ((unsigned)device.corner > BMS_SIM_LENIENT) {
             return "ltc.devices.corner";
         }
-        if (part->addressed && (device.address >= ADDRESSES || (addresses & BIT(device.address)))) {
+        if (model->addressed && (device.address >= ADDRESSES || (addresses & BIT(device.address)))) {
             return "ltc.devices.address";
         }
         addresses |= BIT(device.address % ADDRESSES);
@@ -68,13 +66,10 @@ static const char *check_devices(const bms_sim_ltc_config_t *config, uint32_t mu
     return NULL;
 }
 
-static const char *check_wiring(const bms_sim_ltc_config_t *config, unsigned *cell_count)
+static const char *check_wiring(const model_t *model, const bms_sim_ltc_config_t *config,
+                                unsigned *cell_count)
 {
-    const part_t *part = bms_sim_part(config->chip);
-    if (part == NULL) {
-        return "ltc.chip";
-    }
-    if (config->device_count > (part->addressed ? ADDRESSES : MAX_DEVICES)) {
+    if (config->device_count > (model->addressed ? ADDRESSES : MAX_DEVICES)) {
         return "ltc.device_count";
     }
     if (config->mux_count > MAX_MUXES || (config->mux_count > 0 && config->muxes == NULL)) {
@@ -82,7 +77,7 @@ static const char *check_wiring(const bms_sim_ltc_config_t *config, unsigned *ce
     }
     uint32_t mux_outputs = 0;
     for (unsigned i = 0; i < config->mux_count; i++) {
-        const char *field = check_mux(part, &config->muxes[i]);
+        const char *field = check_mux(model, &config->muxes[i]);
         if (field != NULL) {
             return field;
         }
@@ -91,10 +86,11 @@ static const char *check_wiring(const bms_sim_ltc_config_t *config, unsigned *ce
     if (!bms_sim_table_valid(&config->ntc.table)) {
         return "ltc.ntc.table";
     }
-    return check_devices(config, mux_outputs, cell_count);
+    return check_devices(model, config, mux_outputs, cell_count);
 }
 
-const char *bms_sim_ltc_configure(bms_sim_ltc_config_t *config, bms_sim_cells_config_t *cells)
+const char *bms_sim_chain_configure(const model_t *model, bms_sim_ltc_config_t *config,
+                                    bms_sim_cells_config_t *cells)
 {
     const setting_t settings[] = {
         {&config->ntc.r25_ohm, 10000, "ltc.ntc.r25_ohm"},
@@ -113,7 +109,7 @@ const char *bms_sim_ltc_configure(bms_sim_ltc_config_t *config, bms_sim_cells_co
         config->filter_tau_us = 500;
     }
     unsigned cell_count = 0;
-    const char *field = check_wiring(config, &cell_count);
+    const char *field = check_wiring(model, config, &cell_count);
     if (field != NULL) {
         return field;
     }
@@ -126,9 +122,9 @@ const char *bms_sim_ltc_configure(bms_sim_ltc_config_t *config, bms_sim_cells_co
     return config->tolerance > 1 ? "ltc.tolerance" : bms_sim_settle(settings, BMS_COUNT(settings));
 }
 
-static unsigned count_sensors(const bms_sim_ltc_config_t *config, unsigned device)
+static unsigned count_sensors(const model_t *model, const bms_sim_ltc_config_t *config, unsigned device)
 {
-    unsigned count = count_bits(device_config(config, device).thermistor_mask);
+    unsigned count = count_bits(device_config(model, config, device).thermistor_mask);
     for (unsigned i = 0; i < config->mux_count; i++) {
         count += bms_sim_mux_inputs(&config->muxes[i]);
     }
@@ -138,13 +134,15 @@ static unsigned count_sensors(const bms_sim_ltc_config_t *config, unsigned devic
 static void wire_chip(bms_sim_t *sim, unsigned device, cell_t *first_cell, sensor_t *first_sensor)
 {
     const bms_sim_ltc_config_t *board = &sim->config.ltc;
-    const bms_sim_device_config_t config = device_config(board, device);
-    chain_t *chain = sim->ltc;
-    chip_t *chip = &chain->chips[device];
+    chain_t *chain = sim->chain;
+    const model_t *model = chain->model;
+    const bms_sim_device_config_t config = device_config(model, board, device);
+    device_t *chip = chain->devices[device];
+    chip->index = device;
     chip->corner = config.corner;
-    chip->timing = bms_sim_timing(config.corner);
+    chip->timing = &model->timings[config.corner];
     const wiring_t wiring = {
-        .channels = chain->part->channels,
+        .channels = model->channels,
         .cell_mask = config.channel_mask,
         .bar_mask = config.bar_mask,
         .open_spares = config.open_spares,
@@ -155,7 +153,7 @@ static void wire_chip(bms_sim_t *sim, unsigned device, cell_t *first_cell, senso
     const unsigned cell_count = bms_sim_inputs_wire(&chip->inputs, &wiring, first_cell);
     chip->thermistor_mask = config.thermistor_mask;
     chip->sensors = first_sensor;
-    chip->sensor_count = (uint16_t)count_sensors(board, device);
+    chip->sensor_count = (uint16_t)count_sensors(model, board, device);
     chip->forced_die_c = NAN;
     chain->at_address[config.address % ADDRESSES] = BIT(device);
     for (unsigned gpio = 0; gpio < MAX_GPIOS; gpio++) {
@@ -163,50 +161,53 @@ static void wire_chip(bms_sim_t *sim, unsigned device, cell_t *first_cell, senso
     }
     bms_sim_thermistors_place(chip->sensors, chip->sensor_count, first_cell, cell_count);
     bms_sim_muxes_wire(sim, chip);
-    bms_sim_chip_draw_errors(sim, chip);
-    bms_sim_chip_power_on(sim, chip);
+    chain->family.draw_errors(sim, chip);
+    bms_sim_device_power_on(sim, chip);
 }
 
 static void connect_chips(bms_sim_t *sim)
 {
     static const listener_t LISTENER = {
-        .check_chip_fault = bms_sim_ltc_check_fault,
-        .fault_begins = bms_sim_ltc_strike,
-        .faults_changed = bms_sim_ltc_afflict,
-        .cells_stepped = bms_sim_chips_warm,
+        .check_chip_fault = bms_sim_chain_check_fault,
+        .fault_begins = bms_sim_chain_strike,
+        .faults_changed = bms_sim_chain_afflict,
+        .cells_stepped = bms_sim_devices_warm,
     };
     cell_t *cell = sim->battery->cells;
     sensor_t *sensor = sim->thermistors->sensors;
     sim->battery->bleed_ohm = sim->config.ltc.bleed_ohm;
     for (unsigned device = 0; device < sim->config.ltc.device_count; device++) {
         wire_chip(sim, device, cell, sensor);
-        cell += count_bits(sim->ltc->chips[device].inputs.wiring.cell_mask);
-        sensor += sim->ltc->chips[device].sensor_count;
+        cell += count_bits(sim->chain->devices[device]->inputs.wiring.cell_mask);
+        sensor += sim->chain->devices[device]->sensor_count;
     }
-    sim->on_timer[TIMER_CHIPS] = bms_sim_chips_tick;
-    sim->on_timer[TIMER_SAMPLES] = bms_sim_chips_sample;
+    sim->on_timer[TIMER_CHIPS] = sim->chain->family.tick;
+    sim->on_timer[TIMER_SAMPLES] = sim->chain->family.sample;
     bms_sim_listen(sim, &LISTENER);
-    bms_sim_commands_start(sim->ltc);
+    bms_sim_commands_start(sim);
     bms_sim_chain_connect(sim);
 }
 
-bool bms_sim_ltc_start(bms_sim_t *sim)
+bool bms_sim_chain_start(bms_sim_t *sim, const family_t *family, const model_t *model)
 {
     const bms_sim_ltc_config_t *config = &sim->config.ltc;
     unsigned sensor_count = 0;
     for (unsigned device = 0; device < config->device_count; device++) {
-        sensor_count += count_sensors(config, device);
+        sensor_count += count_sensors(model, config, device);
     }
     chain_t *chain = bms_sim_allocate(sim, 1, sizeof *chain);
-    chip_t *chips = bms_sim_allocate(sim, config->device_count, sizeof *chips);
+    char *chips = bms_sim_allocate(sim, config->device_count, family->chip_size);
     if (chain == NULL || chips == NULL ||
         !bms_sim_thermistors_start(sim, &config->ntc, (uint16_t)sensor_count)) {
         return false;
     }
-    chain->part = bms_sim_part(config->chip);
-    chain->chips = chips;
-    chain->connected = config->device_count;
-    sim->ltc = chain;
+    chain->family = *family;
+    chain->model = model;
+    for (unsigned device = 0; device < config->device_count; device++) {
+        chain->devices[device] = (void *)(chips + device * family->chip_size);
+    }
+    chain->uncut = chain->connected = config->device_count;
+    sim->chain = chain;
     if (config->device_count > 0) {
         connect_chips(sim);
     }

@@ -1,13 +1,31 @@
 /* The serial link: who is awake to hear a frame, whom it is for, and in which order the data travel. */
 #include "board/spi.h"
-#include "chips/ltc/ltc.h"
+#include "chips/chain.h"
 
-#define MAX_CLOCK_HZ 1000000U
+#define HZ_PER_MHZ 1000000U
 #define ADDRESS_FLAG 0x80U
 #define CLOCK_BYTES_PER_COMM_BYTE 3U
 
+static void wake_core(bms_sim_t *sim, device_t *chip)
+{
+    chip->asleep = false;
+    chip->watchdog_us = chip->ready_us + chip->timing->sleep_us;
+    hasten_timer(sim, TIMER_CHIPS, chip->watchdog_us);
+    if (sim->chain->family.wake != NULL) {
+        sim->chain->family.wake(sim, chip);
+    }
+}
+
+static void feed_watchdogs(bms_sim_t *sim, uint32_t devices)
+{
+    for (uint32_t left = devices; left != 0; left &= left - 1) {
+        device_t *chip = sim->chain->devices[lowest_bit(left)];
+        chip->watchdog_us = later(chip->watchdog_us, sim->now_us + chip->timing->sleep_us);
+    }
+}
+
 /* A pulse reaches a port. True if that wakes it, and false if it was awake or waking already. */
-static bool pulse(bms_sim_t *sim, chip_t *chip, uint64_t time_us)
+static bool pulse(bms_sim_t *sim, device_t *chip, uint64_t time_us)
 {
     if (time_us < chip->idle_us) {
         chip->idle_us = later(chip->idle_us, time_us + chip->timing->idle_us);
@@ -16,7 +34,9 @@ static bool pulse(bms_sim_t *sim, chip_t *chip, uint64_t time_us)
     chip->ready_us = time_us + (chip->asleep ? chip->timing->wake_us : chip->timing->ready_us);
     chip->idle_us = chip->ready_us + chip->timing->idle_us;
     if (chip->asleep) {
-        bms_sim_chip_wake_core(sim, chip);
+        wake_core(sim, chip);
+    } else if (sim->chain->model->feeding == FED_BY_ANY_EDGE) {
+        feed_watchdogs(sim, BIT(chip->index));
     }
     return true;
 }
@@ -24,47 +44,45 @@ static bool pulse(bms_sim_t *sim, chip_t *chip, uint64_t time_us)
 /* Each device wakes the next once it is ready itself. One that was awake passes nothing on. */
 static void ripple(bms_sim_t *sim, unsigned device)
 {
-    const chain_t *chain = sim->ltc;
+    const chain_t *chain = sim->chain;
     uint64_t time_us = sim->now_us;
-    for (; device < chain->connected && pulse(sim, &chain->chips[device], time_us); device++) {
-        time_us = chain->chips[device].ready_us;
+    for (; device < chain->connected && pulse(sim, chain->devices[device], time_us); device++) {
+        time_us = chain->devices[device]->ready_us;
     }
 }
 
 /* An edge of the select line. Returns the devices that were ready for it, and starts waking others. */
 static uint32_t send_edge(bms_sim_t *sim)
 {
-    const chain_t *chain = sim->ltc;
+    const chain_t *chain = sim->chain;
     uint32_t hearing = 0;
     for (unsigned device = 0; device < chain->connected; device++) {
-        chip_t *chip = &chain->chips[device];
+        device_t *chip = chain->devices[device];
         if (is_ready(chip, sim->now_us)) {
             hearing |= BIT(device);
             chip->idle_us = later(chip->idle_us, sim->now_us + chip->timing->idle_us);
-        } else if (chain->part->addressed) {
+        } else if (chain->model->addressed) {
             (void)pulse(sim, chip, sim->now_us);
         } else {
             ripple(sim, device);
             break;
         }
     }
+    if (chain->model->feeding == FED_BY_ANY_EDGE) {
+        feed_watchdogs(sim, hearing);
+    }
     return hearing;
 }
 
 static void begin_frame(bms_sim_t *sim, uint32_t clock_hz)
 {
-    frame_t *frame = &sim->ltc->frame;
-    frame->too_fast = clock_hz > MAX_CLOCK_HZ;
+    frame_t *frame = &sim->chain->frame;
+    frame->too_fast = clock_hz > sim->chain->model->max_clock_mhz * HZ_PER_MHZ;
     frame->command = NULL;
     frame->size = 0;
     frame->reply_size = 0;
     frame->obeying = 0;
     frame->hearing = send_edge(sim);
-}
-
-static bool has_good_pec(const chain_t *chain, const uint8_t *data, size_t size)
-{
-    return pec_of(chain, data, size) == (data[size] << 8 | data[size + 1]);
 }
 
 static bool is_filler(const uint8_t *bytes)
@@ -76,10 +94,10 @@ static bool is_filler(const uint8_t *bytes)
 /* The devices that a command is meant for. */
 static uint32_t find_addressees(bms_sim_t *sim, const command_t *command)
 {
-    const chain_t *chain = sim->ltc;
+    const chain_t *chain = sim->chain;
     const unsigned head = chain->frame.bytes[0];
     const uint32_t all = low_bits(sim->config.ltc.device_count);
-    if ((head & ADDRESS_FLAG) && chain->part->addressed) {
+    if ((head & ADDRESS_FLAG) && chain->model->addressed) {
         return chain->at_address[head >> 3 & 0x0F];
     }
     if (head >> 3 != 0) {
@@ -87,56 +105,34 @@ static uint32_t find_addressees(bms_sim_t *sim, const command_t *command)
                         command->name);
         return 0;
     }
-    if (chain->part->addressed && all > 1 &&
+    if (chain->model->addressed && all > 1 &&
         (command->operation == OP_READ || command->operation == OP_POLL)) {
         bms_sim_violate(sim, BMS_SIM_ADDRESSING, "%s was broadcast on a shared bus", command->name);
+        return 0;
+    }
+    if (command->operation == OP_READ_ALL && all > 1) {
+        bms_sim_violate(sim, BMS_SIM_ADDRESSING, "%s is for a lone chip, and not for a chain", command->name);
         return 0;
     }
     return all;
 }
 
-static void queue_reply(bms_sim_t *sim, unsigned device, group_t group)
-{
-    chain_t *chain = sim->ltc;
-    chip_t *chip = &chain->chips[device];
-    uint8_t *block = chain->frame.reply + (chain->part->addressed ? 0 : device * BLOCK_BYTES);
-    if (!chip->ailments.blank) {
-        bms_sim_chip_read(sim, chip, group, block);
-    }
-    const uint16_t pec = pec_of(chain, block, GROUP_BYTES);
-    block[GROUP_BYTES] = (uint8_t)(pec >> 8);
-    block[GROUP_BYTES + 1] = (uint8_t)pec;
-}
-
 /* What a chip does as soon as the command is complete. The rest waits for the select line to rise. */
-static void obey(bms_sim_t *sim, unsigned device, const command_t *command, unsigned code)
+static void obey(bms_sim_t *sim, device_t *chip, const command_t *command, unsigned code)
 {
-    chip_t *chip = &sim->ltc->chips[device];
-    switch (command->operation) {
-    case OP_READ:
-        queue_reply(sim, device, (group_t)command->subject);
-        break;
-    case OP_CONVERT:
-        bms_sim_chip_convert(sim, chip, command, code);
-        break;
-    case OP_CLEAR:
-        bms_sim_chip_clear(sim, chip, command->subject);
-        break;
-    case OP_CLEAR_S:
-        memset(chip->s_control, 0, sizeof chip->s_control);
-        bms_sim_chip_drive_switches(sim, chip);
-        break;
-    case OP_MUTE:
-    case OP_UNMUTE:
-        chip->muted = command->operation == OP_MUTE;
-        bms_sim_chip_drive_switches(sim, chip);
-        break;
-    default:
-        break;
+    chain_t *chain = sim->chain;
+    frame_t *frame = &chain->frame;
+    if (command->operation == OP_READ) {
+        uint8_t *block = frame->reply + (chain->model->addressed ? 0 : chip->index * BLOCK_BYTES);
+        (void)chain->family.read(sim, chip, command, block);
+    } else if (command->operation == OP_READ_ALL) {
+        frame->reply_size = chain->family.read(sim, chip, command, frame->reply);
+    } else {
+        chain->family.obey(sim, chip, command, code);
     }
 }
 
-static bool misses(bms_sim_t *sim, chip_t *chip, const command_t *command)
+static bool misses(bms_sim_t *sim, device_t *chip, const command_t *command)
 {
     if (chip->commands_to_miss > 0) {
         chip->commands_to_miss--;
@@ -148,30 +144,28 @@ static bool misses(bms_sim_t *sim, chip_t *chip, const command_t *command)
 
 static size_t block_count(const bms_sim_t *sim)
 {
-    return sim->ltc->part->addressed ? 1 : sim->config.ltc.device_count;
+    return sim->chain->model->addressed ? 1 : sim->config.ltc.device_count;
 }
 
 /* Returns the command that has just been sent, or NULL if the chips cannot make one of it. */
 static const command_t *decode(bms_sim_t *sim, unsigned code)
 {
-    const chain_t *chain = sim->ltc;
+    const chain_t *chain = sim->chain;
     const frame_t *frame = &chain->frame;
-    const command_t *command = bms_sim_command(chain, code);
-    if (!has_good_pec(chain, frame->bytes, 2)) {
+    const command_t *command = &chain->family.commands[chain->command_index[code]];
+    if (!has_good_pec15(chain, frame->bytes, 2)) {
         if (!is_filler(frame->bytes)) {
             bms_sim_violate(sim, BMS_SIM_COMMAND_PEC, "%s has a wrong PEC", command->name);
         }
         return NULL;
     }
     if (frame->too_fast) {
-        bms_sim_violate(sim, BMS_SIM_SPI_MISUSE, "%s was clocked at more than 1 MHz", command->name);
+        bms_sim_violate(sim, BMS_SIM_SPI_MISUSE, "%s was clocked at more than %u MHz", command->name,
+                        chain->model->max_clock_mhz);
         return NULL;
     }
-    for (unsigned device = 0; device < chain->connected; device++) {
-        chip_t *chip = &chain->chips[device];
-        if (frame->hearing & BIT(device)) {
-            chip->watchdog_us = sim->now_us + chip->timing->sleep_us;
-        }
+    if (command->operation != OP_UNKNOWN || chain->model->feeding != FED_BY_KNOWN_COMMAND) {
+        feed_watchdogs(sim, frame->hearing & low_bits(chain->connected));
     }
     if (command->operation == OP_UNKNOWN) {
         bms_sim_violate(sim, BMS_SIM_UNKNOWN_COMMAND, "this chip has no command 0x%03X", code);
@@ -182,7 +176,7 @@ static const command_t *decode(bms_sim_t *sim, unsigned code)
 
 static void take_command(bms_sim_t *sim)
 {
-    chain_t *chain = sim->ltc;
+    chain_t *chain = sim->chain;
     frame_t *frame = &chain->frame;
     const unsigned code = (frame->bytes[0] & 0x07U) << 8 | frame->bytes[1];
     const command_t *command = decode(sim, code);
@@ -201,25 +195,26 @@ static void take_command(bms_sim_t *sim)
     }
     for (uint32_t left = addressees & frame->hearing; left != 0; left &= left - 1) {
         const unsigned device = lowest_bit(left);
-        if (!misses(sim, &chain->chips[device], command)) {
+        if (!misses(sim, chain->devices[device], command)) {
             frame->obeying |= BIT(device);
-            obey(sim, device, command, code);
+            obey(sim, chain->devices[device], command, code);
         }
     }
 }
 
-/* The data line is low while any polled chip converts, and on a daisy chain for one clock a device. */
+/* The data line is low while any polled chip converts, and on a daisy chain for the first clocks. */
 static void answer_poll(const bms_sim_t *sim, uint8_t *data, size_t size, size_t offset, uint64_t end_us)
 {
-    const chain_t *chain = sim->ltc;
-    const size_t blind_bits = chain->part->addressed ? 0 : sim->config.ltc.device_count;
+    const chain_t *chain = sim->chain;
+    const size_t blind_bits =
+        chain->model->addressed ? 0 : (size_t)chain->model->poll_bits * sim->config.ltc.device_count;
     uint64_t done_us = 0;
     for (uint32_t left = chain->frame.obeying; left != 0; left &= left - 1) {
-        done_us = later(done_us, chain->chips[lowest_bit(left)].done_us);
+        done_us = later(done_us, chain->devices[lowest_bit(left)]->done_us);
     }
     for (size_t bit = 0; bit < 8 * size; bit++) {
         const uint64_t before_end_us = (8 * size - 1 - bit) * spi_byte_ns(sim) / 8000;
-        if (8 * offset + bit < blind_bits || end_us < done_us + before_end_us) {
+        if (8 * offset + bit < blind_bits || end_us < after(done_us, before_end_us)) {
             data[bit / 8] &= (uint8_t) ~(0x80U >> bit % 8);
         }
     }
@@ -228,7 +223,7 @@ static void answer_poll(const bms_sim_t *sim, uint8_t *data, size_t size, size_t
 /* The bytes lie either all within the command or all after it. */
 static void exchange(bms_sim_t *sim, uint8_t *data, size_t size, uint64_t end_us)
 {
-    frame_t *frame = &sim->ltc->frame;
+    frame_t *frame = &sim->chain->frame;
     const size_t start = frame->size;
     frame->size += size;
     if (start < COMMAND_BYTES) {
@@ -252,7 +247,7 @@ static void exchange(bms_sim_t *sim, uint8_t *data, size_t size, uint64_t end_us
     memset(data, 0xFF, size);
     if (offset < frame->reply_size) {
         memcpy(data, frame->reply + offset, frame->reply_size - offset);
-    } else if (frame->obeying != 0 &&
+    } else if (frame->obeying != 0 && sim->chain->model->poll_bits != 0 &&
                (frame->command->operation == OP_CONVERT || frame->command->operation == OP_POLL)) {
         answer_poll(sim, data, size, offset, end_us);
     }
@@ -261,19 +256,17 @@ static void exchange(bms_sim_t *sim, uint8_t *data, size_t size, uint64_t end_us
 /* A daisy chain is a shift register: device 0 holds the last block, whatever came before it. */
 static void finish_write(bms_sim_t *sim, unsigned device)
 {
-    const chain_t *chain = sim->ltc;
+    const chain_t *chain = sim->chain;
     const frame_t *frame = &chain->frame;
-    const size_t from_end = (chain->part->addressed ? 1 : device + 1) * BLOCK_BYTES;
+    const size_t from_end = (chain->model->addressed ? 1 : device + 1) * BLOCK_BYTES;
     if (frame->size > sizeof frame->bytes || frame->size < COMMAND_BYTES + from_end) {
         return;
     }
-    const uint8_t *block = frame->bytes + (chain->part->addressed ? COMMAND_BYTES : frame->size - from_end);
-    const bool good = has_good_pec(chain, block, GROUP_BYTES);
-    if (!good) {
+    const uint8_t *block = frame->bytes + (chain->model->addressed ? COMMAND_BYTES : frame->size - from_end);
+    if (!chain->family.write(sim, chain->devices[device], frame->command, block)) {
         bms_sim_violate(sim, BMS_SIM_DATA_PEC, "the data of %s for device %u have a wrong PEC",
                         frame->command->name, device);
     }
-    bms_sim_chip_write(sim, &chain->chips[device], (group_t)frame->command->subject, good ? block : NULL);
 }
 
 static bool has_right_length(const bms_sim_t *sim, operation_t operation, size_t payload)
@@ -283,7 +276,10 @@ static bool has_right_length(const bms_sim_t *sim, operation_t operation, size_t
         return payload == block_count(sim) * BLOCK_BYTES;
     case OP_READ:
         return payload > 0 && payload % BLOCK_BYTES == 0;
+    case OP_READ_ALL:
+        return sim->chain->frame.obeying == 0 || payload == sim->chain->frame.reply_size;
     case OP_CONVERT:
+        return payload == 0 || sim->chain->model->poll_bits != 0;
     case OP_POLL:
     case OP_PULSE_S:
     case OP_TRANSMIT:
@@ -295,7 +291,7 @@ static bool has_right_length(const bms_sim_t *sim, operation_t operation, size_t
 
 static void finish_command(bms_sim_t *sim)
 {
-    const frame_t *frame = &sim->ltc->frame;
+    const frame_t *frame = &sim->chain->frame;
     const operation_t operation = frame->command->operation;
     const size_t payload = frame->size - COMMAND_BYTES;
     if (operation == OP_WRITE || operation == OP_TRANSMIT) {
@@ -304,7 +300,8 @@ static void finish_command(bms_sim_t *sim)
             if (operation == OP_WRITE) {
                 finish_write(sim, device);
             } else {
-                bms_sim_chip_transmit(sim, &sim->ltc->chips[device], payload / CLOCK_BYTES_PER_COMM_BYTE);
+                bms_sim_device_transmit(sim, sim->chain->devices[device],
+                                        payload / CLOCK_BYTES_PER_COMM_BYTE);
             }
         }
     }
@@ -316,7 +313,7 @@ static void finish_command(bms_sim_t *sim)
 
 static void end_frame(bms_sim_t *sim)
 {
-    chain_t *chain = sim->ltc;
+    chain_t *chain = sim->chain;
     frame_t *frame = &chain->frame;
     frame->hearing &= low_bits(chain->connected);
     if (frame->command != NULL) {
@@ -324,13 +321,28 @@ static void end_frame(bms_sim_t *sim)
     }
     /* The clocks have kept these ports awake, however long the frame was. */
     for (unsigned device = 0; device < chain->connected; device++) {
-        chip_t *chip = &chain->chips[device];
+        device_t *chip = chain->devices[device];
         if (frame->hearing & BIT(device)) {
             chip->idle_us = sim->now_us + chip->timing->idle_us;
         }
     }
     if (frame->hearing != low_bits(chain->connected)) {
         (void)send_edge(sim);
+    }
+    if (frame->command != NULL && frame->command->operation == OP_RESET) {
+        for (uint32_t left = frame->obeying; left != 0; left &= left - 1) {
+            chain->family.reset(sim, chain->devices[lowest_bit(left)]);
+        }
+    }
+}
+
+void bms_sim_chain_relink(chain_t *chain)
+{
+    chain->connected = 0;
+    while (chain->connected < chain->uncut) {
+        if (chain->devices[chain->connected++]->ends_chain) {
+            break;
+        }
     }
 }
 

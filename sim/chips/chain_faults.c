@@ -1,19 +1,19 @@
 /* What each injected fault does to the chips. */
-#include "chips/ltc/ltc.h"
+#include "chips/chain.h"
 
-static bool chip_has(const bms_sim_t *sim, const chip_t *chip, place_t place, unsigned channel)
+static bool chip_has(const bms_sim_t *sim, const device_t *device, place_t place, unsigned channel)
 {
     switch (place) {
     case ON_PIN:
-        return channel <= MAX_CHANNELS && ((chip->inputs.wired | chip->inputs.wired << 1) & BIT(channel));
+        return channel <= MAX_CHANNELS && ((device->inputs.wired | device->inputs.wired << 1) & BIT(channel));
     case ON_CHANNEL:
-        return channel < MAX_CHANNELS && (chip->inputs.wired & BIT(channel));
+        return channel < MAX_CHANNELS && (device->inputs.wired & BIT(channel));
     case ON_SENSOR:
-        return channel < chip->sensor_count;
+        return channel < device->sensor_count;
     case ON_MUX:
         return channel < sim->config.ltc.mux_count;
     case ON_SELF_TEST:
-        return channel < RESULT_KINDS;
+        return channel < SELF_TESTS;
     case ON_FET:
         return false;
     default:
@@ -21,71 +21,70 @@ static bool chip_has(const bms_sim_t *sim, const chip_t *chip, place_t place, un
     }
 }
 
-const char *bms_sim_ltc_check_fault(const bms_sim_t *sim, const bms_sim_fault_t *fault)
+const char *bms_sim_chain_check_fault(const bms_sim_t *sim, const bms_sim_fault_t *fault)
 {
     if (fault->device >= sim->config.ltc.device_count) {
         return "fault.device";
     }
     const place_t place = bms_sim_fault_kind(fault->kind)->place;
-    return chip_has(sim, &sim->ltc->chips[fault->device], place, fault->channel) ? NULL : "fault.channel";
+    return chip_has(sim, sim->chain->devices[fault->device], place, fault->channel) ? NULL : "fault.channel";
 }
 
-void bms_sim_ltc_strike(bms_sim_t *sim, const bms_sim_fault_t *fault)
+void bms_sim_chain_strike(bms_sim_t *sim, const bms_sim_fault_t *fault)
 {
     if (!is_on_chip(fault)) {
         return;
     }
-    chip_t *chip = &sim->ltc->chips[fault->device];
-    bms_sim_chip_collect(sim, chip);
+    device_t *device = sim->chain->devices[fault->device];
+    sim->chain->family.collect(sim, device);
     switch (fault->kind) {
     case BMS_SIM_OPEN_WIRE:
-        bms_sim_inputs_open(sim, &chip->inputs, fault->channel, fault->value);
-        break;
-    case BMS_SIM_ADC_STUCK:
-        bms_sim_chip_freeze(sim, chip);
+        bms_sim_inputs_open(sim, &device->inputs, fault->channel, fault->value);
         break;
     case BMS_SIM_CHIP_RESET:
-        bms_sim_chip_power_on(sim, chip);
+        bms_sim_device_power_on(sim, device);
         bms_sim_disturb(sim);
         break;
     case BMS_SIM_MISSED_COMMAND:
-        chip->commands_to_miss += (uint32_t)fault->value;
+        device->commands_to_miss += (uint32_t)fault->value;
         break;
     case BMS_SIM_THERMAL_SHUTDOWN:
-        bms_sim_chip_overheat(sim, chip);
+        sim->chain->family.overheat(sim, device);
+        bms_sim_disturb(sim);
         break;
     default:
+        sim->chain->family.strike(sim, device, fault->kind);
         break;
     }
 }
 
-static void heal(bms_sim_t *sim, chip_t *chip)
+static void heal(bms_sim_t *sim, device_t *device)
 {
-    bms_sim_chip_collect(sim, chip);
-    chip->ailments = (ailments_t){0};
-    chip->inputs.open_pins = 0;
-    for (unsigned i = 0; i < chip->sensor_count; i++) {
-        chip->sensors[i].open = chip->sensors[i].shorted = false;
+    sim->chain->family.collect(sim, device);
+    device->ailments = (ailments_t){0};
+    device->inputs.open_pins = 0;
+    for (unsigned i = 0; i < device->sensor_count; i++) {
+        device->sensors[i].open = device->sensors[i].shorted = false;
     }
 }
 
 static void add_fault(bms_sim_t *sim, const bms_sim_fault_t *fault)
 {
-    chain_t *chain = sim->ltc;
-    chip_t *chip = &chain->chips[fault->device];
-    ailments_t *ailments = &chip->ailments;
+    chain_t *chain = sim->chain;
+    device_t *device = chain->devices[fault->device];
+    ailments_t *ailments = &device->ailments;
     switch (fault->kind) {
     case BMS_SIM_LINK_CUT:
-        chain->connected = fault->device < chain->connected ? fault->device : chain->connected;
+        chain->uncut = fault->device < chain->uncut ? fault->device : chain->uncut;
         break;
     case BMS_SIM_OPEN_WIRE:
-        chip->inputs.open_pins |= BIT(fault->channel);
+        device->inputs.open_pins |= BIT(fault->channel);
         break;
     case BMS_SIM_NTC_OPEN:
-        chip->sensors[fault->channel].open = true;
+        device->sensors[fault->channel].open = true;
         break;
     case BMS_SIM_NTC_SHORT:
-        chip->sensors[fault->channel].shorted = true;
+        device->sensors[fault->channel].shorted = true;
         break;
     case BMS_SIM_REFERENCE_DRIFT:
         ailments->drift += fault->value;
@@ -118,12 +117,12 @@ static void add_fault(bms_sim_t *sim, const bms_sim_fault_t *fault)
     }
 }
 
-void bms_sim_ltc_afflict(bms_sim_t *sim)
+void bms_sim_chain_afflict(bms_sim_t *sim)
 {
-    chain_t *chain = sim->ltc;
-    chain->connected = sim->config.ltc.device_count;
-    for (unsigned device = 0; device < chain->connected; device++) {
-        heal(sim, &chain->chips[device]);
+    chain_t *chain = sim->chain;
+    chain->uncut = sim->config.ltc.device_count;
+    for (unsigned device = 0; device < chain->uncut; device++) {
+        heal(sim, chain->devices[device]);
     }
     for (size_t i = 0; i < sim->faults.count; i++) {
         const injection_t *entry = &sim->faults.list[i];
@@ -131,4 +130,5 @@ void bms_sim_ltc_afflict(bms_sim_t *sim)
             add_fault(sim, &entry->fault);
         }
     }
+    bms_sim_chain_relink(chain);
 }

@@ -1,0 +1,93 @@
+/* What happens to a chip of any family as a whole: power, sleep and the die's heat. */
+#include "chips/chain.h"
+
+#define SHUTDOWN_C 150.0
+#define DIE_TAU_S 20.0
+
+void bms_sim_device_power_on(bms_sim_t *sim, device_t *device)
+{
+    sim->chain->family.reset(sim, device);
+    bms_sim_muxes_hold(sim, device);
+    for (unsigned i = 0; i < MAX_MUXES; i++) {
+        device->muxes[i].closed = device->muxes[i].latched = 0; /* They share the chip's supply. */
+    }
+    device->done_us = device->ready_us = 0;
+}
+
+/* The port shuts down, even within a frame. */
+void bms_sim_device_sleep(bms_sim_t *sim, device_t *device)
+{
+    chain_t *chain = sim->chain;
+    device->asleep = true;
+    device->watchdog_us = BMS_SIM_NEVER;
+    device->i2c_phase = I2C_IDLE;
+    device->idle_us = 0;
+    chain->frame.hearing &= chain->model->addressed ? ~BIT(device->index) : low_bits(device->index);
+}
+
+void bms_sim_device_hurried(bms_sim_t *sim, const device_t *device, bms_sim_violation_t cause,
+                            uint64_t done_us)
+{
+    bms_sim_violate(sim, cause, "%s came %u us before device %u had finished converting",
+                    sim->chain->frame.command->name, (unsigned)(done_us - sim->now_us), device->index);
+}
+
+void bms_sim_devices_warm(bms_sim_t *sim, double step_s)
+{
+    const bms_sim_ltc_config_t *config = &sim->config.ltc;
+    const double share = step_s / (DIE_TAU_S + step_s);
+    for (unsigned i = 0; i < config->device_count; i++) {
+        device_t *device = sim->chain->devices[i];
+        const inputs_t *inputs = &device->inputs;
+        double power_w = 0;
+        for (uint32_t left = inputs->switches & inputs->wiring.cell_mask; left != 0; left &= left - 1) {
+            const double bleed_a = inputs->cells[lowest_bit(left)]->bleed_a;
+            power_w += bleed_a * bleed_a * config->bleed_ohm;
+        }
+        if (power_w > 0 || device->die_rise_k > 1e-6) {
+            device->die_rise_k += (power_w * config->die_k_per_w - device->die_rise_k) * share;
+        }
+        if (die_c(sim, device) >= SHUTDOWN_C) {
+            sim->chain->family.overheat(sim, device);
+            bms_sim_disturb(sim);
+        }
+    }
+}
+
+static unsigned device_count(const bms_sim_t *sim)
+{
+    return sim->chain != NULL ? sim->config.ltc.device_count : 0;
+}
+
+void bms_sim_force_die(bms_sim_t *sim, uint16_t device, double temperature_c)
+{
+    for (span_t span = span_of(device, device_count(sim)); span.first < span.end; span.first++) {
+        sim->chain->devices[span.first]->forced_die_c = temperature_c;
+    }
+}
+
+void bms_sim_force_gpio(bms_sim_t *sim, uint16_t device, uint8_t gpio, double voltage_v)
+{
+    for (span_t span = span_of(device, device_count(sim)); span.first < span.end; span.first++) {
+        if (gpio >= 1 && gpio <= sim->chain->model->gpios) {
+            sim->chain->devices[span.first]->forced_gpio_v[gpio - 1] = voltage_v;
+        }
+    }
+}
+
+bms_sim_device_t bms_sim_device(bms_sim_t *sim, uint16_t device)
+{
+    if (device >= device_count(sim)) {
+        return (bms_sim_device_t){.die_c = NAN};
+    }
+    device_t *chip = sim->chain->devices[device];
+    bms_sim_device_t state = {
+        .switches = chip->inputs.switches,
+        .die_c = die_c(sim, chip),
+        .asleep = chip->asleep,
+        .ready = is_ready(chip, sim->now_us),
+    };
+    sim->chain->family.collect(sim, chip);
+    sim->chain->family.describe(sim, chip, &state);
+    return state;
+}
