@@ -9,6 +9,9 @@
 
 #define NO_CHANNEL MAX_CHANNELS
 
+/* The share of a cell's voltage that a closed bleed switch leaves between its own pins. */
+#define BLEEDING_S_SHARE 0.03
+
 /* The board of one chip. Channel k lies between pins k and k + 1. */
 typedef struct {
     unsigned channels;

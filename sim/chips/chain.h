@@ -221,6 +221,7 @@ static inline bool is_ready(const device_t *device, uint64_t now_us)
 /* chain_devices.c: power, sleep and heat. */
 void bms_sim_device_power_on(bms_sim_t *sim, device_t *device);
 void bms_sim_device_sleep(bms_sim_t *sim, device_t *device);
+void bms_sim_device_serial(const device_t *device, uint8_t *data); /* Six bytes of its own. */
 void bms_sim_devices_warm(bms_sim_t *sim, double step_s);
 
 /* Counts the present command as a mistake, since the device converts until `done_us`. */

@@ -32,6 +32,11 @@ void bms_sim_device_hurried(bms_sim_t *sim, const device_t *device, bms_sim_viol
                     sim->chain->frame.command->name, (unsigned)(done_us - sim->now_us), device->index);
 }
 
+void bms_sim_device_serial(const device_t *device, uint8_t *data)
+{
+    memcpy(data, (const uint8_t[]){(uint8_t)(device->index + 1), 0x27, 0x5A, 0xC3, 0x68, 0x30}, GROUP_BYTES);
+}
+
 void bms_sim_devices_warm(bms_sim_t *sim, double step_s)
 {
     const bms_sim_ltc_config_t *config = &sim->config.ltc;

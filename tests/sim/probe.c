@@ -86,7 +86,10 @@ void command(unsigned code)
 
 static unsigned block_count(void)
 {
-    return bms_sim_config(sim)->ltc.chip == BMS_SIM_LTC6811_2 ? 1 : device_count();
+    const bms_sim_chip_t chip = bms_sim_config(sim)->ltc.chip;
+    return chip == BMS_SIM_LTC6811_2 || chip == BMS_SIM_LTC6804_2 || chip == BMS_SIM_LTC6810_2
+               ? 1
+               : device_count();
 }
 
 void write_all(unsigned code, const uint8_t *group)

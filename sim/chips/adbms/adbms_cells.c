@@ -6,7 +6,6 @@
 #define C_NOISE_V 40e-6
 #define S_NOISE_V 57e-6 /* In each sample, which leaves 20 µV in their mean. */
 #define LOADED_C_SHARE 0.83
-#define BLEEDING_S_SHARE 0.03 /* What a closed switch leaves between the S pins. */
 
 void bms_sim_adbms_clear_banks(cell_results_t *results, uint32_t banks)
 {

@@ -106,9 +106,8 @@ static void read_setting(bms_sim_t *sim, const adbms_chip_t *chip, unsigned grou
     case GROUP_COMM:
         memcpy(data, chip->device.comm, GROUP_BYTES);
         break;
-    default: /* A serial number of its own for each device. */
-        memcpy(data, (const uint8_t[]){(uint8_t)(chip->device.index + 1), 0, 0x5A, 0xC3, 0x68, 0x30},
-               GROUP_BYTES);
+    default:
+        bms_sim_device_serial(&chip->device, data);
         data[1] = (uint8_t)(sim->config.adbms.device_id << 1 | 0x81);
         break;
     }

@@ -27,6 +27,11 @@ enum {
 #define CFGA0_ADCOPT 0x01U
 #define CFGA0_DTEN 0x02U
 #define CFGA0_REFON 0x04U
+#define CFGA4_MCAL 0x40U /* These five on an LTC6810. */
+#define CFGA5_SCONV 0x08U
+#define CFGA5_FDRF 0x04U
+#define CFGA5_DIS_RED 0x02U
+#define CFGA5_DTMEN 0x01U
 #define CFGB1_DCC0 0x04U
 #define CFGB1_DTMEN 0x08U
 #define CFGB1_FDRF 0x40U
@@ -38,6 +43,9 @@ enum { MODE_27_KHZ, MODE_14_KHZ, MODE_7_KHZ, MODE_26_HZ = 7 };
 #define OVERLAP_SLOT 6U
 #define SECOND_OVERLAP_SLOT 12U
 
+/* An LTC6810 puts the voltages at its S pins where other chips have cells 7 to 12. */
+#define SLOT_S1 6U
+
 /* The rows of the table of conversion times. */
 typedef enum {
     TIME_CELLS,
@@ -47,6 +55,7 @@ typedef enum {
     TIME_CELLS_SUM,
     TIME_ONE,
     TIME_TWO,
+    TIME_CELLS_MCAL,
     TIMES
 } row_t;
 
@@ -70,10 +79,21 @@ typedef struct {
     double reference_v;
 } accuracy_t;
 
+/* What only some parts have. The traits of a command are those that it needs. */
+enum {
+    SINCE_6811 = 0x01, /* PWM, ADCVSC, the redundant filter, and the modes of MD = 00. */
+    OVERLAP = 0x02,
+    S_CONTROL = 0x04,
+    SINCE_6810 = 0x08, /* MUTE and AXOW. */
+    EXTENDED = 0x10,   /* The registers that came with the LTC6812. */
+    ONLY_6810 =
+        0x20, /* One converter, results for the S pins and S0, its own bits in CFG, a serial number. */
+};
+
 typedef struct {
     model_t model;
     uint8_t channels_per_adc;
-    bool extended;          /* It has the registers and commands that came with the LTC6812. */
+    uint8_t features;
     uint32_t rotated_slots; /* The cells that the redundant filter visits with PS = 0. */
     double sum_step_v;
     double die_codes_per_k;
@@ -81,6 +101,17 @@ typedef struct {
     accuracy_t accuracy;
     const duration_t *durations[TIMES];
 } part_t;
+
+static inline bool has(const part_t *part, unsigned features)
+{
+    return (part->features & features) == features;
+}
+
+/* The results of ADAX: S0 if there is one, the GPIOs and the second reference. */
+static inline uint32_t aux_slots(const part_t *part)
+{
+    return low_bits(part->model.gpios + 1U + has(part, ONLY_6810)) << SLOT_GPIO1;
+}
 
 typedef enum { CLRSCTRL, MUTE, UNMUTE } control_t;
 
@@ -91,6 +122,7 @@ typedef enum {
     GROUP_PWM,
     GROUP_PSB,
     GROUP_COMM,
+    GROUP_SID,
     GROUP_CVA, /* To CVF. */
     GROUP_AUXA = GROUP_CVA + 6,
     GROUP_AUXD = GROUP_AUXA + 3,
@@ -214,10 +246,24 @@ void bms_sim_chip_drive_switches(bms_sim_t *sim, chip_t *chip);
 void bms_sim_chip_drive_gpios(bms_sim_t *sim, chip_t *chip);
 void bms_sim_chips_tick(bms_sim_t *sim);
 
-/* The readings below which, and above which, a cell is flagged. */
-static inline uint32_t under_code(const chip_t *chip)
+/* Whether a bit in byte 5 of an LTC6810's CFG is set, and does what it is remembered to do. */
+static inline bool obeys_6810_bit(const bms_sim_t *sim, const chip_t *chip, unsigned bit)
 {
-    return ((chip->cfga[1] | (chip->cfga[2] & 0x0FU) << 8) + 1U) * 16U;
+    return has(sim->ltc->part, ONLY_6810) && (chip->cfga[5] & bit) &&
+           !(sim->config.ltc.ltc6810_variants & BMS_SIM_LTC6810_INERT_BITS);
+}
+
+static inline bool forces_redundancy_failure(const bms_sim_t *sim, const chip_t *chip)
+{
+    return (chip->cfgb[1] & CFGB1_FDRF) || obeys_6810_bit(sim, chip, CFGA5_FDRF);
+}
+
+/* The readings below which, and above which, a cell is flagged. */
+static inline uint32_t under_code(const bms_sim_t *sim, const chip_t *chip)
+{
+    const bool plus_one =
+        !has(sim->ltc->part, ONLY_6810) || (sim->config.ltc.ltc6810_variants & BMS_SIM_LTC6810_VUV_PLUS_ONE);
+    return ((chip->cfga[1] | (chip->cfga[2] & 0x0FU) << 8) + plus_one) * 16U;
 }
 
 static inline uint32_t over_code(const chip_t *chip)

@@ -25,8 +25,8 @@ static void select_aux(const part_t *part, unsigned option, request_t *request)
 {
     if (option == 0) {
         request->row = TIME_AUX;
-        request->slots = low_bits(part->model.gpios + 1U) << SLOT_GPIO1;
-    } else if (option < 5 && part->extended) {
+        request->slots = aux_slots(part);
+    } else if (option < 5 && has(part, EXTENDED)) {
         request->row = TIME_TWO;
         request->slots = BIT(gpio_slot(option - 1)) | BIT(gpio_slot(option + 4));
     } else {
@@ -64,7 +64,7 @@ static request_t parse(const part_t *part, const chip_t *chip, const command_t *
         break;
     case ADOL:
         request.row = TIME_TWO;
-        request.slots = 3U << OVERLAP_SLOT | (part->extended ? 3U << SECOND_OVERLAP_SLOT : 0);
+        request.slots = 3U << OVERLAP_SLOT | (has(part, EXTENDED) ? 3U << SECOND_OVERLAP_SLOT : 0);
         break;
     case ADSTAT:
     case ADSTATD:
@@ -85,7 +85,26 @@ static request_t parse(const part_t *part, const chip_t *chip, const command_t *
         select_aux(part, option, &request);
         break;
     }
+    if (has(part, ONLY_6810) && (chip->cfga[5] & CFGA5_SCONV)) {
+        request.slots |= (request.slots & CELL_SLOTS) << SLOT_S1;
+    }
     return request;
+}
+
+static uint32_t duration_us(const part_t *part, const chip_t *chip, const request_t *request)
+{
+    const bms_sim_corner_t corner = chip->device.corner;
+    if (!has(part, ONLY_6810)) {
+        return bms_sim_conversion_us(part, corner, request->row, request->mode);
+    }
+    /* The S pins take as long again as the cells. */
+    const row_t cells = chip->cfga[4] & CFGA4_MCAL ? TIME_CELLS_MCAL : TIME_CELLS;
+    const row_t s_pins = request->row == TIME_ONE ? TIME_ONE : cells;
+    return bms_sim_conversion_us(part, corner, request->row == TIME_CELLS ? cells : request->row,
+                                 request->mode) +
+           ((request->slots & CELL_SLOTS) >> SLOT_S1 != 0
+                ? bms_sim_conversion_us(part, corner, s_pins, request->mode)
+                : 0);
 }
 
 static void self_test(chip_t *chip, const request_t *request)
@@ -102,18 +121,22 @@ static void self_test(chip_t *chip, const request_t *request)
 }
 
 /* The results that the redundant filter works out a second time. */
-static uint32_t checked_slots(const part_t *part, const chip_t *chip, const request_t *request)
+static uint32_t checked_slots(const bms_sim_t *sim, const chip_t *chip, const request_t *request)
 {
+    const part_t *part = sim->ltc->part;
     if (request->kind == ADAX || request->kind == ADSTAT) {
         return 0;
     }
-    if (!part->extended) {
+    if (has(part, ONLY_6810)) {
+        return obeys_6810_bit(sim, chip, CFGA5_DIS_RED) ? 0 : request->slots;
+    }
+    if (!has(part, EXTENDED)) {
         return request->kind == ADAXD || request->kind == ADSTATD ? request->slots : 0;
     }
-    static const uint32_t OVERLAP[4] = {0x2040, 0x0080, 0x2040, 0x1000};
+    static const uint32_t OVERLAPS[4] = {0x2040, 0x0080, 0x2040, 0x1000};
     const unsigned path = chip->cfgb[1] >> 4 & 3U;
     if (request->kind == ADOL) {
-        return OVERLAP[path];
+        return OVERLAPS[path];
     }
     const uint32_t cells = path == 0
                                ? part->rotated_slots
@@ -139,11 +162,12 @@ static void conclude(bms_sim_t *sim, chip_t *chip)
     const request_t *request = &chip->conversion.request;
     chip->conversion.sample_us = BMS_SIM_NEVER;
     if (request->kind == ADOW) {
-        bms_sim_inputs_pull(&chip->device.inputs, request->slots, open_wire_step_v(sim, request));
+        bms_sim_inputs_pull(&chip->device.inputs, request->slots & low_bits(sim->ltc->part->model.channels),
+                            open_wire_step_v(sim, request));
     }
-    const bool forced = (chip->cfgb[1] & CFGB1_FDRF) != 0;
+    const bool forced = forces_redundancy_failure(sim, chip);
     if (forced || chip->device.ailments.redundancy) {
-        for (uint32_t left = checked_slots(sim->ltc->part, chip, request); left != 0; left &= left - 1) {
+        for (uint32_t left = checked_slots(sim, chip, request); left != 0; left &= left - 1) {
             chip->conversion.results[lowest_bit(left)] = forced ? 0xFF0F : 0xFF01;
         }
     }
@@ -159,6 +183,9 @@ static uint32_t next_slots(const part_t *part, const conversion_t *conversion)
     const uint32_t others = conversion->unsampled_slots & ~CELL_SLOTS;
     if (others != 0 && (cells & low_bits(CELLS_BEFORE_OTHERS)) == 0) {
         return BIT(lowest_bit(others));
+    }
+    if (has(part, ONLY_6810)) {
+        return BIT(lowest_bit(cells));
     }
     const uint32_t together = conversion->request.kind == ADOL
                                   ? 3U
@@ -226,6 +253,13 @@ static void begin(bms_sim_t *sim, chip_t *chip)
     }
 }
 
+/* An LTC6804 can reset if VD alone is measured straight after all cells. This one always does. */
+static bool upsets_6804(const part_t *part, const request_t *last, const request_t *request)
+{
+    return !has(part, SINCE_6811) && request->slots == BIT(SLOT_VD) && last->kind == ADCV &&
+           last->slots == low_bits(part->model.channels);
+}
+
 void bms_sim_chip_convert(bms_sim_t *sim, chip_t *chip, const command_t *command, unsigned code)
 {
     if (sim->now_us < chip->device.done_us) {
@@ -234,6 +268,10 @@ void bms_sim_chip_convert(bms_sim_t *sim, chip_t *chip, const command_t *command
     }
     bms_sim_chip_collect(sim, chip);
     const request_t request = parse(sim->ltc->part, chip, command, code);
+    if (upsets_6804(sim->ltc->part, &chip->conversion.request, &request)) {
+        bms_sim_device_power_on(sim, &chip->device);
+        return;
+    }
     const uint64_t start_us = chip->cfga[0] & CFGA0_REFON ? later(sim->now_us, chip->reference_us)
                                                           : sim->now_us + chip->device.timing->reference_us;
     chip->conversions++;
@@ -247,13 +285,12 @@ void bms_sim_chip_convert(bms_sim_t *sim, chip_t *chip, const command_t *command
     begin(sim, chip);
     chip->converting_slots = request.slots;
     chip->flagging_slots = request.kind == CVST || request.kind == ADOL ? 0 : request.slots & CELL_SLOTS;
-    chip->device.done_us =
-        start_us + bms_sim_conversion_us(sim->ltc->part, chip->device.corner, request.row, request.mode);
+    chip->device.done_us = start_us + duration_us(sim->ltc->part, chip, &request);
 }
 
-static void store_results(chip_t *chip)
+static void store_results(const bms_sim_t *sim, chip_t *chip)
 {
-    const uint32_t under = under_code(chip);
+    const uint32_t under = under_code(sim, chip);
     const uint32_t over = over_code(chip);
     uint32_t under_flags = 0;
     uint32_t over_flags = 0;
@@ -275,7 +312,7 @@ void bms_sim_chip_collect(const bms_sim_t *sim, chip_t *chip)
         return;
     }
     if (chip->converting_slots != 0) {
-        store_results(chip);
+        store_results(sim, chip);
     }
     if (chip->diagnosing) {
         chip->diagnosing = false;

@@ -49,7 +49,7 @@ void bms_sim_chip_drive_gpios(bms_sim_t *sim, chip_t *chip)
 static void reset_settings(bms_sim_t *sim, chip_t *chip)
 {
     bms_sim_chip_collect(sim, chip);
-    memcpy(chip->cfga, (const uint8_t[]){0xF8, 0, 0, 0}, 4);
+    memcpy(chip->cfga, (const uint8_t[]){has(sim->ltc->part, ONLY_6810) ? 0x78 : 0xF8, 0, 0, 0}, 4);
     chip->cfgb[0] |= 0x0F;
     bms_sim_chip_drive_gpios(sim, chip);
 }
@@ -72,7 +72,7 @@ static void reset_discharge(bms_sim_t *sim, chip_t *chip)
 static void fall_asleep(bms_sim_t *sim, chip_t *chip)
 {
     bms_sim_device_sleep(sim, &chip->device);
-    chip->monitor_code = under_code(chip);
+    chip->monitor_code = under_code(sim, chip);
     reset_settings(sim, chip);
     if (chip->discharge_end_us == BMS_SIM_NEVER) {
         reset_discharge(sim, chip);
@@ -90,7 +90,7 @@ void bms_sim_chip_reset(bms_sim_t *sim, device_t *device)
     memset(chip->results, 0xFF, sizeof chip->results);
     memset(chip->device.comm, 0xFF, sizeof chip->device.comm);
     chip->under_flags = chip->over_flags = CELL_SLOTS;
-    chip->converting_slots = 0;
+    chip->converting_slots = chip->conversion.request.slots = 0;
     chip->conversion.sample_us = BMS_SIM_NEVER;
     chip->diagnosing = chip->thsd = false;
     chip->muxfail = true;
@@ -131,21 +131,22 @@ unsigned bms_sim_chip_discharge_left(const bms_sim_t *sim, const chip_t *chip)
 /* DTMEN: stops bleeding cells below the threshold that was set when the watchdog expired. */
 static void monitor_discharge(const bms_sim_t *sim, chip_t *chip)
 {
-    uint32_t bits = chip->device.ailments.redundancy || (chip->cfgb[1] & CFGB1_FDRF) ? 0 : dcc_bits(chip);
+    uint32_t bits =
+        chip->device.ailments.redundancy || forces_redundancy_failure(sim, chip) ? 0 : dcc_bits(chip);
     for (unsigned channel = 0; channel < MAX_CHANNELS; channel++) {
         const cell_t *cell = chip->device.inputs.cells[channel];
         if (cell == NULL || cell_voltage(sim->battery, cell) * 1e4 < chip->monitor_code) {
             bits &= ~BIT(channel);
         }
     }
-    set_dcc_bits(chip, bits);
+    set_dcc_bits(chip, bits | (dcc_bits(chip) & ~low_bits(sim->ltc->part->model.channels)));
 }
 
 static void next_pwm_slot(bms_sim_t *sim, chip_t *chip)
 {
     chip->pwm_slot = (chip->pwm_slot + 1) % PWM_SLOTS;
     chip->pwm_due_us += chip->device.timing->sleep_us;
-    if (chip->pwm_slot == 0 && (chip->cfgb[1] & CFGB1_DTMEN)) {
+    if (chip->pwm_slot == 0 && ((chip->cfgb[1] & CFGB1_DTMEN) || obeys_6810_bit(sim, chip, CFGA5_DTMEN))) {
         monitor_discharge(sim, chip);
     }
     bms_sim_chip_drive_switches(sim, chip);

@@ -68,6 +68,9 @@ static void describe(bms_sim_t *sim, device_t *device, bms_sim_device_t *state)
 const char *bms_sim_ltc_configure(bms_sim_ltc_config_t *config, bms_sim_cells_config_t *cells)
 {
     const part_t *part = bms_sim_part(config->chip);
+    if (config->ltc6810_variants > BMS_SIM_LTC6810_ALL_VARIANTS) {
+        return "ltc.ltc6810_variants";
+    }
     return part != NULL ? bms_sim_chain_configure(&part->model, config, cells) : "ltc.chip";
 }
 

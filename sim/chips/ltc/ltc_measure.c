@@ -68,6 +68,20 @@ static void measure_cells(bms_sim_t *sim, chip_t *chip, conversion_t *conversion
     }
 }
 
+/* An LTC6810's second path to its cells. It has the errors that a second converter has on other chips. */
+static void measure_s_pins(bms_sim_t *sim, chip_t *chip, conversion_t *conversion, uint32_t channels,
+                           ripple_t ripple)
+{
+    double channel_v[MAX_CHANNELS];
+    bms_sim_inputs_sample(sim, &chip->device.inputs, ripple, channels, channel_v);
+    for (uint32_t left = channels; left != 0; left &= left - 1) {
+        const unsigned channel = lowest_bit(left);
+        const double share = chip->device.inputs.switches & BIT(channel) ? BLEEDING_S_SHARE : 1;
+        store(sim, conversion, SLOT_S1 + channel,
+              (channel_v[channel] * share + board_noise_v(sim)) * conversion->codes_per_v[1]);
+    }
+}
+
 /* A converter's first channel, by that converter into `slot`, and by the one below into the next. */
 static void measure_overlap(bms_sim_t *sim, chip_t *chip, conversion_t *conversion, unsigned slot,
                             ripple_t ripple)
@@ -88,7 +102,11 @@ static double aux_v(bms_sim_t *sim, chip_t *chip, const request_t *request, unsi
     if (slot == SLOT_REF2) {
         return chip->device.reference_v;
     }
-    const unsigned gpio = slot - SLOT_GPIO1 - (slot > SLOT_REF2);
+    const bool has_s0 = has(sim->ltc->part, ONLY_6810);
+    if (has_s0 && slot == SLOT_GPIO1) {
+        return 0; /* S0 is tied to the bottom of the stack. */
+    }
+    const unsigned gpio = slot - SLOT_GPIO1 - (has_s0 || slot > SLOT_REF2);
     const double test_a = request->pull_up ? TEST_CURRENT_A : -TEST_CURRENT_A;
     const double pin_v = bms_sim_gpio_v(sim, &chip->device, gpio, request->kind == AXOW ? test_a : 0);
     return pin_v + board_noise_v(sim);
@@ -122,7 +140,11 @@ void bms_sim_chip_measure(bms_sim_t *sim, chip_t *chip, conversion_t *conversion
     if (request->kind == ADOL) {
         measure_overlap(sim, chip, conversion, lowest_bit(slots), ripple);
     } else if (slots & CELL_SLOTS) {
-        measure_cells(sim, chip, conversion, slots & CELL_SLOTS, ripple);
+        const uint32_t channels = low_bits(sim->ltc->part->model.channels);
+        measure_cells(sim, chip, conversion, slots & channels, ripple);
+        if (slots & CELL_SLOTS & ~channels) {
+            measure_s_pins(sim, chip, conversion, (slots & CELL_SLOTS) >> SLOT_S1, ripple);
+        }
     }
     for (uint32_t left = slots & ~CELL_SLOTS; left != 0; left &= left - 1) {
         const unsigned slot = lowest_bit(left);
@@ -136,7 +158,7 @@ void bms_sim_chip_freeze(bms_sim_t *sim, chip_t *chip)
 {
     const part_t *part = sim->ltc->part;
     const uint32_t slots =
-        low_bits(part->model.channels) | low_bits(part->model.gpios + 1U) << SLOT_GPIO1 | STATUS_SLOTS;
+        low_bits(part->model.channels * (has(part, ONLY_6810) ? 2U : 1U)) | aux_slots(part) | STATUS_SLOTS;
     conversion_t everything = {.request = {.kind = ADCV, .mode = MODE_7_KHZ}};
     bms_sim_chip_prepare(sim, chip, &everything);
     bms_sim_chip_measure(sim, chip, &everything, slots, bms_sim_ripple(sim, 0));

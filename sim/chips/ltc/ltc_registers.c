@@ -3,12 +3,13 @@
 
 #define REVISION 0x3U
 #define PSB_HALF 3U
+#define STATB3_MUTE 0x10U /* On an LTC6810. */
 
 static void read_cfga(bms_sim_t *sim, chip_t *chip, uint8_t *data)
 {
     memcpy(data, chip->cfga, GROUP_BYTES);
     data[0] =
-        (uint8_t)(bms_sim_gpio_levels(sim, &chip->device, 0, 5) << 3 |
+        (uint8_t)(bms_sim_gpio_levels(sim, &chip->device, 0, has(sim->ltc->part, ONLY_6810) ? 4 : 5) << 3 |
                   (chip->cfga[0] & (CFGA0_REFON | CFGA0_ADCOPT)) | (sim->config.ltc.dten ? CFGA0_DTEN : 0));
     data[5] = (uint8_t)(bms_sim_chip_discharge_left(sim, chip) << 4 | (chip->cfga[5] & 0x0FU));
 }
@@ -71,8 +72,11 @@ static void read_statb(bms_sim_t *sim, chip_t *chip, uint8_t *data)
     for (unsigned i = 0; i < 3; i++) {
         data[2 + i] = flag_byte(sim, chip, 4 * i);
     }
-    data[5] = (uint8_t)(REVISION << 4 | (sim->ltc->part->extended ? 0x0CU : 0) | (chip->muxfail ? 2U : 0) |
-                        (chip->thsd ? 1U : 0));
+    if (has(sim->ltc->part, ONLY_6810) && !chip->muted) {
+        data[3] &= (uint8_t)~STATB3_MUTE;
+    }
+    data[5] = (uint8_t)(REVISION << 4 | (has(sim->ltc->part, EXTENDED) ? 0x0CU : 0) |
+                        (chip->muxfail ? 2U : 0) | (chip->thsd ? 1U : 0));
     chip->thsd = false;
 }
 
@@ -89,13 +93,17 @@ void bms_sim_chip_read(bms_sim_t *sim, chip_t *chip, group_t group, uint8_t *dat
         memcpy(data, chip->s_control, GROUP_BYTES);
         break;
     case GROUP_PWM:
-        memcpy(data, chip->pwm, GROUP_BYTES);
+        memset(data, 0xFF, GROUP_BYTES);
+        memcpy(data, chip->pwm, has(sim->ltc->part, ONLY_6810) ? 3 : GROUP_BYTES);
         break;
     case GROUP_PSB:
         read_psb(sim, chip, data);
         break;
     case GROUP_COMM:
         memcpy(data, chip->device.comm, GROUP_BYTES);
+        break;
+    case GROUP_SID:
+        bms_sim_device_serial(&chip->device, data);
         break;
     case GROUP_AUXD:
         read_results(sim, chip, SLOT_GPIO9, 1, data);

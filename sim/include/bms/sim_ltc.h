@@ -1,10 +1,16 @@
 /**
  * @file
- * @brief Simulated LTC6811, LTC6812 and LTC6813 monitors, with their filters, resistors and thermistors.
+ * @brief Simulated LTC6804 and LTC6810 to LTC6813 monitors, with their filters, resistors and thermistors.
  *
  * The chips share no code with the driver, and are hard to please: a conversion samples its inputs one
  * after another and shows its results only when it has ended. Device 0 is nearest to the MCU and holds the
  * lowest cells. Sensors are numbered device by device: first those on GPIOs, then each multiplexer's.
+ *
+ * A command or mode that a part lacks is ignored, and counted as #BMS_SIM_UNKNOWN_COMMAND. An LTC6804 is kept
+ * awake by any edge of the select line, cannot be polled in a daisy chain, and resets if VD alone is measured
+ * straight after all cells. On an LTC6810, SCONV doubles the time for the cells, a bleeding cell reads near 0
+ * V at its S pins, and #BMS_SIM_ADC_MISMATCH strikes those results. Its I2C is on GPIO3 and GPIO4 and its SPI
+ * on GPIO2 to GPIO4, which is from memory. No chain can be driven from its far end.
  */
 #ifndef BMS_SIM_LTC_H
 #define BMS_SIM_LTC_H
@@ -42,7 +48,7 @@ typedef enum {
 typedef struct {
     uint32_t channel_mask;    /**< Bit k: channel k + 1 has a cell. Spare ones are shorted. 0: all. */
     uint16_t thermistor_mask; /**< Bit k: GPIO k + 1 has a thermistor. Free GPIOs are pulled up to 5 V. */
-    uint8_t address;          /**< Of an LTC6811-2. If every device has 0, they count up from 0. */
+    uint8_t address;          /**< Of a -2 part. If every device has 0, they count up from 0. */
     bms_sim_corner_t corner;  /**< Its timing. */
     /**
      * Bit k: channel k + 1 spans a bus bar, which adds its drop to the cell's voltage. On a channel without a
@@ -84,6 +90,13 @@ typedef struct {
     uint32_t settle_tau_us;  /**< The time constant of its output. 0: it settles at once. */
 } bms_sim_mux_config_t;
 
+/** Where the sources on the LTC6810 disagree, or a fact is only remembered, it can behave the other way. */
+typedef enum {
+    BMS_SIM_LTC6810_VUV_PLUS_ONE = 1, /**< The undervoltage threshold is 1.6 mV higher, as on an LTC6811. */
+    BMS_SIM_LTC6810_INERT_BITS = 2,   /**< FDRF, DIS_RED and DTMEN do nothing. */
+    BMS_SIM_LTC6810_ALL_VARIANTS = 3, /**< Both. */
+} bms_sim_ltc6810_variant_t;
+
 /** The monitor chips, of any family. */
 typedef struct {
     bms_sim_chip_t chip;                    /**< The same for every device. */
@@ -112,6 +125,7 @@ typedef struct {
      * measured stack and the die temperature are off. Each errs in a seeded direction.
      */
     double tolerance;
+    uint8_t ltc6810_variants; /**< A set of #bms_sim_ltc6810_variant_t. */
 } bms_sim_ltc_config_t;
 
 /** The truth about one chip. */
@@ -120,8 +134,8 @@ typedef struct {
     uint8_t cfgb[6];      /**< Likewise. */
     uint8_t pwm[9];       /**< The PWM nibbles of channels 1 to 18. */
     uint8_t s_control[9]; /**< The S control nibbles of channels 1 to 18. */
-    uint16_t cells[18];   /**< The cell result registers. */
-    uint16_t aux[10];     /**< GPIO1 to GPIO5, REF2, GPIO6 to GPIO9. */
+    uint16_t cells[18];   /**< The cell results. An LTC6810 has those of its S pins from index 6. */
+    uint16_t aux[10];     /**< GPIO1 to GPIO5, REF2, GPIO6 to GPIO9. An LTC6810: S0, GPIO1 to GPIO4, REF2. */
     uint16_t status[4];   /**< SC, ITMP, VA and VD. */
     uint32_t switches;    /**< Bit k: the bleed switch of channel k + 1 is closed. */
     uint32_t conversions; /**< How many it has started. */
