@@ -2,6 +2,7 @@
 #include "battery/cells.h"
 #include "board/board.h"
 #include "chips/adbms/adbms_family.h"
+#include "chips/bq/bq_family.h"
 #include "chips/ltc/ltc_family.h"
 
 static const char *configure_chips(bms_sim_config_t *config)
@@ -9,7 +10,7 @@ static const char *configure_chips(bms_sim_config_t *config)
     if (config->ltc.chip == BMS_SIM_ADBMS6830) {
         return bms_sim_adbms_configure(config);
     }
-    return bms_sim_ltc_configure(&config->ltc, &config->cells);
+    return is_bq(config->ltc.chip) ? bms_sim_bq_configure(config) : bms_sim_ltc_configure(&config->ltc, &config->cells);
 }
 
 static bool start_chips(bms_sim_t *sim)
@@ -17,7 +18,7 @@ static bool start_chips(bms_sim_t *sim)
     if (sim->config.ltc.chip == BMS_SIM_ADBMS6830) {
         return bms_sim_adbms_start(sim);
     }
-    return bms_sim_ltc_start(sim);
+    return is_bq(sim->config.ltc.chip) ? bms_sim_bq_start(sim) : bms_sim_ltc_start(sim);
 }
 
 /* The chips come first, since they say how many cells there are. */

@@ -263,7 +263,10 @@ double bms_sim_current(const bms_sim_t *sim)
 void bms_sim_set_current(bms_sim_t *sim, double current_a)
 {
     book_pack_current(sim);
-    sim->battery->current_a = current_a;
+    if (current_a != sim->battery->current_a) {
+        sim->battery->current_a = current_a;
+        TELL_LISTENERS(sim, current_changed, sim)
+    }
 }
 
 void bms_sim_set_cell_current(bms_sim_t *sim, uint16_t cell, double current_a)

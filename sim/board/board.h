@@ -16,6 +16,7 @@ bool bms_sim_board_start(bms_sim_t *sim);
 bool bms_sim_pins_start(bms_sim_t *sim);
 bool bms_sim_adc_start(bms_sim_t *sim);
 bool bms_sim_spi_start(bms_sim_t *sim);
+bool bms_sim_i2c_bus_start(bms_sim_t *sim);
 bool bms_sim_can_start(bms_sim_t *sim);
 bool bms_sim_serial_start(bms_sim_t *sim);
 bool bms_sim_storage_start(bms_sim_t *sim);

@@ -57,6 +57,10 @@ const char *bms_sim_board_configure(bms_sim_board_config_t *config)
     config->can_queue = (uint16_t)or_default(config->can_queue, 64);
     config->serial_baud = or_default(config->serial_baud, 115200);
     config->serial_buffer = (uint16_t)or_default(config->serial_buffer, 64);
+    config->i2c_hz = or_default(config->i2c_hz, 400000);
+    if (config->i2c_hz < 1000 || config->i2c_hz > 1000000) {
+        return "board.i2c_hz";
+    }
     if (config->spi_hz < 1000) {
         return "board.spi_hz";
     }
@@ -74,6 +78,7 @@ bool bms_sim_board_start(bms_sim_t *sim)
     sim->on_timer[TIMER_WATCHDOG] = watchdog_expires;
     arm_watchdog(sim);
     /* A halt reaches them in this order, so the plants see the pins drop once all else has stopped. */
-    return bms_sim_spi_start(sim) && bms_sim_storage_start(sim) && bms_sim_pins_start(sim) &&
-           bms_sim_adc_start(sim) && bms_sim_can_start(sim) && bms_sim_serial_start(sim);
+    return bms_sim_spi_start(sim) && bms_sim_i2c_bus_start(sim) && bms_sim_storage_start(sim) &&
+           bms_sim_pins_start(sim) && bms_sim_adc_start(sim) && bms_sim_can_start(sim) &&
+           bms_sim_serial_start(sim);
 }

@@ -2,6 +2,7 @@
 #include "chips/cell_inputs.h"
 
 #define SETTLING_TAUS 20U
+#define DIE_TAU_S 20.0
 #define DIODE_V 0.6
 /* How far an open pin gets beyond its neighbour: enough that the channel between them reads 0 in any noise.
  */
@@ -71,6 +72,19 @@ void bms_sim_inputs_switch(bms_sim_t *sim, inputs_t *inputs, uint32_t switches)
     inputs->switched_us = sim->now_us;
     inputs->settled_us =
         switches != 0 ? BMS_SIM_NEVER : sim->now_us + (uint64_t)SETTLING_TAUS * inputs->wiring.filter_tau_us;
+}
+
+void bms_sim_inputs_warm_die(const bms_sim_t *sim, const inputs_t *inputs, double step_s, double *rise_k)
+{
+    const bms_sim_ltc_config_t *config = &sim->config.ltc;
+    double power_w = 0;
+    for (uint32_t left = inputs->switches & inputs->wiring.cell_mask; left != 0; left &= left - 1) {
+        const double bleed_a = inputs->cells[lowest_bit(left)]->bleed_a;
+        power_w += bleed_a * bleed_a * config->bleed_ohm;
+    }
+    if (power_w > 0 || *rise_k > 1e-6) {
+        *rise_k += (power_w * config->die_k_per_w - *rise_k) * (step_s / (DIE_TAU_S + step_s));
+    }
 }
 
 /* What a wire drops is taken from the bleeding channel, and given to the one on the wire's other side. */

@@ -59,6 +59,9 @@ void bms_sim_inputs_sample(const bms_sim_t *sim, inputs_t *inputs, ripple_t ripp
 /* The voltage between the chip's top pin and its lowest. */
 double bms_sim_inputs_stack_v(const bms_sim_t *sim, inputs_t *inputs, ripple_t ripple);
 
+/* Lets the bleed power of the last step move the die's rise above the air. */
+void bms_sim_inputs_warm_die(const bms_sim_t *sim, const inputs_t *inputs, double step_s, double *rise_k);
+
 /* A wire breaks, and leaves its pin too high by `error_v`. */
 void bms_sim_inputs_open(const bms_sim_t *sim, inputs_t *inputs, unsigned pin, double error_v);
 

@@ -2,7 +2,6 @@
 #include "chips/chain.h"
 
 #define SHUTDOWN_C 150.0
-#define DIE_TAU_S 20.0
 
 void bms_sim_device_power_on(bms_sim_t *sim, device_t *device)
 {
@@ -40,18 +39,9 @@ void bms_sim_device_serial(const device_t *device, uint8_t *data)
 void bms_sim_devices_warm(bms_sim_t *sim, double step_s)
 {
     const bms_sim_ltc_config_t *config = &sim->config.ltc;
-    const double share = step_s / (DIE_TAU_S + step_s);
     for (unsigned i = 0; i < config->device_count; i++) {
         device_t *device = sim->chain->devices[i];
-        const inputs_t *inputs = &device->inputs;
-        double power_w = 0;
-        for (uint32_t left = inputs->switches & inputs->wiring.cell_mask; left != 0; left &= left - 1) {
-            const double bleed_a = inputs->cells[lowest_bit(left)]->bleed_a;
-            power_w += bleed_a * bleed_a * config->bleed_ohm;
-        }
-        if (power_w > 0 || device->die_rise_k > 1e-6) {
-            device->die_rise_k += (power_w * config->die_k_per_w - device->die_rise_k) * share;
-        }
+        bms_sim_inputs_warm_die(sim, &device->inputs, step_s, &device->die_rise_k);
         if (die_c(sim, device) >= SHUTDOWN_C) {
             sim->chain->family.overheat(sim, device);
             bms_sim_disturb(sim);
@@ -66,6 +56,7 @@ static unsigned device_count(const bms_sim_t *sim)
 
 void bms_sim_force_die(bms_sim_t *sim, uint16_t device, double temperature_c)
 {
+    TELL_LISTENERS(sim, die_forced, sim, device, temperature_c)
     for (span_t span = span_of(device, device_count(sim)); span.first < span.end; span.first++) {
         sim->chain->devices[span.first]->forced_die_c = temperature_c;
     }

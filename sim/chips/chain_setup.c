@@ -1,5 +1,6 @@
 /* Wiring the chips to the cells and sensors. */
 #include "chips/chain.h"
+#include "chips/wiring.h"
 
 static bms_sim_device_config_t device_config(const model_t *model, const bms_sim_ltc_config_t *config,
                                              unsigned device)
@@ -92,34 +93,9 @@ static const char *check_wiring(const model_t *model, const bms_sim_ltc_config_t
 const char *bms_sim_chain_configure(const model_t *model, bms_sim_ltc_config_t *config,
                                     bms_sim_cells_config_t *cells)
 {
-    const setting_t settings[] = {
-        {&config->ntc.r25_ohm, 10000, "ltc.ntc.r25_ohm"},
-        {&config->ntc.beta_k, 3435, "ltc.ntc.beta_k"},
-        {&config->ntc.series_ohm, 10000, "ltc.ntc.series_ohm"},
-        {&config->ntc.supply_v, 0, "ltc.ntc.supply_v"},
-        {&config->filter_nf, 10, "ltc.filter_nf"},
-        {&config->bleed_ohm, 33, "ltc.bleed_ohm"},
-        {&config->wire_ohm, 0.25, "ltc.wire_ohm"},
-        {&config->die_k_per_w, 8, "ltc.die_k_per_w"},
-        {&config->noise_v, 0, "ltc.noise_v"},
-        {&config->bar_ohm, 1e-3, "ltc.bar_ohm"},
-        {&config->tolerance, 0, "ltc.tolerance"},
-    };
-    if (config->filter_tau_us == 0) {
-        config->filter_tau_us = 500;
-    }
     unsigned cell_count = 0;
     const char *field = check_wiring(model, config, &cell_count);
-    if (field != NULL) {
-        return field;
-    }
-    if (cells->count == 0) {
-        cells->count = (uint16_t)cell_count;
-    }
-    if (cell_count != 0 && cells->count != cell_count) {
-        return "cells.count";
-    }
-    return config->tolerance > 1 ? "ltc.tolerance" : bms_sim_settle(settings, BMS_COUNT(settings));
+    return field != NULL ? field : bms_sim_wiring_settle(config, cells, cell_count);
 }
 
 static unsigned count_sensors(const model_t *model, const bms_sim_ltc_config_t *config, unsigned device)

@@ -38,10 +38,13 @@ typedef struct {
     void (*fault_begins)(bms_sim_t *sim, const bms_sim_fault_t *fault);
     void (*faults_changed)(bms_sim_t *sim);
     void (*cells_stepped)(bms_sim_t *sim, double step_s);
+    void (*current_changed)(bms_sim_t *sim);
+    void (*die_forced)(bms_sim_t *sim, uint16_t device,
+                       double temperature_c); /* Of a chip that is in no chain. */
     void (*mcu_halted)(bms_sim_t *sim);
 } listener_t;
 
-#define MAX_LISTENERS 8
+#define MAX_LISTENERS 12
 
 /* Calls one function of each listener that has it. */
 #define TELL_LISTENERS(sim, event, ...)                                                         \
@@ -65,6 +68,16 @@ typedef struct {
     bool garbled;    /* A fault changed the frame that it is sending. */
 } excuses_t;
 
+enum { FET_CHARGE, FET_DISCHARGE, FETS };
+
+/* The FETs that a monitor chip drives, where that chip and the power circuit meet. */
+typedef struct {
+    bool fitted;
+    bool driven[FETS];
+    bool in_circuit;   /* A power circuit has them, and keeps the next field up. */
+    double terminal_v; /* On the side of the load. */
+} fets_t;
+
 #define VIOLATION_CAUSES (BMS_SIM_IRREVERSIBLE + 1)
 
 struct bms_sim {
@@ -80,6 +93,7 @@ struct bms_sim {
     const listener_t *listeners[MAX_LISTENERS + 1]; /* Ends with NULL. */
     plant_t *plants;
     faults_t faults;
+    fets_t fets;
     excuses_t excuses;
     uint32_t violations[VIOLATION_CAUSES];
     char last_violation[200];

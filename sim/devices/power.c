@@ -12,6 +12,7 @@
 #define CABLE_OHM 0.005
 /* What is left of the link when its capacitors are cut off. */
 #define STRAY_F 1e-7
+#define BODY_DIODE_V 0.7
 
 #define ELCON_COMMAND_ID 0x1806E5F4U
 #define ELCON_STATUS_ID 0x18FF50E5U
@@ -55,6 +56,30 @@ static bool is_enabled(const bms_sim_power_t *power, bms_pin_t pin)
     return pin == 0 || bms_sim_pin_active(power->sim, pin);
 }
 
+static bool conducts(const bms_sim_power_t *power, uint16_t index)
+{
+    const bool welded = bms_sim_find_fault(power->sim, BMS_SIM_CONTACTOR_WELDED, index, BMS_SIM_ALL) != NULL;
+    const bool stuck =
+        bms_sim_find_fault(power->sim, BMS_SIM_CONTACTOR_STUCK_OPEN, index, BMS_SIM_ALL) != NULL;
+    return welded || (power->pulled_in[index] && !stuck);
+}
+
+static bool is_fet(const bms_sim_power_t *power, uint16_t index)
+{
+    return power->sim->fets.fitted && (index == BMS_SIM_CHARGE_SWITCH || index == BMS_SIM_DISCHARGE_SWITCH);
+}
+
+/* A FET follows its gate at once. */
+static void move_fet(bms_sim_power_t *power, uint16_t index)
+{
+    const uint16_t fet = index == BMS_SIM_CHARGE_SWITCH ? FET_CHARGE : FET_DISCHARGE;
+    const bool driven = power->sim->fets.driven[fet];
+    const bool shorted = bms_sim_find_fault(power->sim, BMS_SIM_FET_SHORTED, 0, fet) != NULL;
+    power->state.closings[index] += driven && !power->pulled_in[index];
+    power->pulled_in[index] = driven;
+    power->state.closed[index] = shorted || conducts(power, index);
+}
+
 /* Returns when a contact next moves. */
 static uint64_t move_switch(bms_sim_power_t *power, uint16_t index, bool supplied)
 {
@@ -62,6 +87,10 @@ static uint64_t move_switch(bms_sim_power_t *power, uint16_t index, bool supplie
     const uint64_t now_us = bms_sim_now_us(power->sim);
     const bool powered = supplied && bms_sim_pin_active(power->sim, pins->pin);
 
+    if (is_fet(power, index)) {
+        move_fet(power, index);
+        return BMS_SIM_NEVER;
+    }
     if (pins->pin == 0) {
         power->state.closed[index] = index != BMS_SIM_PRECHARGE;
         return BMS_SIM_NEVER;
@@ -74,10 +103,7 @@ static uint64_t move_switch(bms_sim_power_t *power, uint16_t index, bool supplie
         power->pulled_in[index] = powered;
         power->state.closings[index] += powered;
     }
-    const bool welded = bms_sim_find_fault(power->sim, BMS_SIM_CONTACTOR_WELDED, index, BMS_SIM_ALL) != NULL;
-    const bool stuck =
-        bms_sim_find_fault(power->sim, BMS_SIM_CONTACTOR_STUCK_OPEN, index, BMS_SIM_ALL) != NULL;
-    power->state.closed[index] = welded || (power->pulled_in[index] && !stuck);
+    power->state.closed[index] = conducts(power, index);
     bms_sim_set_pin_active(power->sim, pins->feedback_pin, power->state.closed[index]);
     return powered != power->pulled_in[index] ? power->moves_us[index] : BMS_SIM_NEVER;
 }
@@ -153,12 +179,32 @@ static double leak_siemens(const bms_sim_power_t *power)
     return leak != NULL ? 1 / leak->value : 0;
 }
 
+/*
+ * The voltage outside the FETs, when `wanted_a` would flow if both were on. An open FET passes current one
+ * way through its body diode. Where it blocks, a load pulls the terminal to 0, or a charger lifts it.
+ */
+static double beyond_fets_v(const bms_sim_power_t *power, double battery_v, double wanted_a)
+{
+    const bool *closed = power->state.closed;
+    if (wanted_a > 0 && !closed[BMS_SIM_CHARGE_SWITCH]) {
+        const double set_v = power->config.set_points ? power->followed.voltage_v : INFINITY;
+        return fmax(battery_v, power->unplugged ? 0 : fmin(power->config.charger_v, set_v));
+    }
+    if (!closed[BMS_SIM_DISCHARGE_SWITCH]) {
+        return wanted_a > 0 ? battery_v + BODY_DIODE_V : 0;
+    }
+    return wanted_a < 0 && !closed[BMS_SIM_CHARGE_SWITCH] ? battery_v - BODY_DIODE_V : battery_v;
+}
+
 /* The main contacts are closed. Returns the pack current. */
 static double feed_directly(bms_sim_power_t *power, double emf_v, double r0_ohm)
 {
     const bool *closed = power->state.closed;
     const double load_a = power->load_a - emf_v * leak_siemens(power);
-    double current_a = load_a + charger_current(power, emf_v + load_a * r0_ohm, r0_ohm);
+    const bool has_fets = power->sim->fets.fitted;
+    const double diode_v = has_fets && !closed[BMS_SIM_DISCHARGE_SWITCH] ? BODY_DIODE_V : 0;
+    const double wanted_a = load_a + charger_current(power, emf_v + diode_v + load_a * r0_ohm, r0_ohm);
+    double current_a = wanted_a;
 
     if (!closed[current_a > 0 ? BMS_SIM_CHARGE_SWITCH : BMS_SIM_DISCHARGE_SWITCH]) {
         current_a = 0;
@@ -168,6 +214,9 @@ static double feed_directly(bms_sim_power_t *power, double emf_v, double r0_ohm)
     }
     power->state.charger_a = closed[BMS_SIM_CHARGE_SWITCH] ? fmax(current_a - load_a, 0) : 0;
     power->state.link_v = emf_v + current_a * r0_ohm;
+    if (has_fets) {
+        power->state.link_v = beyond_fets_v(power, power->state.link_v, wanted_a);
+    }
     power->link_v_per_s = 0;
     power->link_per_s = 0;
     return current_a;
@@ -199,6 +248,8 @@ static bool set_current(bms_sim_power_t *power)
     bms_sim_set_current(power->sim, connected ? feed_directly(power, emf_v, battery.r0_ohm)
                                               : feed_weakly(power, emf_v, precharging));
     power->connected = connected;
+    power->sim->fets.in_circuit = power->sim->fets.fitted;
+    power->sim->fets.terminal_v = power->state.link_v;
     return precharging;
 }
 

@@ -17,8 +17,17 @@
  *
  * The chip shares no code with the driver. It starts at time 0 with the factory's settings, and answers after
  * 22 ms. It measures one input in each slot of 3 ms, and protects as its data memory says. Not simulated are
- * SPI, permanent-fail checks, OCD3, the precharge and predischarge FETs, automatic balancing, custom
+ * HDQ, permanent-fail checks, OCD3, the precharge and predischarge FETs, automatic balancing, custom
  * thermistor curves and calibration other than the current's; their settings are stored and do nothing.
+ * Subcommands for versions, signatures, raw counts and snapshots give zeros. COV, CUV, OCC and OCD are looked
+ * at every 3.3 ms, and their delay counts from then. An open thermistor reads -55 °C, and a shorted one 170
+ * °C.
+ *
+ * Violations are a wrong CRC (#BMS_SIM_COMMAND_PEC), checksum (#BMS_SIM_DATA_PEC) or length, a register or
+ * subcommand that does not exist, a buffer read before it is ready, a subcommand that follows a write too
+ * soon
+ * (#BMS_SIM_ADC_BUSY), #BMS_SIM_BAD_SETTING and #BMS_SIM_IRREVERSIBLE. Only the last counts within a second
+ * of an injected disturbance.
  *
  * These faults strike it: link-cut, open-wire, ntc-open, ntc-short, adc-stuck, reference-drift, chip-reset,
  * missed-command, missed-conversion, blank-replies, thermal-shutdown, cell-offset, fet-shorted, and those of
@@ -56,13 +65,16 @@ typedef struct {
     bool cuv_ends_at_80;         /**< A CUV threshold above 80 steps acts as 80. */
     bool length_loads_next;      /**< Reading 0x60 and 0x61 together loads the next block of data memory. */
     bool torn_reads;             /**< A value can change between its two bytes. */
+    bool only_reads_echo; /**< 0x3E reads 0xFFFF after a command or a write, even when that has ended. */
+    bool mfg_status_on_entry_only; /**< Mfg Status Init is not loaded on leaving CONFIG_UPDATE. */
 } bms_sim_bq_doubts_t;
 
 /** What only this family has. */
 typedef struct {
-    bool crc;        /**< After a reset the chip speaks I2C with CRC, as the parts that end in 02 do. */
+    bool crc;        /**< After a reset the chip uses a CRC, as the parts that end in 01 to 04 do. */
+    bool spi;        /**< It speaks SPI, on that bus of the HAL. Its mode 0 is not checked. */
     uint8_t address; /**< Of 7 bits. 0: 0x08. */
-    bool sealed;     /**< It is sealed after each reset. It has no key. */
+    bool sealed;     /**< It is sealed after each reset. The factory's keys unseal it. */
     /**
      * CHG and DSG drive FETs in series with the pack. They are the charge and discharge switches of
      * sim_power.h, and each has a body diode. bms_sim_set_current() passes them by, as a log must.
@@ -73,7 +85,7 @@ typedef struct {
     double current_offset_a;    /**< Of the measured current; may be negative. */
     double current_noise_a;     /**< The standard deviation of each result of CC2. */
     bms_pin_t alert_pin;        /**< Optional. The MCU's input that is active while an alarm is latched. */
-    bms_pin_t cfetoff_pin;      /**< Optional. The MCU's output whose level CFETOFF has. */
+    bms_pin_t cfetoff_pin;      /**< Optional. The MCU's output that raises CFETOFF while it is active. */
     bms_pin_t dfetoff_pin;      /**< Optional. Likewise for DFETOFF. */
     bms_pin_t reset_pin;        /**< Optional. The MCU's output that raises RST_SHUT while it is active. */
     uint16_t device_number;     /**< 0: 0x7695 for a BQ76952, else 0x7694. That of a BQ769142 is a guess. */

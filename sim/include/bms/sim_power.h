@@ -16,7 +16,10 @@
 extern "C" {
 #endif
 
-/** The switches, as a fault's `device` counts them. One without a pin is a wire, except the precharge. */
+/**
+ * The switches, as a fault's `device` counts them. One without a pin is a wire, except the precharge. With
+ * bms_sim_bq_config_t::fets the last two are that chip's FETs, whose body diodes drop 0.7 V.
+ */
 typedef enum {
     BMS_SIM_POSITIVE,         /**< The positive contactor, or the one relay. */
     BMS_SIM_NEGATIVE,         /**< The negative contactor. */

@@ -27,7 +27,8 @@ TEST(a_fault_that_fits_nothing_is_refused)
     assert_refuses(bms_sim_inject(sim, FAULT(BMS_SIM_CELL_OFFSET, .channel = 9), &refused), "fault.channel");
     assert_refuses(bms_sim_inject(sim, FAULT(BMS_SIM_NTC_OPEN, .channel = 3), &refused), "fault.channel");
     assert_refuses(bms_sim_inject(sim, FAULT(BMS_SIM_MUX_NACK), &refused), "fault.channel");
-    assert_refuses(bms_sim_inject(sim, FAULT(BMS_SIM_HAL_FAILURE, .channel = 7), &refused), "fault.channel");
+    assert_refuses(bms_sim_inject(sim, FAULT(BMS_SIM_HAL_FAILURE, .channel = BMS_SIM_HAL_I2C + 1), &refused),
+                   "fault.channel");
     assert_refuses(bms_sim_inject(sim, FAULT(BMS_SIM_BIT_ERRORS, .value = 2), &refused), "fault.value");
 }
 
