@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Prints the DBC file for a pack's CAN messages. With no options the result is dbc/libbms.dbc."""
+"""Prints the DBC file for a pack's CAN messages. With no options the result is dbc/libbms.dbc.
+
+With --table it prints docs/reference/can-frames.md instead.
+"""
 import argparse
 import re
 from dataclasses import dataclass, field, replace
@@ -9,6 +12,13 @@ from pathlib import Path
 HEADERS = Path(__file__).resolve().parents[1] / "include" / "bms"
 MAX_READINGS = 768
 IDS = 16
+CRC = ("Checked only with command_crc. CRC-8/SAE-J1850 of the identifier's lowest byte, its next byte, "
+       "bytes 0 to 5 and byte 7.")
+# The members of each round, by their place among the identifiers.
+SENT = {range(0, 1): "To the pack.", range(1, 8): "Sent every `period_ms`, 100 ms by default.",
+        range(8, 14): "Sent every `detail_period_ms`, 1 s by default.",
+        range(14, 15): "Sent to a segment of a modular pack, every 200 ms.",
+        range(15, 16): "Sent by a segment of a modular pack, every 200 ms."}
 
 
 @dataclass
@@ -22,6 +32,7 @@ class Signal:
     names: dict[int, str] = field(default_factory=dict)
     multiplex: str = ""
     start: int = 0
+    comment: str = ""
 
 
 def enum_names(header: str, prefix: str) -> dict[int, str]:
@@ -78,7 +89,8 @@ def messages(cells: int, temperatures: int) -> dict[str, list[Signal]]:
     transfers = enum_names("active_balancer.h", "BMS_TRANSFER_")
     none = {0: "none"}
     return {
-        "Command": in_order(Signal("CommandedMode", 8, names=requests), Signal("ResetFaults", 1)),
+        "Command": in_order(Signal("CommandedMode", 8, names=requests), Signal("ResetFaults", 1),
+                            Signal("", 39), Signal("CommandCrc", 8, comment=CRC)),
         "Status": in_order(
             Signal("Mode", 4, names=modes), Signal("RequestedMode", 4, names=requests),
             *flags("CircuitClosed", "Tripped", "MayCharge", "MayDischarge", "Latched", "Warning", "Commanded", ""),
@@ -136,19 +148,48 @@ def value_lines(frame_id: int, signal: Signal) -> list[str]:
     return [f"VAL_ {frame_id} {signal.name} {listed};"] if names else []
 
 
+def with_counter(message: str, signals: list[Signal]) -> list[Signal]:
+    return [signal for signal in signals if signal.name] + [Signal(f"{message}Counter", 4, start=60)]
+
+
 def dbc(first_id: int, prefix: str, layout: dict[str, list[Signal]]) -> str:
     lines = ['VERSION "libbms 1"', "", "NS_ :", "", "BS_:", "", f"BU_: {prefix} Host", ""]
+    comments = []
     values = []
     for frame_id, (name, signals) in enumerate(layout.items(), first_id):
         sender, receiver = ("Host", prefix) if name in ("Command", "SegmentOrder") else (prefix, "Host")
         lines.append(f"BO_ {frame_id} {prefix}_{name}: 8 {sender}")
-        for signal in signals + [Signal(f"{name}Counter", 4, start=60)]:
-            if signal.name:
-                lines.append(signal_line(signal, receiver))
-                values += value_lines(frame_id, signal)
+        for signal in with_counter(name, signals):
+            lines.append(signal_line(signal, receiver))
+            values += value_lines(frame_id, signal)
+            if signal.comment:
+                comments.append(f'CM_ SG_ {frame_id} {signal.name} "{signal.comment}";')
         lines.append("")
     lines.append('CM_ "Written by scripts/make_dbc.py. Positive current charges. Cells and sensors count from 1.";')
-    return "\n".join(lines + values)
+    return "\n".join(lines + comments + values)
+
+
+def table_row(signal: Signal) -> str:
+    bits = f"{signal.start}-{signal.start + signal.bits - 1}" if signal.bits > 1 else str(signal.start)
+    step = f"{signal.step} {signal.unit}".replace("degC", "°C") if signal.unit else ""
+    notes = ["signed"] * signal.signed + [f"{code}: {name}" for code, name in signal.names.items()]
+    if signal.reserved:
+        notes.append(f"{'most negative' if signal.signed else 'all ones'}: {signal.reserved}")
+    if signal.multiplex == "M":
+        notes.append("n: the frame holds numbers 3n + 1 to 3n + 3")
+    return f"| {signal.name} | {bits} | {step} | {signal.comment or ', '.join(notes)} |"
+
+
+def table() -> str:
+    lines = ["# The pack's CAN frames", "",
+             "This page is the output of `scripts/make_dbc.py --table`. It lists the frames of `bms_can_part` at their",
+             "default identifiers; [CAN](can.md) says how to use them. Each has 8 bytes, low byte first. Positive current",
+             "charges, and cells and sensors count from 1."]
+    for number, (name, signals) in enumerate(messages(3, 3).items()):
+        sent = next(text for members, text in SENT.items() if number in members)
+        lines += ["", f"## 0x{0x600 + number:X} {name}", "", sent, "", "| Signal | Bits | Step | Values |",
+                  "| --- | --- | --- | --- |", *map(table_row, with_counter(name, signals))]
+    return "\n".join(lines)
 
 
 def main() -> None:
@@ -158,7 +199,11 @@ def main() -> None:
     parser.add_argument("--cells", type=int, default=144, help="default 144")
     parser.add_argument("--temperatures", type=int, default=48, help="default 48")
     parser.add_argument("--name", default="BMS", help="the node, and the start of each message's name")
+    parser.add_argument("--table", action="store_true", help="a Markdown page of the default frames")
     options = parser.parse_args()
+    if options.table:
+        print(table())
+        return
     if not 0 < options.base_id <= (1 << (29 if options.extended else 11)) - IDS:
         parser.error(f"--base-id must be above 0 and leave room for {IDS} identifiers")
     if not (0 <= options.cells <= MAX_READINGS and 0 <= options.temperatures <= MAX_READINGS):

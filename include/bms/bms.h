@@ -11,6 +11,7 @@
 #include "bms/button.h"
 #include "bms/can.h"
 #include "bms/can_input.h"
+#include "bms/can_output.h"
 #include "bms/cell_node.h"
 #include "bms/cell_nodes.h"
 #include "bms/cell_soc.h"

@@ -6,11 +6,17 @@
  * limit that is not known as 0. Every frame ends with a 4-bit counter that grows with each round.
  *
  * Frames are spread evenly over their period, and a step sends at most three. A frame that the HAL does
- * not take is made afresh later, so a busy bus stretches the rounds and nothing old is sent.
+ * not take is made afresh later, so a busy bus stretches the rounds and nothing old is sent. After a trip,
+ * status and faults are the next of their round to go, and the first fault follows them at once.
  *
  * A command counts only if its counter differs from the one before. Standby and sleep hold for as long as
  * they are commanded. Drive and charge are requested once, when the commanded mode changes to them, so a
  * sender that just goes on repeating cannot close the contactors after a reset, a fault or a time-out.
+ *
+ * The HAL does not date frames, so a command counts as late if the queue has not been seen empty for
+ * `command_timeout_ms` beyond the planned interval: after a stall, a sleep of the MCU or a flood. Late
+ * commands for standby and sleep are obeyed. None connects, resets a fault or holds off the time-out. Nor do
+ * commands that the first step finds connect or reset, since they may be from before `init`.
  *
  * No floating point. Needs the HAL's `can_send`, and `can_receive` for commands.
  */
@@ -62,6 +68,11 @@ typedef struct {
     uint16_t command_timeout_ms; /**< Drive or charge is withdrawn after this long unrepeated. 0: 300 ms. */
     bool trip_on_timeout;        /**< That also trips #BMS_FAULT_COMMUNICATION. */
     uint8_t bus;                 /**< The CAN bus; see bms_hal_t::more_can. */
+    /**
+     * A command counts only if byte 6 is the CRC-8/SAE-J1850 (polynomial 0x1D, start and final XOR 0xFF) of
+     * nine bytes: the identifier's lowest byte, its next byte, bytes 0 to 5 and byte 7.
+     */
+    bool command_crc;
 } bms_can_config_t;
 
 /** The progress of one round of frames. Its fields are private. */
@@ -73,7 +84,7 @@ typedef struct {
     uint8_t counter;      /**< @private */
 } bms_can_round_t;
 
-/** The state. The first fields are for reading, and the counters wrap. */
+/** The state. The public fields are for reading, and the counters wrap. */
 typedef struct {
     bool commanded;            /**< Commands are arriving in time. */
     uint16_t bad_commands;     /**< Commands that were too short, had an unknown mode or a frozen counter. */
@@ -86,6 +97,10 @@ typedef struct {
     uint8_t command_counter;        /**< @private */
     uint8_t command_mode;           /**< @private */
     bool command_reset;             /**< @private */
+    bool stepped;                   /**< @private The frames that came before `init` have been taken. */
+    bool owes_first_fault;          /**< @private */
+    uint16_t crc_errors;            /**< Commands with a wrong CRC. */
+    uint16_t late_commands;         /**< Commands that may have waited in the HAL's queue for too long. */
 } bms_can_t;
 
 /** The part. List it after the parts whose results it sends. */

@@ -25,9 +25,9 @@ typedef struct {
 
 /** The state. The first fields are for reading, and the counters wrap. */
 typedef struct {
-    bool coordinated;     /**< Orders are arriving. */
-    int32_t target_uv;    /**< The level to which it is ordered to balance; 0 for none. */
-    uint16_t bad_orders;  /**< Orders that were too short or had a frozen counter. */
+    bool coordinated;    /**< Orders are arriving. */
+    int32_t target_uv;   /**< The level to which it is ordered to balance; 0 for none. */
+    uint16_t bad_orders; /**< Orders that were too short, had a frozen counter or were queued for over 1 s. */
     uint16_t send_errors; /**< Frames that the HAL did not take. */
 
     const bms_segment_config_t *config; /**< @private */

@@ -2,9 +2,7 @@
 
 #include "../hal/arith.h"
 #include "../hal/bytes.h"
-
-#define COMMAND_ID 0x180600F4UL /* The charger's address goes in the second byte. */
-#define STATUS_ID 0x18FF5000UL  /* And here in the first. */
+#include "elcon_ids.h"
 
 static uint16_t to_tenths(int32_t thousandths)
 {
@@ -13,7 +11,7 @@ static uint16_t to_tenths(int32_t thousandths)
 
 void bms_elcon_encode(uint8_t address, const bms_charger_command_t *command, bms_can_frame_t *frame)
 {
-    *frame = (bms_can_frame_t){.id = COMMAND_ID | (uint32_t)address << 8, .extended = true, .size = 8};
+    *frame = (bms_can_frame_t){.id = elcon_command_id(address), .extended = true, .size = 8};
     if (command->enable) {
         put_be16(&frame->data[0], to_tenths(command->voltage_mv));
         put_be16(&frame->data[2], to_tenths(command->current_ma));
@@ -24,7 +22,7 @@ void bms_elcon_encode(uint8_t address, const bms_charger_command_t *command, bms
 
 bms_status_t bms_elcon_decode(uint8_t address, const bms_can_frame_t *frame, bms_charger_status_t *status)
 {
-    if (!frame->extended || frame->id != (STATUS_ID | address)) {
+    if (!frame->extended || frame->id != elcon_status_id(address)) {
         return BMS_ERR_NO_DATA;
     }
     if (frame->size < 5) {

@@ -8,6 +8,7 @@
 
 /* The order in which the parts run. Each kind has a rank of its own, so the list's order never shows. */
 enum {
+    RANK_VEHICLE_SOC = -32, /* It only listens. */
     /* These measure. The brief ones come first, while bms_pack::now_us is fresh. */
     RANK_CAN_INPUT = -16,
     RANK_COORDINATOR,
@@ -32,6 +33,7 @@ enum {
     RANK_ACTIVE_BALANCER,
     RANK_FAN,
     /* These report. */
+    RANK_CAN_OUTPUT,
     RANK_ELCON,
     RANK_CAN,
     RANK_SERIAL_LOG,

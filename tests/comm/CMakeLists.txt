@@ -4,7 +4,7 @@ target_link_libraries(comm_bench PUBLIC bms::sim)
 add_executable(comm_capture capture.c)
 target_link_libraries(comm_capture PRIVATE comm_bench)
 
-foreach(name can can_buses can_input elcon serial_log)
+foreach(name can can_buses can_commands can_input can_output elcon serial_log)
   bms_add_test(${name} LIBRARIES comm_bench)
 endforeach()
 bms_add_python_test(dbc ARGS $<TARGET_FILE:comm_capture>)

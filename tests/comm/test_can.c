@@ -112,7 +112,9 @@ TEST(a_trip_is_the_next_thing_sent)
         (void)take_traffic(bench);
         bms_pack_raise(&bench->pack, BMS_FAULT_APPLICATION, 0);
         bench_run(bench, 30);
-        assert_int_equal(take_traffic(bench).latest[BMS_CAN_FAULTS].data[2], 0x80);
+        const traffic_t traffic = take_traffic(bench);
+        assert_int_equal(traffic.latest[BMS_CAN_FAULTS].data[2], 0x80);
+        assert_int_equal(traffic.latest[BMS_CAN_FIRST_FAULT].data[0], BMS_FAULT_APPLICATION);
     }
 }
 

@@ -39,6 +39,10 @@ class Dbc(testing.TestCase):
     def test_the_shipped_file_is_up_to_date(self):
         self.assertEqual(self.run_command(sys.executable, MAKE_DBC).stdout, SHIPPED.read_text())
 
+    def test_the_table_in_the_manual_is_up_to_date(self):
+        self.assertEqual(self.run_command(sys.executable, MAKE_DBC, "--table").stdout,
+                         (testing.ROOT / "docs/reference/can-frames.md").read_text())
+
     def test_every_cell_and_temperature_arrives_and_frost_stays_negative(self):
         cells = [30000 + (i * 61) % 144 * 77 for i in range(144)]
         sensors = [-3999 + (i * 7 + 5) % 48 * 200 for i in range(48)]

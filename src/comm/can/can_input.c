@@ -4,41 +4,18 @@
 
 #include "../../hal/arith.h"
 #include "../../hal/refuse.h"
+#include "can_field.h"
 #include "can_frame.h"
-
-/* A big-endian field is contiguous when each byte's bits are counted from the top. */
-static unsigned flip(const bms_can_field_t *field, unsigned position)
-{
-    return field->big_endian ? position ^ 7U : position;
-}
-
-static bool lies_within(const bms_can_field_t *field, unsigned size)
-{
-    return field->bits == 0 ||
-           (field->bits <= 32 && flip(field, field->start_bit) + field->bits <= 8U * size);
-}
-
-static uint32_t read_field(const bms_can_field_t *field, const bms_can_frame_t *frame)
-{
-    const unsigned first = flip(field, field->start_bit);
-    uint32_t raw = 0;
-    for (unsigned i = 0; i < field->bits; i++) {
-        const unsigned position = flip(field, field->big_endian ? first + i : first + field->bits - 1U - i);
-        raw = raw << 1 | ((uint32_t)frame->data[position / 8U] >> position % 8U & 1U);
-    }
-    return raw;
-}
 
 /* A field that is left out reads 0, and so matches. */
 static bool matches(const bms_can_match_t *match, const bms_can_frame_t *frame)
 {
-    return read_field(&match->field, frame) == match->equals;
+    return field_read(&match->field, frame) == match->equals;
 }
 
 static bool can_match(const bms_can_match_t *match)
 {
-    return lies_within(&match->field, 8) &&
-           (match->field.bits == 32 || match->equals >> match->field.bits == 0);
+    return field_lies_within(&match->field, 8) && field_can_hold(&match->field, match->equals);
 }
 
 bms_status_t bms_can_input_init(bms_can_input_t *input, const bms_can_input_config_t *config,
@@ -48,7 +25,7 @@ bms_status_t bms_can_input_init(bms_can_input_t *input, const bms_can_input_conf
     if (!can_id_fits(config->id, config->extended)) {
         return REFUSE(refused, "can_input.id");
     }
-    if (config->value.bits == 0 || !lies_within(&config->value, 8)) {
+    if (config->value.bits == 0 || !field_lies_within(&config->value, 8)) {
         return REFUSE(refused, "can_input.value");
     }
     if (!can_match(&config->multiplexer)) {
@@ -60,7 +37,7 @@ bms_status_t bms_can_input_init(bms_can_input_t *input, const bms_can_input_conf
     if (!can_match(&config->unavailable)) {
         return REFUSE(refused, "can_input.unavailable");
     }
-    if (!lies_within(&config->counter, 8)) {
+    if (!field_lies_within(&config->counter, 8)) {
         return REFUSE(refused, "can_input.counter");
     }
     input->config = config;
@@ -94,7 +71,7 @@ static bms_status_t check_counter(bms_can_input_t *input, const bms_can_frame_t 
     if (input->config->counter.bits == 0) {
         return BMS_OK;
     }
-    input->counter = read_field(&input->config->counter, frame);
+    input->counter = field_read(&input->config->counter, frame);
     if (!input->counting) {
         input->counting = true;
         return BMS_PENDING;
@@ -113,12 +90,13 @@ bms_status_t bms_can_input_decode(bms_can_input_t *input, const bms_can_frame_t 
     if (config == NULL || frame->id != config->id || frame->extended != config->extended) {
         return BMS_ERR_NO_DATA;
     }
-    const bool selectable = lies_within(&config->multiplexer.field, size);
+    const bool selectable = field_lies_within(&config->multiplexer.field, size);
     if (selectable && !matches(&config->multiplexer, frame)) {
         return BMS_ERR_NO_DATA;
     }
-    if (!selectable || !lies_within(&config->value, size) || !lies_within(&config->healthy.field, size) ||
-        !lies_within(&config->unavailable.field, size) || !lies_within(&config->counter, size)) {
+    if (!selectable || !field_lies_within(&config->value, size) ||
+        !field_lies_within(&config->healthy.field, size) ||
+        !field_lies_within(&config->unavailable.field, size) || !field_lies_within(&config->counter, size)) {
         input->short_frames++;
         return BMS_ERR_CORRUPT;
     }
@@ -127,7 +105,7 @@ bms_status_t bms_can_input_decode(bms_can_input_t *input, const bms_can_frame_t 
         (config->unavailable.field.bits != 0 && matches(&config->unavailable, frame))) {
         status = BMS_ERR_SENSOR;
     } else if (status == BMS_OK) {
-        status = scale(config, read_field(&config->value, frame), value);
+        status = scale(config, field_read(&config->value, frame), value);
     }
     if (status == BMS_ERR_SENSOR || status == BMS_ERR_RANGE) {
         input->sensor_errors++;

@@ -6,6 +6,8 @@
 #define VOLTAGE_BITS 20U
 #define TEMPERATURE_BITS 16U
 #define POSITION_BITS 10U
+#define CRC_BYTE 6U
+#define CRC_POLYNOMIAL 0x1DU
 
 static int32_t divide_rounded(int32_t value, int32_t divisor)
 {
@@ -46,6 +48,24 @@ static void put_status(can_writer_t *writer, const bms_pack_t *pack, bool comman
     put_voltage(writer, voltage, pack_mv);
 }
 
+static uint8_t add_to_crc(uint8_t crc, uint8_t byte)
+{
+    crc ^= byte;
+    for (unsigned bit = 0; bit < 8; bit++) {
+        crc = (uint8_t)((crc & 0x80U) != 0 ? (unsigned)crc << 1 ^ CRC_POLYNOMIAL : (unsigned)crc << 1);
+    }
+    return crc;
+}
+
+bool bms_can_has_good_crc(const bms_can_frame_t *frame)
+{
+    uint8_t crc = add_to_crc(add_to_crc(UINT8_MAX, (uint8_t)frame->id), (uint8_t)(frame->id >> 8));
+    for (unsigned i = 0; i < sizeof frame->data; i++) {
+        crc = i != CRC_BYTE ? add_to_crc(crc, frame->data[i]) : crc;
+    }
+    return (crc ^ frame->data[CRC_BYTE]) == UINT8_MAX;
+}
+
 can_status_t bms_can_decode_status(const bms_can_frame_t *frame)
 {
     can_reader_t reader = {frame->data, 8};
@@ -63,8 +83,7 @@ bms_fault_set_t bms_can_decode_faults(const bms_can_frame_t *frame)
     return bms_can_get(&reader, 32);
 }
 
-/* Without an estimator, protection's own limits at the present voltage. */
-static bms_available_t available_from(const bms_pack_t *pack, unsigned horizon)
+bms_available_t bms_can_available(const bms_pack_t *pack, unsigned horizon)
 {
     const bms_window_t *window = &pack->config->protection.current_ma;
     bms_available_t available = {0, 0, 0, 0};
@@ -90,7 +109,7 @@ static void put_limit(can_writer_t *writer, bool allowed, int32_t steps, unsigne
 
 static void put_limits(can_writer_t *writer, const bms_pack_t *pack, unsigned horizon)
 {
-    const bms_available_t available = available_from(pack, horizon);
+    const bms_available_t available = bms_can_available(pack, horizon);
     put_limit(writer, pack->protection.may_discharge, available.discharge_w / 10, 16);
     put_limit(writer, pack->protection.may_charge, available.charge_w / 10, 16);
     put_limit(writer, pack->protection.may_discharge, available.discharge_ma / 100, 14);

@@ -26,6 +26,12 @@ typedef struct {
 void bms_can_encode(can_writer_t *writer, const bms_pack_t *pack, unsigned message, uint8_t group,
                     bool commanded);
 
+/* What the estimator finds available, or without one protection's own limits at the present voltage. */
+bms_available_t bms_can_available(const bms_pack_t *pack, unsigned horizon);
+
+/* Of a command of 8 bytes; see bms_can_config_t::command_crc. */
+bool bms_can_has_good_crc(const bms_can_frame_t *frame);
+
 can_status_t bms_can_decode_status(const bms_can_frame_t *frame);
 bms_fault_set_t bms_can_decode_faults(const bms_can_frame_t *frame);
 can_readings_t bms_can_decode_readings(const bms_can_frame_t *frame, bms_quantity_t quantity);

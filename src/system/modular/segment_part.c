@@ -82,7 +82,7 @@ static void segment_receive(void *state, bms_pack_t *pack, const bms_can_frame_t
     if (can_message_of(&segment->config->can->address, frame) != BMS_CAN_SEGMENT_ORDER) {
         return;
     }
-    if (!can_is_fresh(frame, &segment->order_counter)) {
+    if (!can_is_fresh(frame, &segment->order_counter) || pack->snapshot.backlog_ms >= ORDER_TIMEOUT_MS) {
         segment->bad_orders++;
         return;
     }

@@ -78,13 +78,21 @@ static bms_status_t can_init(void *state, const void *configuration, bms_pack_t 
     return BMS_OK;
 }
 
-static bool send_next(bms_can_t *can, const bms_pack_t *pack, unsigned which)
+static bool send(const bms_can_t *can, const bms_pack_t *pack, unsigned message, unsigned group,
+                 uint8_t counter)
+{
+    bms_can_frame_t frame;
+    can_writer_t writer = bms_can_begin(&frame, &can->config->address, message, counter);
+    bms_can_encode(&writer, pack, message, (uint8_t)group, can->commanded);
+    return bms_can_bus_send(pack->hal, can->config->bus, &frame);
+}
+
+static bool send_next(const bms_can_t *can, const bms_pack_t *pack, unsigned which)
 {
     const bms_can_round_t *round = &can->rounds[which];
     const unsigned cell_frames = frames_for(pack->snapshot.config->cell_count);
     unsigned message = (which == ROUND_STATUS ? BMS_CAN_STATUS : BMS_CAN_FIRST_FAULT) + (unsigned)round->next;
     unsigned group = 0;
-    bms_can_frame_t frame;
 
     if (message >= BMS_CAN_CELLS + cell_frames) {
         group = message - BMS_CAN_CELLS - cell_frames;
@@ -93,9 +101,17 @@ static bool send_next(bms_can_t *can, const bms_pack_t *pack, unsigned which)
         group = message - BMS_CAN_CELLS;
         message = BMS_CAN_CELLS;
     }
-    can_writer_t writer = bms_can_begin(&frame, &can->config->address, message, round->counter);
-    bms_can_encode(&writer, pack, message, (uint8_t)group, can->commanded);
-    return bms_can_bus_send(pack->hal, can->config->bus, &frame);
+    return send(can, pack, message, group, round->counter);
+}
+
+/* Out of turn, so that a log shows the cause of a trip that clears before the next round of details. */
+static void send_first_fault(bms_can_t *can, const bms_pack_t *pack)
+{
+    uint8_t *counter = &can->rounds[ROUND_DETAIL].counter;
+    if (send(can, pack, BMS_CAN_FIRST_FAULT, 0, (uint8_t)(*counter + 1U))) {
+        ++*counter;
+        can->owes_first_fault = false;
+    }
 }
 
 static uint32_t round_left_us(const bms_can_round_t *round, const bms_pack_t *pack)
@@ -126,15 +142,19 @@ static bool connects(uint8_t mode)
     return mode == BMS_MODE_DRIVE || mode == BMS_MODE_CHARGE;
 }
 
+static uint16_t command_timeout_ms(const bms_can_config_t *config)
+{
+    return config->command_timeout_ms != 0 ? config->command_timeout_ms : DEFAULT_COMMAND_TIMEOUT_MS;
+}
+
 static uint32_t watch_commands(bms_can_t *can, bms_pack_t *pack)
 {
     const bms_can_config_t *config = can->config;
     if (!can->commanded) {
         return BMS_IDLE_US;
     }
-    const uint32_t left_ms = bms_time_left(pack->snapshot.now_ms, can->command_ms,
-                                           config->command_timeout_ms != 0 ? config->command_timeout_ms
-                                                                           : DEFAULT_COMMAND_TIMEOUT_MS);
+    const uint32_t left_ms =
+        bms_time_left(pack->snapshot.now_ms, can->command_ms, command_timeout_ms(config));
     if (left_ms != 0) {
         return delay_ms_to_us(left_ms);
     }
@@ -167,23 +187,39 @@ static uint32_t can_step(void *state, bms_pack_t *pack)
             budget--;
         }
     }
+    if (can->owes_first_fault && budget != 0 && can->rounds[ROUND_STATUS].next >= BMS_CAN_FAULTS) {
+        send_first_fault(can, pack);
+    }
+    can->stepped = true;
     return min_u32(delay_us, next_turn_us(can, pack));
 }
 
 static void obey(bms_can_t *can, bms_pack_t *pack, uint8_t mode, bool reset)
 {
-    /* Only changes count, and the first command after a silence is no change. */
-    if (!connects(mode) || (can->commanded && mode != can->command_mode)) {
+    /* Only changes count. The first command after a silence is none, nor is one from before `init`. */
+    const bool in_sequence = can->commanded && can->stepped;
+    if (!connects(mode) || (in_sequence && mode != can->command_mode)) {
         (void)bms_pack_request(pack, (bms_mode_t)mode);
     }
     /* After the request, so that one frame cannot both reset a fault and close the contactors. */
-    if (can->config->allow_reset && can->commanded && reset && !can->command_reset) {
+    if (can->config->allow_reset && in_sequence && reset && !can->command_reset) {
         (void)bms_pack_reset(pack);
     }
     can->commanded = true;
     can->command_ms = pack->snapshot.now_ms;
     can->command_mode = mode;
     can->command_reset = reset;
+}
+
+/* It is still safe to open. A rise of the reset bit is used up without effect. */
+static void obey_late(bms_can_t *can, bms_pack_t *pack, uint8_t mode, bool reset)
+{
+    can->late_commands++;
+    can->command_reset = reset;
+    if (!connects(mode)) {
+        (void)bms_pack_request(pack, (bms_mode_t)mode);
+        can->command_mode = mode;
+    }
 }
 
 static void can_receive(void *state, bms_pack_t *pack, const bms_can_frame_t *frame)
@@ -193,20 +229,27 @@ static void can_receive(void *state, bms_pack_t *pack, const bms_can_frame_t *fr
         return;
     }
     const uint8_t mode = frame->data[0];
-    if (!can_is_fresh(frame, &can->command_counter) ||
-        !(connects(mode) || mode == BMS_MODE_STANDBY || mode == BMS_MODE_SLEEP)) {
+    const bool reset = (frame->data[1] & 1U) != 0;
+    if (can->config->command_crc && frame->size == sizeof frame->data && !bms_can_has_good_crc(frame)) {
+        can->crc_errors++;
+    } else if (!can_is_fresh(frame, &can->command_counter) ||
+               !(connects(mode) || mode == BMS_MODE_STANDBY || mode == BMS_MODE_SLEEP)) {
         can->bad_commands++;
-        return;
+    } else if (pack->snapshot.backlog_ms >= command_timeout_ms(can->config)) {
+        obey_late(can, pack, mode, reset);
+    } else {
+        obey(can, pack, mode, reset);
     }
-    obey(can, pack, mode, (frame->data[1] & 1U) != 0);
 }
 
 /* A trip starts the round again, so that status and faults are the next to go. */
 static void can_trip(void *state, bms_pack_t *pack, bms_fault_t *fault)
 {
-    bms_can_round_t *round = &((bms_can_t *)state)->rounds[ROUND_STATUS];
+    bms_can_t *can = state;
+    bms_can_round_t *round = &can->rounds[ROUND_STATUS];
     (void)pack;
     (void)fault;
+    can->owes_first_fault = true;
     if (round->next != 0) {
         round->next = 0;
         round->counter++;

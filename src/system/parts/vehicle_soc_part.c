@@ -5,6 +5,7 @@
 
 #include "../../hal/hal_can.h"
 #include "../../hal/refuse.h"
+#include "../pack_config.h"
 
 #define DEFAULT_TIMEOUT_MS 3000U
 
@@ -46,7 +47,7 @@ static void vehicle_soc_receive(void *state, bms_pack_t *pack, const bms_can_fra
     vehicle->status = soc_cpct < 0 || soc_cpct > BMS_CPCT(100) ? BMS_ERR_RANGE : status;
     if (vehicle->status == BMS_OK) {
         vehicle->soc_cpct = (uint16_t)soc_cpct;
-        vehicle->heard_ms = pack->snapshot.now_ms;
+        vehicle->heard_ms = pack->snapshot.now_ms - pack->snapshot.backlog_ms;
     }
 }
 
@@ -58,4 +59,5 @@ static uint8_t vehicle_soc_bus(const void *config)
 const bms_part_type_t bms_vehicle_soc_part = {.init = vehicle_soc_init,
                                               .step = vehicle_soc_step,
                                               .receive = vehicle_soc_receive,
+                                              .rank = RANK_VEHICLE_SOC,
                                               .can_bus = vehicle_soc_bus};

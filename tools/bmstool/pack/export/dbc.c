@@ -32,6 +32,8 @@ static line_t line_at(const char *start)
     if (starts_with(start, "BO_ ") || starts_with(start, "VAL_ ")) {
         line.id_at = strchr(start, ' ') + 1;
         name = strchr(line.id_at, ' ') + 1;
+    } else if (starts_with(start, "CM_ SG_ ")) {
+        line.id_at = start + strlen("CM_ SG_ ");
     } else if (starts_with(start, " SG_ ")) {
         name = start + strlen(" SG_ ");
     }
