@@ -86,10 +86,10 @@ typedef struct {
     uint8_t controllers;             /**< The limits are divided by this many controllers. 0: 1. */
 } bms_can_output_config_t;
 
-/** @cond PRIVATE */
-extern const bms_can_signal_t bms_cascadia_signals[2], bms_dti_signals[2], bms_vesc_limit_signals[2],
-    bms_vesc_status_signals[8];
-/** @endcond */
+extern const bms_can_signal_t bms_cascadia_signals[2];    /**< Those of #BMS_CASCADIA_LIMITS. */
+extern const bms_can_signal_t bms_dti_signals[2];         /**< That of each of a DTI's two frames. */
+extern const bms_can_signal_t bms_vesc_limit_signals[2];  /**< Those of BMS_VESC_LIMITS(). */
+extern const bms_can_signal_t bms_vesc_status_signals[8]; /**< Those of BMS_VESC_STATUS(). */
 
 /**
  * Fields for both current limits of a Cascadia Motion or Rinehart inverter, in whole amperes. It obeys only

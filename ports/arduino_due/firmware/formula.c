@@ -150,6 +150,7 @@ static const bms_can_config_t can_config = {
     .address = {
         .base_id = 0x600, /* base_id = 0x600 */
     },
+    .command_crc = true, /* command_crc = yes */
 };
 
 static const bms_serial_log_config_t serial_log_config = {

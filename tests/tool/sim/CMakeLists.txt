@@ -4,6 +4,7 @@ bms_add_python_test(pack_files)
 # Hours of simulated time, on code that the shorter runs above already take through the sanitizers.
 bms_add_python_test(sim_whole_runs LABELS long)
 
+bms_add_python_test(can_frames)
 bms_add_python_test(check)
 bms_add_python_test(setting_keys LABELS adoption)
 bms_add_python_test(export)

@@ -27,9 +27,9 @@ WORKED_OUT = set("""
     ltc.multiplexing ltc.mux_count ltc.bleeding ltc.timing monitor.thermistor_masks analog.channels analog.input_count
     can_input.quantity can_input.index can_input.divisor guard.memory guard.memory_count balancing.ltc balancing.memory
     supply.balancing charger.balancing elcon.charger relay.supply storage.item_count storage.buffer storage.buffer_size
-    storage.log store.page serial_log.vehicle_soc""".split())
+    storage.log store.page serial_log.vehicle_soc can_output.signals can_output.signal_count""".split())
 MODULES = """pack protection monitor ltc analog can_input estimator guard button balancing supply charger elcon
-    contactors relay fan sleep can serial_log console storage store""".split()
+    contactors relay fan sleep can can_output serial_log console storage store""".split()
 
 
 def export_words(pack, folder, symbol):

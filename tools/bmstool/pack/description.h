@@ -23,7 +23,11 @@ enum {
     MOST_SENSORS = MONITOR_MAX_SENSORS + MOST_ADC_THERMISTORS + MOST_CAN_READINGS,
     MOST_BUTTONS = 4,
     MOST_ITEMS = BMS_MAX_ITEM_ID,
-    MOST_PARTS = 32 + MOST_CAN_INPUTS,
+    MOST_MOTOR_CONTROLLERS = 4,
+    MOST_OWN_FRAMES = 12,
+    MOST_CAN_OUTPUTS = 2 * MOST_MOTOR_CONTROLLERS + MOST_OWN_FRAMES,
+    MOST_CAN_SIGNALS = 64, /* of those frames together */
+    MOST_PARTS = 32 + MOST_CAN_INPUTS + MOST_CAN_OUTPUTS,
 };
 
 /* What a run needs of the firmware. Every key is read and checked for each of these. */
@@ -50,10 +54,24 @@ typedef struct {
 
 typedef struct {
     double factor, offset;
+} scaling_plan_t;
+
+typedef struct {
+    scaling_plan_t scaling;
     uint32_t period_us;
     int sensor;
     uint8_t input;
 } signal_plan_t;
+
+typedef struct {
+    scaling_plan_t scaling;
+    uint8_t frame;
+} sent_signal_plan_t;
+
+typedef struct {
+    int kind;
+    uint8_t node, status_node, discharge_packet, charge_packet;
+} motor_controller_plan_t;
 
 /* What the load asks for in the drive scenario. */
 typedef struct {
@@ -92,6 +110,9 @@ typedef struct {
     sensor_plan_t current, voltage, link;
     double current_offset_a, current_noise_a;
     signal_plan_t signals[MOST_CAN_INPUTS];
+    sent_signal_plan_t can_signals[MOST_CAN_SIGNALS];
+    motor_controller_plan_t motor_controllers[MOST_MOTOR_CONTROLLERS];
+    uint32_t more_can_bit_rates[BMS_CAN_BUSES - 1];
     bool cancel_ripple;
     const char *estimator_model;
     bool cell_soc;
@@ -176,6 +197,10 @@ struct description {
     bms_fan_config_t fan;
     bms_sleep_config_t sleep;
     bms_can_config_t can;
+    bms_can_output_config_t can_output[MOST_CAN_OUTPUTS];
+    bms_can_signal_t can_signal[MOST_CAN_SIGNALS];   /* by section */
+    bms_can_signal_t sent_signals[MOST_CAN_SIGNALS]; /* the same by frame */
+    size_t sent_signal_count;
     bms_serial_log_config_t serial_log;
     bms_console_config_t console;
     bms_settings_config_t owner; /* of the settings part */

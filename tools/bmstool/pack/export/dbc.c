@@ -5,7 +5,6 @@
 
 #include "pack/export/export.h"
 
-#define EXTENDED_FLAG 0x80000000UL
 #define READINGS_PER_FRAME 3
 
 static const char TEMPLATE[] = {
@@ -58,15 +57,19 @@ static const char *put_shifted(FILE *out, const char *from, const char *at, unsi
     return at + strspn(at, "0123456789");
 }
 
+unsigned long dbc_base_id(const description_t *d)
+{
+    const bms_can_address_t *address = &d->can.address;
+    return (address->base_id != 0 ? address->base_id : BMS_CAN_BASE_ID) +
+           (address->extended ? DBC_EXTENDED_FLAG : 0);
+}
+
 /* A line about a reading of the first frame becomes one about the same place in frame `group`. */
 static void put_line(const export_t *to, const line_t *line, unsigned long group)
 {
-    const bms_can_address_t *address = &to->d->can.address;
-    const unsigned long base = address->base_id != 0 ? address->base_id : BMS_CAN_BASE_ID;
     const char *from = line->start;
     if (line->id_at != NULL) {
-        from = put_shifted(to->out, from, line->id_at,
-                           base + (address->extended ? EXTENDED_FLAG : 0) - BMS_CAN_BASE_ID);
+        from = put_shifted(to->out, from, line->id_at, dbc_base_id(to->d) - BMS_CAN_BASE_ID);
     }
     if (line->number_at != NULL) {
         from = put_shifted(to->out, from, line->number_at, READINGS_PER_FRAME * group);
@@ -100,6 +103,7 @@ void export_dbc(const export_t *to)
     line_t last = {0};
     for (line_t line = line_at(TEMPLATE); *line.start != '\0'; line = next_line(&line)) {
         if (starts_with(line.start, "CM_ \"Written by")) {
+            put_output_messages(to);
             (void)fputs("CM_ \"Written by bmstool export. Positive current charges. Cells and sensors count "
                         "from 1.\";\n",
                         to->out);
@@ -110,4 +114,5 @@ void export_dbc(const export_t *to)
         }
         last = line;
     }
+    put_output_values(to);
 }

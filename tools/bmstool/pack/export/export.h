@@ -30,6 +30,18 @@ void put_objects(const export_t *to, object_kind_t kind);
 /* Defines a macro for each pin of the firmware. */
 void put_pin_macros(const export_t *to);
 
+/* Defines the bit rate and the filters of bus 0, and of each other CAN bus that is used. */
+void put_can_buses(const export_t *to);
+
+#define DBC_EXTENDED_FLAG 0x80000000UL
+
+/* The pack's first identifier, as a DBC file writes it. */
+unsigned long dbc_base_id(const description_t *d);
+
+/* The DBC file's messages for frames to other devices, and the names of their codes. */
+void put_output_messages(const export_t *to);
+void put_output_values(const export_t *to);
+
 /* The first object that holds a value which the export would lose, by a mistake in a section; or NULL. */
 const object_t *find_incomplete(const description_t *d);
 

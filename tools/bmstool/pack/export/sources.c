@@ -4,11 +4,7 @@
 #include "cli/text.h"
 #include "pack/export/export.h"
 
-#define USUAL_CAN_BIT_RATE 500000UL
 #define USUAL_BAUD 115200UL
-#define ELCON_STATUS_ID 0x18FF5000UL /* plus the charger's address */
-#define STANDARD_BITS 0x7FFUL
-#define EXTENDED_BITS 0x1FFFFFFFUL
 #define MASK_BITS 32
 
 static void begin_file(const export_t *to, const char *what)
@@ -39,48 +35,6 @@ static bool has_part(const description_t *d, const bms_part_type_t *type)
     return false;
 }
 
-/* The narrowest that lets through every identifier that it was given. */
-typedef struct {
-    unsigned long id, mask;
-    bool is_used;
-} filter_t;
-
-static void let_through(filter_t *filter, unsigned long id)
-{
-    filter->mask &= filter->is_used ? ~(filter->id ^ id) : filter->mask;
-    filter->id = id & filter->mask;
-    filter->is_used = true;
-}
-
-static void put_can(const export_t *to)
-{
-    const description_t *d = to->d;
-    const unsigned long bit_rate = d->rig.world.board.can_bit_rate;
-    filter_t filters[] = {[false] = {.mask = STANDARD_BITS}, [true] = {.mask = EXTENDED_BITS}};
-
-    for (const bms_part_t *part = d->parts; part != d->parts + d->pack.part_count; part++) {
-        if (part->type == &bms_can_input_part) {
-            const bms_can_input_config_t *input = part->config;
-            let_through(&filters[input->extended], input->id);
-        } else if (part->type == &bms_vehicle_soc_part) {
-            let_through(&filters[d->vehicle_soc.signal.extended], d->vehicle_soc.signal.id);
-        } else if (part->type == &bms_can_part) {
-            let_through(&filters[d->can.address.extended],
-                        d->can.address.base_id != 0 ? d->can.address.base_id : BMS_CAN_BASE_ID);
-        } else if (part->type == &bms_elcon_part) {
-            let_through(&filters[true],
-                        ELCON_STATUS_ID + (d->elcon.address != 0 ? d->elcon.address : BMS_ELCON_ADDRESS));
-        }
-    }
-    const bool has_can = filters[false].is_used || filters[true].is_used;
-    put_c(to, "#define $_CAN_BIT_RATE %luUL\n", !has_can ? 0 : bit_rate != 0 ? bit_rate : USUAL_CAN_BIT_RATE);
-    put_c(to,
-          "#define $_CAN_STANDARD_FILTER {0x%lX, 0x%lX} /* The identifier and mask of the frames to receive. "
-          "*/\n",
-          filters[false].id, filters[false].mask);
-    put_c(to, "#define $_CAN_EXTENDED_FILTER {0x%lX, 0x%lX}\n", filters[true].id, filters[true].mask);
-}
-
 static unsigned long adc_channels(const description_t *d)
 {
     unsigned long mask = 0;
@@ -108,7 +62,7 @@ static void put_needs(const export_t *to)
           d->state.monitor != NULL ? d->monitor.ltc.spi_khz : 0);
     put_c(to, "#define $_ADC_CHANNELS 0x%lXUL /* Bit n for channel n, up to 31. */\n", adc_channels(d));
     put_c(to, "#define $_FANS %d\n", has_part(d, &bms_fan_part));
-    put_can(to);
+    put_can_buses(to);
     put_c(to, "#define $_SERIAL_BAUD %luUL\n",
           !has_part(d, &bms_serial_log_part) && !has_part(d, &bms_console_part) ? 0
           : baud != 0                                                           ? baud

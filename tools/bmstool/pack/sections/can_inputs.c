@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "cli/memory.h"
-#include "pack/sections/sections.h"
+#include "pack/sections/can_sections.h"
 
 /* A factor is kept to a thousandth of the library's unit. */
 #define DIVISOR 1000
@@ -25,9 +25,9 @@ static const pack_key_t KEYS[] = {
     SLOT_KEY("inverted", can_input, inverted, FLAG, 0, 0,
              "Negate it, as for a current that is positive on discharge."),
     SLOT_KEY("signal", can_input, value, SIGNAL, 0, 0, "Where the value is."),
-    SLOT_KEY("factor", plan.signals, factor, NUMBER, -1000, 1000,
+    SLOT_KEY("factor", plan.signals, scaling.factor, NUMBER, -1000, 1000,
              "Volts, amperes, °C or percent for each step.", .fallback = 1, .sets = "can_input.factor"),
-    SLOT_KEY("offset", plan.signals, offset, NUMBER, -1e6, 1e6, "Added after that.",
+    SLOT_KEY("offset", plan.signals, scaling.offset, NUMBER, -1e6, 1e6, "Added after that.",
              .sets = "can_input.offset"),
     SLOT_KEY("multiplexer", can_input, multiplexer.field, SIGNAL, 0, 0,
              "Frames carry some other signal unless this field ..."),
@@ -98,23 +98,29 @@ static void use_ready_description(description_t *d, const char *section, size_t 
     set_signal(d, AT(d, can_input[slot].counter), sensor->counter);
 }
 
-static void use_own_description(description_t *d, const char *section, size_t slot)
+void set_scaling(description_t *d, const char *section, const scaling_plan_t *plan, double scale,
+                 const scaling_fields_t *fields)
 {
-    const signal_plan_t *plan = &d->plan.signals[slot];
-    const double factor = round(plan->factor * measured_by(slot).scale * DIVISOR);
-    const double offset = plan->offset * measured_by(slot).scale;
+    const double factor = round(plan->factor * scale * DIVISOR);
+    const double offset = plan->offset * scale;
     const double common = fmod(factor, DIVISOR) == 0 ? DIVISOR : 1;
 
-    need_key(d, section, "signal");
     if (factor == 0 || fabs(factor / common) > INT32_MAX) {
         REJECT(d, section, "factor", factor == 0 ? "is too close to 0" : "is too large");
     } else if (fabs(offset) > INT32_MAX) {
         REJECT(d, section, "offset", "is too large");
     } else {
-        SET(d, can_input[slot].factor, factor / common);
-        SET(d, can_input[slot].divisor, common == 1 ? DIVISOR : 0);
-        SET(d, can_input[slot].offset, offset);
+        set_field(d, fields->factor, &NUMBER, factor / common);
+        set_field(d, fields->divisor, &NUMBER, common == 1 ? DIVISOR : 0);
+        set_field(d, fields->offset, &NUMBER, offset);
     }
+}
+
+static void use_own_description(description_t *d, const char *section, size_t slot)
+{
+    need_key(d, section, "signal");
+    set_scaling(d, section, &d->plan.signals[slot].scaling, measured_by(slot).scale,
+                SCALING_OF(d, can_input[slot]));
 }
 
 static void check_fields(description_t *d, const char *section, size_t slot)

@@ -19,6 +19,7 @@ static const pack_key_t CAN_KEYS[] = {
     KEY("command_timeout_ms", can.command_timeout_ms, WHOLE, 1, 60000,
         "Drive or charge is withdrawn after this long without a command.", .usual = "300"),
     PLAIN_KEY("trip_on_timeout", can.trip_on_timeout, FLAG, "That also trips."),
+    PLAIN_KEY("command_crc", can.command_crc, FLAG, "A command counts only with the right CRC."),
     {0},
 };
 

@@ -34,6 +34,9 @@ const section_t *const SECTIONS[] = {
     &SECTION_FAN,
     &SECTION_SLEEP,
     &SECTION_CAN,
+    &SECTION_MOTOR_CONTROLLER,
+    &SECTION_CAN_SIGNAL,
+    &SECTION_CAN_OUTPUT,
     &SECTION_SERIAL_LOG,
     &SECTION_CONSOLE,
     &SECTION_SETTING,
@@ -63,6 +66,10 @@ static const pack_key_t BOARD_KEYS[] = {
               "The monitor chips' select line, such as `!PB6`. The export passes it on to your port."),
     KEY("can_bit_rate", rig.world.board.can_bit_rate, WHOLE, 10000, 1000000,
         "In bit/s. The export passes it on to your port.", .usual = "500000"),
+    KEY("can_bus1_bit_rate", plan.more_can_bit_rates[0], WHOLE, 10000, 1000000,
+        "The same for bus 1. The simulator runs every bus at `can_bit_rate`.", .usual = "500000"),
+    KEY("can_bus2_bit_rate", plan.more_can_bit_rates[1], WHOLE, 10000, 1000000, "And for bus 2.",
+        .usual = "500000"),
     {0},
 };
 

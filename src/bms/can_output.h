@@ -1,0 +1,1 @@
+#include "../../include/bms/can_output.h"
