@@ -151,8 +151,14 @@ size_t bms_sim_adbms_read_all(bms_sim_t *sim, adbms_chip_t *chip, uint32_t subje
     size += 2 * BMS_COUNT(AUX_WORDS);
     read_aux(sim, chip, AUX_REDUNDANT, AUX_WORDS, GPIOS, data + size);
     size += 2 * GPIOS;
-    for (unsigned group = GROUP_STATA; group <= GROUP_STATD; group++, size += GROUP_BYTES) {
-        bms_sim_adbms_read(sim, chip, group, data + size);
+    /* Of the status groups, the conversion count and the reserved bytes of group E are left out. */
+    static const uint8_t KEPT_BYTES[] = {0x3F, 0x3F, 0x33, 0x3F, 0x30};
+    for (unsigned i = 0; i < BMS_COUNT(KEPT_BYTES); i++) {
+        uint8_t group[GROUP_BYTES];
+        bms_sim_adbms_read(sim, chip, GROUP_STATA + i, group);
+        for (uint32_t left = KEPT_BYTES[i]; left != 0; left &= left - 1) {
+            data[size++] = group[lowest_bit(left)];
+        }
     }
     return size;
 }

@@ -9,11 +9,15 @@
  * real chip.
  *
  * All cells are sampled together. A C result is the mean over 1 ms, and an averaged or S result that over
- * 8 ms, so ripple shows as it would. The auxiliary inputs follow each other: GPIO1 to GPIO10, VREF2, VD, VA,
- * ITMP, VPV, VMV and VRES. #BMS_SIM_HARSH makes conversions 11 to 14 % slower, and waking take 500 µs a
- * device. `tolerance` is a share of ±1.8 mV (C), ±7 mV (S) and ±3 mV (GPIO) at 3.3 V, ±12 mV of VREF2,
- * ±0.5 % of VPV and ±5 K. `mode_noise` adds 40 µV (C), 20 µV (S) and 50 µV (GPIO) rms. Of these figures only
- * the 500 µs, the C-ADC's error and VREF2's have a source; the others are from memory.
+ * 8 ms, so ripple shows as it would. #BMS_SIM_HARSH makes conversions 11 to 14 % slower, and waking take
+ * 500 µs a device. `tolerance` is a share of ±1.8 mV (C), ±7 mV (S) and ±3 mV (GPIO) at 3.3 V, ±12 mV of
+ * VREF2, ±0.5 % of VPV and ±5 K. `mode_noise` adds 40 µV (C), 20 µV (S) and 50 µV (GPIO) rms. Of these
+ * tolerances only the 500 µs, the C-ADC's error and VREF2's have a source; the others are from memory or
+ * assumed.
+ *
+ * These points are assumed too. The auxiliary inputs are sampled in the order GPIO1 to GPIO10, VREF2, VD, VA,
+ * ITMP, VPV, VMV and VRES, and no result shows before the last. ADAX2 takes ten times as long for all GPIOs
+ * as for one. VRES lies behind 4 kΩ. The end of the discharge timer leaves DCC set while the chip is awake.
  *
  * Mistakes are counted as for the LTC chips, with these differences. A conversion command restarts its
  * converter, and is #BMS_SIM_ADC_BUSY only if that cuts a single conversion short. Results of a continuous
@@ -28,9 +32,10 @@
  * | #BMS_SIM_ADC_MISMATCH | The S-ADCs and the redundant auxiliary ADC are off. |
  * | #BMS_SIM_CELL_OFFSET | The channel's C-ADC is off, and its S-ADC is not. |
  * | #BMS_SIM_ADC_STUCK | Every converter repeats itself, while the conversion counter runs on. |
- * | #BMS_SIM_MISSED_CONVERSION | Conversions that are running stop too, and the conversion counter with them.
- * | | #BMS_SIM_SELF_TEST | Channel 0 holds CMED set, 1 SMED and 2 OSCCHK. | | #BMS_SIM_REDUNDANCY | SPIFLT is
- * held set. | | #BMS_SIM_MUXFAIL | ADAX measures GPIO1 in place of every input. ADAX2 is sound. |
+ * | #BMS_SIM_MISSED_CONVERSION | Running conversions stop too, and with them the conversion counter. |
+ * | #BMS_SIM_SELF_TEST | Channel 0 holds CMED set, 1 SMED and 2 OSCCHK. |
+ * | #BMS_SIM_REDUNDANCY | SPIFLT is held set. |
+ * | #BMS_SIM_MUXFAIL | ADAX measures GPIO1 in place of every input. ADAX2 is sound. |
  */
 #ifndef BMS_SIM_ADBMS_H
 #define BMS_SIM_ADBMS_H
@@ -77,7 +82,8 @@ typedef struct {
     uint8_t device_id; /**< Bits 6 to 1 of the serial number's byte 1. 0: 3. The ADES1830's is unknown. */
 } bms_sim_adbms_config_t;
 
-/** The truth about one chip, beyond bms_sim_device(). Results are as they would be without SNAP. */
+/** The truth about one chip, beyond bms_sim_device(), whose SC is VPV here. SNAP does not hide results from
+ * either. */
 typedef struct {
     uint16_t averaged[16]; /**< The averaged results. bms_sim_device() has the C results. */
     uint16_t filtered[16]; /**< The filtered results. */

@@ -16,6 +16,7 @@ enum {
     WRPWMB = 0x021,
     RDPWMB = 0x023,
     SRST = 0x027,
+    RDSID = 0x02C,
     SNAP = 0x02D,
     RSTCC = 0x02E,
     UNSNAP = 0x02F,

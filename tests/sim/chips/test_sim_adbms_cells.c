@@ -209,6 +209,7 @@ TEST(the_auxiliary_inputs_are_scaled_and_ordered)
     for (unsigned word = 0; word < BMS_COUNT(expected_v); word++) {
         assert_true(expected_v[word] == 0 || fabs(volts(word_at(all, word)) - expected_v[word]) < CODE_V);
     }
+    assert_memory_equal(all + 56, BYTES(0, 0, 0, 0, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 61, 0xFE, 0x1D), 12);
     assert_near(get_v(RDGPIOD, 1), 0, CODE_V);
     assert_near(25 * get_v(RDGPIOD, 2), 14 * 3.6, 25 * CODE_V);
     assert_near(get_v(STATB, 0), 3.3, CODE_V);
@@ -223,6 +224,50 @@ TEST(the_auxiliary_inputs_are_scaled_and_ordered)
     command(CLRAUX);
     assert_true(get_word(STATA, 1) == CLEARED && get_word(RDRAXA, 0) == CLEARED);
     assert_no_violation();
+}
+
+TEST(gpios_are_sampled_in_turn_and_their_variants_show)
+{
+    for (unsigned other = 0; other < 2; other++) {
+        start(CONFIG(CHAIN(1), .adbms.variants = other * BMS_SIM_ADBMS_ALL_VARIANTS));
+        command(START_AUX);
+        wait_us(1100);
+        bms_sim_force_gpio(sim, 0, 1, 1.0);
+        bms_sim_force_gpio(sim, 0, 2, 1.0);
+        wait_us(19000);
+        assert_near(get_v(RDGPIOA, 0), 5, CODE_V);
+        assert_near(get_v(RDGPIOA, 1), 1, CODE_V);
+        assert_near(get_v(RDGPIOD, 0), other ? 0 : 5, CODE_V);
+        command(SNAP);
+        convert(START_AUX | 1);
+        assert_near(get_v(RDGPIOA, 0), other ? 5 : 1, CODE_V);
+        put(WRCFGA, GROUP(0x81, 0, 0, 0xFF, 0x03, 0x10));
+        assert_int_equal(get(RDCFGA, 0)[5], other ? 0x10 : 0x20);
+        assert_no_violation();
+    }
+}
+
+TEST(the_widest_comparison_limit_is_disputed)
+{
+    for (unsigned wider = 0; wider < 2; wider++) {
+        start(CONFIG(CHAIN(1), .adbms.variants = wider * BMS_SIM_ADBMS_WIDER_CTH));
+        put(WRCFGA, GROUP(0x87, 0, 0, 0xFF, 0x03));
+        inject(FAULT(BMS_SIM_CELL_OFFSET, .value = 0.042));
+        convert(START_C | RD);
+        assert_int_equal(get_word(STATC, 0), !wider);
+    }
+}
+
+TEST(bus_bars_add_their_drop_and_spare_inputs_read_nothing)
+{
+    start(CONFIG(CHAIN(1, .each = {.channel_mask = 0x0FF9, .bar_mask = 0x0003})));
+    bms_sim_set_current(sim, -100);
+    convert(START_C | RD);
+    const double expected_v[] = {3.5, -0.1, 0};
+    for (unsigned word = 0; word < 3; word++) {
+        assert_near(get_v(RDCVA, word), expected_v[word], CODE_V);
+        assert_near(get_v(RDSVA, word), expected_v[word], CODE_V);
+    }
 }
 
 TEST(drift_and_a_stuck_converter_reach_every_result)
@@ -260,6 +305,9 @@ int main(void)
         cmocka_unit_test(bleeding_spoils_the_s_result),
         cmocka_unit_test(an_open_wire_hides_until_its_cells_are_loaded),
         cmocka_unit_test(the_auxiliary_inputs_are_scaled_and_ordered),
+        cmocka_unit_test(gpios_are_sampled_in_turn_and_their_variants_show),
+        cmocka_unit_test(the_widest_comparison_limit_is_disputed),
+        cmocka_unit_test(bus_bars_add_their_drop_and_spare_inputs_read_nothing),
         cmocka_unit_test(drift_and_a_stuck_converter_reach_every_result),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

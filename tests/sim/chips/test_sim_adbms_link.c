@@ -58,6 +58,33 @@ TEST(the_counter_skips_0_and_shows_a_missed_command)
     assert_no_violation();
 }
 
+TEST(a_garbled_write_is_neither_stored_nor_blamed_on_the_firmware)
+{
+    start(CONFIG(CHAIN(1)));
+    unsigned lost = 0;
+    for (uint8_t dcc = 1; dcc < 60; dcc++) {
+        const uint32_t before = switches();
+        inject(FAULT(BMS_SIM_BIT_ERRORS, .value = 0.005));
+        put(WRCFGB, GROUP(0, 0, 0, 0, dcc));
+        bms_sim_remove_faults(sim, BMS_SIM_BIT_ERRORS);
+        lost += switches() != dcc;
+        assert_true(switches() == dcc || switches() == before);
+        assert_int_equal(counter(0), 2 + dcc - lost);
+    }
+    assert_between(lost, 10, 40);
+    assert_no_violation();
+}
+
+TEST(each_device_has_a_serial_number_with_the_id_of_its_part)
+{
+    start(CONFIG(CHAIN(2)));
+    const uint8_t *both = get(RDSID, 0);
+    assert_int_equal(both[1] >> 1 & 0x3F, 3);
+    assert_memory_not_equal(both, both + 8, 6);
+    start(CONFIG(CHAIN(1), .adbms.device_id = 6));
+    assert_int_equal(get(RDSID, 0)[1] >> 1 & 0x3F, 6);
+}
+
 TEST(what_is_counted_depends_on_the_variant)
 {
     for (unsigned other = 0; other < 2; other++) {
@@ -261,6 +288,8 @@ int main(void)
         cmocka_unit_test(a_chain_of_32_wakes_in_16_ms),
         cmocka_unit_test(bad_settings_are_named),
         cmocka_unit_test(the_counter_skips_0_and_shows_a_missed_command),
+        cmocka_unit_test(a_garbled_write_is_neither_stored_nor_blamed_on_the_firmware),
+        cmocka_unit_test(each_device_has_a_serial_number_with_the_id_of_its_part),
         cmocka_unit_test(what_is_counted_depends_on_the_variant),
         cmocka_unit_test(the_habits_of_an_ltc_driver_are_mistakes),
         cmocka_unit_test(sleep_and_srst_restore_the_power_on_state),

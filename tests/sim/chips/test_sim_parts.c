@@ -4,11 +4,11 @@
 enum { RDSA = 0x008, RDSB = 0x00A, STSCTRL = 0x019, RDSID = 0x02C };
 enum { MCAL = 0x40, SCONV = 0x08, FDRF = 0x04, DIS_RED = 0x02, DTMEN = 0x01 };
 
-#define LONE(part, ...) CONFIG(.ltc = {.chip = BMS_SIM_##part, .device_count = 1, __VA_ARGS__})
+#define LONE(...) CONFIG(.ltc = {.device_count = 1, .chip = __VA_ARGS__})
 
 static bool knows(bms_sim_chip_t chip, unsigned code)
 {
-    power_up(CONFIG(.ltc = {.chip = chip, .device_count = 1}));
+    power_up(LONE(chip));
     command(code);
     return bms_sim_violations(sim, BMS_SIM_UNKNOWN_COMMAND) == 0;
 }
@@ -41,10 +41,10 @@ TEST(each_part_has_only_its_own_commands)
 TEST(only_an_addressed_ltc6804_can_be_polled)
 {
     assert_false(knows(BMS_SIM_LTC6804_1, PLADC));
-    power_up(LONE(LTC6804_1));
+    power_up(LONE(BMS_SIM_LTC6804_1));
     assert_int_equal(send(ADCV, NULL, 2)[1], 0xFF);
     assert_violations(BMS_SIM_FRAME_LENGTH, 1);
-    power_up(LONE(LTC6804_2));
+    power_up(LONE(BMS_SIM_LTC6804_2));
     command(ADCV);
     assert_int_equal(send(ADDRESS(0U) | PLADC, NULL, 1)[0], 0x00);
     assert_no_violation();
@@ -53,7 +53,7 @@ TEST(only_an_addressed_ltc6804_can_be_polled)
 TEST(bare_pulses_keep_an_ltc6804_bleeding)
 {
     for (unsigned old = 0; old < 2; old++) {
-        power_up(old ? LONE(LTC6804_1) : LONE(LTC6811_1));
+        power_up(old ? LONE(BMS_SIM_LTC6804_1) : LONE(BMS_SIM_LTC6811_1));
         write_all(WRCFGA, GROUP(0xFC, 0, 0, 0, 0x01));
         for (unsigned second = 0; second < 5; second++) {
             bms_sim_advance(sim, 1000000);
@@ -67,7 +67,7 @@ TEST(bare_pulses_keep_an_ltc6804_bleeding)
 
 TEST(an_ltc6804_resets_on_vd_after_all_cells_and_cannot_reselect)
 {
-    power_up(LONE(LTC6804_1));
+    power_up(LONE(BMS_SIM_LTC6804_1));
     write_all(WRCOMM, GROUP(0xA0, 0x09, 0xF0, 0x00, 0xF0, 0x00));
     (void)send(STCOMM, NULL, 9);
     assert_violations(BMS_SIM_COMM_MISUSE, 1);
@@ -82,7 +82,7 @@ TEST(an_ltc6804_resets_on_vd_after_all_cells_and_cannot_reselect)
 
 TEST(an_ltc6810_has_its_own_layout)
 {
-    create(LONE(LTC6810_1, .each.thermistor_mask = 0x9));
+    create(LONE(BMS_SIM_LTC6810_1, .each.thermistor_mask = 0x9));
     wake(300);
     assert_memory_equal(read_group(RDCFGA, 0), GROUP(0x30), 6); /* GPIO1 and GPIO4 are at 1.5 V. */
     assert_int_equal(bms_sim_device(sim, 0).cfga[0], 0x78);
@@ -114,7 +114,7 @@ static uint64_t time_of_adcv_us(uint8_t byte4, uint8_t byte5)
 
 TEST(an_ltc6810_measures_its_s_pins_only_with_sconv)
 {
-    power_up(LONE(LTC6810_1, .each.corner = BMS_SIM_TYPICAL));
+    power_up(LONE(BMS_SIM_LTC6810_1, .each.corner = BMS_SIM_TYPICAL));
     bms_sim_force_voltage(sim, BMS_SIM_ALL, 3.6);
     assert_near(time_of_adcv_us(0, 0), 1165, 70);
     assert_near(time_of_adcv_us(MCAL, 0), 2328, 70);
@@ -131,7 +131,8 @@ TEST(an_ltc6810_measures_its_s_pins_only_with_sconv)
 TEST(the_doubtful_bits_of_an_ltc6810_go_either_way)
 {
     for (uint8_t other = 0; other < 2; other++) {
-        power_up(LONE(LTC6810_1, .dten = true, .ltc6810_variants = other ? BMS_SIM_LTC6810_ALL_VARIANTS : 0));
+        power_up(LONE(BMS_SIM_LTC6810_1, .dten = true,
+                      .ltc6810_variants = other ? BMS_SIM_LTC6810_ALL_VARIANTS : 0));
         bms_sim_force_voltage(sim, BMS_SIM_ALL, 3.6);
         bms_sim_force_voltage(sim, 0, 3.0008);
         write_all(WRCFGA, GROUP(0x7C, 0x53, 0xF7, 0xFF, 0, FDRF | DIS_RED)); /* VUV is 1875. */
