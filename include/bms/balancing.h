@@ -32,7 +32,7 @@ struct bms_ltc;
 
 /** The policy and its limits. */
 typedef struct {
-    struct bms_ltc *ltc; /**< For the part: `&monitor.ltc`, with bleeding and diagnostics. */
+    struct bms_ltc *ltc; /**< Optional: the part finds the pack's chips. If set, it must be `&monitor.ltc`. */
     uint8_t *memory;     /**< Required. #BMS_BALANCING_BYTES of the caller's memory. */
     int32_t floor_uv;    /**< Required. No cell is bled at or below this. */
     int32_t delta_uv;    /**< A cell more than this above the lowest is bled. 0: 10 mV. */
@@ -104,7 +104,8 @@ bms_status_t bms_balancing_init(bms_balancing_t *balancing, const bms_balancing_
 /** Returns whether `bleeding` must be sent to the chips. Call it after each bms_protection_step(). */
 bool bms_balancing_step(bms_balancing_t *balancing, const bms_balancing_input_t *input);
 
-/** Balancing as a part. It drives the monitor's switches and sets bms_pack::bleeding. */
+/** Balancing as a part. It drives the switches of bms_pack::chips, which need their bleeding and diagnostics,
+ * and sets bms_pack::bleeding. */
 extern const bms_part_type_t bms_balancing_part;
 
 #ifdef __cplusplus

@@ -19,6 +19,7 @@
 #ifndef BMS_LTC_H
 #define BMS_LTC_H
 
+#include "bms/chips.h"
 #include "bms/fault.h"
 #include "bms/hal.h"
 #include "bms/ltc_frame.h"
@@ -68,25 +69,6 @@ typedef enum {
     BMS_LTC_CHECK_SUPPLY,        /**< The analog and digital supplies; gives #BMS_ERR_SUPPLY. */
     BMS_LTC_CHECK_THERMAL,       /**< THSD, or a die above 140 °C; gives #BMS_ERR_THERMAL_SHUTDOWN. */
 } bms_ltc_check_t;
-
-/** How a multiplexer is switched. */
-typedef enum {
-    BMS_LTC_MUX_ADG728 = 1, /**< I2C on GPIO4 and GPIO5, 8 inputs. */
-    BMS_LTC_MUX_LTC1380,    /**< The same. */
-    BMS_LTC_MUX_I2C,        /**< Any other that takes one byte over I2C; needs `codes`. */
-    BMS_LTC_MUX_SPI,        /**< One byte over SPI on GPIO3 to GPIO5: the input's number, or its code. */
-    BMS_LTC_MUX_GPIO,       /**< The input's number, in binary on `select_mask`. Cannot share its output. */
-} bms_ltc_mux_kind_t;
-
-/** A multiplexer that every device has. Those on one output take turns; the rest switch together. */
-typedef struct {
-    bms_ltc_mux_kind_t kind; /**< How it is switched. */
-    uint8_t address;         /**< ADG728, LTC1380: its address pins, 0 to 3. Other I2C: 7 bits. */
-    uint8_t output_gpio;     /**< The GPIO that its output drives. */
-    uint8_t input_count;     /**< Inputs in use, from the first. */
-    uint16_t select_mask;    /**< #BMS_LTC_MUX_GPIO: the select lines, the lowest weighing least. */
-    const uint8_t *codes;    /**< Optional. The byte for each input, then the byte that opens all. */
-} bms_ltc_mux_t;
 
 /** Memory for one device. Its fields are private. */
 typedef struct {

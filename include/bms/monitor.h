@@ -35,6 +35,7 @@ typedef struct {
 typedef struct {
     bms_ltc_t ltc;                      /**< The driver, for its readouts and bms_ltc_bleed(). */
     const bms_monitor_config_t *config; /**< @private */
+    bms_chips_t chips;                  /**< @private */
 } bms_monitor_t;
 
 extern const bms_part_type_t bms_monitor_part; /**< For BMS_PART(). */

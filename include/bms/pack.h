@@ -15,6 +15,7 @@
 #ifndef BMS_PACK_H
 #define BMS_PACK_H
 
+#include "bms/chips.h"
 #include "bms/estimate.h"
 #include "bms/hal.h"
 #include "bms/protection.h"
@@ -150,6 +151,8 @@ struct bms_pack {
     bool dozing;         /**< @private A part has put the pack to sleep without a request. */
     bool running;        /**< @private `init` has succeeded. */
     uint32_t drained_ms[BMS_CAN_BUSES]; /**< @private When each bus's queue of frames was last empty. */
+
+    const bms_chips_t *chips; /**< Set by the part that runs monitor chips; NULL without one. */
 };
 
 /**

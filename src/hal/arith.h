@@ -23,6 +23,8 @@
 #define SMALL_CODE 0
 #endif
 
+unsigned bms_count_bits(uint32_t bits);
+
 static inline uint32_t min_u32(uint32_t a, uint32_t b)
 {
     return a < b ? a : b;

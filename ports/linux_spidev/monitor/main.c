@@ -1,4 +1,4 @@
-/* bms-monitor: shows, logs and protects a pack whose LTC681x chips are on a Linux SPI bus. */
+/* bms-monitor: shows, logs and protects a pack whose monitor chips are on a bus of a Linux machine. */
 #include "cli/output.h"
 #include "watch.h"
 

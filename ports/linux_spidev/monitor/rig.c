@@ -58,7 +58,7 @@ static uint32_t calendar_s(void *context)
 static void list_parts(rig_t *rig)
 {
     bms_part_t *part = rig->parts;
-    *part++ = (bms_part_t)BMS_PART(bms_monitor, rig->description->state.monitor, &rig->description->monitor);
+    *part++ = *rig->description->state.monitor;
     if (rig->devices.can_interface != NULL) {
         *part++ = (bms_part_t)BMS_PART(bms_can, &rig->can, &rig->description->can);
     }
@@ -101,14 +101,14 @@ static bool read_pack(rig_t *rig, settings_t *settings)
 {
     static const section_t *const READ[] = {&SECTION_LIMITS,
                                             &SECTION_TIMING,
-                                            &SECTION_MONITOR,
+                                            MONITOR_SECTIONS,
                                             &SECTION_THERMISTORS,
                                             &SECTION_MULTIPLEXERS,
                                             &SECTION_CAN,
                                             NULL};
     bms_window_t *current = &rig->config.protection.current_ma;
     if (!settings_has_section(settings, "monitor")) {
-        return settings_fail(settings, "monitor", "chip", "is missing: this program reads LTC681x chips");
+        return settings_fail(settings, "monitor", "chip", "is missing: this program reads monitor chips");
     }
     rig->description = description_of(settings, READ);
     skip_other_sections(settings);
@@ -122,7 +122,7 @@ static bool read_pack(rig_t *rig, settings_t *settings)
         *current = (bms_window_t){0};
     }
     rig->config.protection.charging_above_ma = 0;
-    rig->devices.spi_hz = 1000U * rig->description->monitor.ltc.spi_khz;
+    rig->devices.spi_hz = 1000U * rig->description->plan.chips.spi_khz;
     list_parts(rig);
     return true;
 }

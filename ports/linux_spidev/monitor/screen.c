@@ -24,8 +24,20 @@ static double reading(const rig_t *rig, const table_t *table, uint16_t index)
                : NAN;
 }
 
+/* Up to the first that does not: a chain is broken just before it. */
+static unsigned count_answering(const bms_chips_t *chips)
+{
+    uint8_t count = 0;
+    bms_chip_t chip;
+    while (chips->describe(chips->driver, count, &chip) && chip.answers) {
+        count++;
+    }
+    return count;
+}
+
 static void write_verdict(FILE *out, const rig_t *rig, double time_s)
 {
+    const bms_part_t *monitor = rig->description->state.monitor;
     const bms_pack_t *pack = &rig->pack;
     int32_t pack_mv;
     fprintf(out, "%.1f s", time_s);
@@ -34,9 +46,8 @@ static void write_verdict(FILE *out, const rig_t *rig, double time_s)
     }
     fprintf(out, "   shutdown circuit %s\n",
             rig->devices.gpio_chip == NULL ? "not connected" : (pack->closed ? "closed" : "OPEN"));
-    fprintf(out, "%u of %u devices answer   %u retries   %u late calls",
-            bms_ltc_reachable(&rig->description->state.monitor->ltc),
-            rig->description->monitor.ltc.device_count, rig->description->state.monitor->ltc.counters.retries,
+    fprintf(out, "%u of %u devices answer   %u retries   %u late calls", count_answering(pack->chips),
+            rig->description->plan.chips.device_count, family_of(monitor)->report(monitor).retries,
             pack->late_calls);
     if (rig->devices.can_interface != NULL) {
         fprintf(out, "   %u CAN errors", rig->can.send_errors);

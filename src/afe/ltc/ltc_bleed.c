@@ -132,7 +132,7 @@ static uint32_t opening_ms(const bms_ltc_t *ltc)
 {
     const bms_ltc_config_t *config = config_of(ltc);
     const unsigned frames =
-        bms_ltc_count_bits(ltc->layout.config_groups) * (config->chip->addressed ? config->device_count : 1U);
+        bms_count_bits(ltc->layout.config_groups) * (config->chip->addressed ? config->device_count : 1U);
     const uint32_t bus_us = frames * bms_ltc_frame_us(ltc, BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(config)));
     const bool in_one_step =
         bus_us < ltc->link.bus_time_us / 2U && ltc->link.call_interval_us > BRISK_CALLS_US;

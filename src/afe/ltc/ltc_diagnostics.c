@@ -37,7 +37,7 @@ static void update_diagnosis(bms_ltc_t *ltc, bms_ltc_device_t *device)
 {
     const bms_status_t diagnosis = diagnose(device);
     if (diagnosis != device->diagnosis && diagnosis != BMS_OK) {
-        for (unsigned i = bms_ltc_count_bits(device->channels); i-- != 0;) {
+        for (unsigned i = bms_count_bits(device->channels); i-- != 0;) {
             bms_snapshot_invalidate(ltc->snapshot, BMS_CELL_UV, (uint16_t)(device->first_cell + i),
                                     diagnosis);
         }

@@ -6,15 +6,6 @@
 #define DEFAULT_BUS_TIME_US 2500U
 #define REFERENCE_START_US 4400U
 
-OUT_OF_LINE unsigned bms_ltc_count_bits(uint32_t bits)
-{
-    unsigned count = 0;
-    for (; bits != 0; bits &= bits - 1U) {
-        count++;
-    }
-    return count;
-}
-
 static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
 {
     const bms_ltc_config_t *config = config_of(ltc);
@@ -96,7 +87,7 @@ static bms_status_t lay_out(bms_ltc_t *ltc, const char **refused)
         }
         config->devices[i] =
             (bms_ltc_device_t){.channels = channels, .first_cell = (uint16_t)cells, .link = BMS_ERR_NO_DATA};
-        cells += bms_ltc_count_bits(channels);
+        cells += bms_count_bits(channels);
         for (unsigned group = GROUP(CVA); channels != 0; channels >>= WORDS_PER_GROUP, group <<= 1) {
             ltc->layout.cell_groups = (uint16_t)(ltc->layout.cell_groups | group);
         }

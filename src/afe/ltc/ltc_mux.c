@@ -178,7 +178,7 @@ static uint8_t conversion_options(const bms_ltc_t *ltc)
     const uint32_t call_us = ltc->link.call_interval_us;
     const uint32_t each_us = bms_ltc_conversion_us(config->chip, BMS_LTC_ADAXD | 1U, config->mode) + call_us;
     const uint32_t all_us = bms_ltc_conversion_us(config->chip, BMS_LTC_ADAXD, config->mode) + call_us;
-    return (uint8_t)(bms_ltc_count_bits(pairs) * each_us <= all_us ? pairs << 1 : 1U);
+    return (uint8_t)(bms_count_bits(pairs) * each_us <= all_us ? pairs << 1 : 1U);
 }
 
 static uint16_t settle_us(const bms_ltc_t *ltc)
@@ -219,7 +219,7 @@ static void convert_output(bms_ltc_t *ltc, uint32_t hold_us)
 {
     const bms_ltc_config_t *config = ltc->config;
     const unsigned rest = ltc->cycle.repeats & (ltc->cycle.repeats - 1U);
-    const unsigned option = bms_ltc_count_bits((ltc->cycle.repeats ^ rest) - 1U);
+    const unsigned option = bms_count_bits((ltc->cycle.repeats ^ rest) - 1U);
     const uint16_t command = bms_ltc_in_mode(BMS_LTC_ADAXD | option, config->mode);
 
     ltc->mux.conversion_us = bms_ltc_conversion_us(config->chip, command, config->mode);

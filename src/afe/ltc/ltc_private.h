@@ -288,6 +288,4 @@ static inline unsigned or_default(unsigned value, unsigned fallback)
     return value != 0 ? value : fallback;
 }
 
-unsigned bms_ltc_count_bits(uint32_t bits);
-
 #endif

@@ -96,7 +96,7 @@ uint32_t bms_ltc_channels(const bms_ltc_t *ltc, uint8_t device)
 
 uint8_t bms_ltc_cell_count(const bms_ltc_t *ltc, uint8_t device)
 {
-    return (uint8_t)bms_ltc_count_bits(bms_ltc_channels(ltc, device));
+    return (uint8_t)bms_count_bits(bms_ltc_channels(ltc, device));
 }
 
 bms_status_t bms_ltc_locate(const bms_ltc_t *ltc, uint16_t cell, uint8_t *device, uint8_t *channel)

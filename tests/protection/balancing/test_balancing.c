@@ -144,7 +144,8 @@ TEST(the_real_share_is_reported)
 
 TEST(refusals)
 {
-    assert_rig_refuses(rig_bench, balancing_config.ltc = NULL, "balancing.ltc");
+    static bms_ltc_t stranger;
+    assert_rig_refuses(rig_bench, balancing_config.ltc = &stranger, "balancing.ltc");
     assert_rig_refuses(rig_bench, monitor_config.ltc.bleeding = NULL, "ltc.bleeding");
     assert_rig_refuses(rig_bench, monitor_config.ltc.diagnostics = NULL, "ltc.diagnostics");
     assert_rig_refuses(rig_bench, balancing_config.memory = NULL, "balancing.memory");

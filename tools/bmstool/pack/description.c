@@ -1,5 +1,6 @@
 #include "pack/description.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -192,6 +193,26 @@ void set_signal(description_t *d, field_t field, bms_can_field_t signal)
                             : format_text("{.start_bit = %u, .bits = %u%s%s}", signal.start_bit, signal.bits,
                                           signal.big_endian ? ", .big_endian = true" : "",
                                           signal.is_signed ? ", .is_signed = true" : ""));
+}
+
+void move_field(description_t *d, field_t to, field_t from)
+{
+    assignment_t *found = find_assignment(d, from);
+    assert(to.size == from.size);
+    if (found == NULL) {
+        return;
+    }
+    found->is_taken = true;
+    const assignment_t source = *found; /* assign() may move it */
+    memcpy((char *)d + to.offset, (char *)d + from.offset, from.size);
+    assign(d, to, source.text != NULL ? copy_text(source.text) : NULL)->origin =
+        source.origin != NULL ? copy_text(source.origin) : NULL;
+}
+
+bool is_taken(const description_t *d, field_t field)
+{
+    const assignment_t *found = find_assignment(d, field);
+    return found != NULL && found->is_taken;
 }
 
 void copy_fields(description_t *d, field_t to, field_t from)

@@ -9,14 +9,19 @@
 #include "bms/bms.h"
 #include "bms/sim_rig.h"
 #include "pack/cell_type.h"
+#include "pack/families/family.h"
 #include "pack/keys.h"
 
 enum {
-    MONITOR_MAX_CELLS = BMS_LTC_MAX_DEVICES * 18,
+    MOST_DEVICES = 32, /* these four hold for every family of monitor chips */
+    MOST_CHANNELS = 18,
+    MOST_GPIOS = 10,
+    MOST_MUXES = 8,
+    MONITOR_MAX_CELLS = MOST_DEVICES * MOST_CHANNELS,
     THERMISTOR_MAX_ROWS = 256,
     MOST_MUX_INPUTS = 32,
     MOST_ADC_THERMISTORS = 16,
-    MONITOR_MAX_SENSORS = BMS_LTC_MAX_DEVICES * (9 + BMS_LTC_MAX_MUXES * MOST_MUX_INPUTS),
+    MONITOR_MAX_SENSORS = MOST_DEVICES * (MOST_GPIOS + MOST_MUXES * MOST_MUX_INPUTS),
     MOST_ANALOG_INPUTS = 4 + MOST_ADC_THERMISTORS,
     MOST_CAN_READINGS = 16, /* of cells, and again of temperatures */
     MOST_CAN_INPUTS = 4 + 2 * MOST_CAN_READINGS,
@@ -85,6 +90,26 @@ typedef struct {
     const pack_key_t *row; /* of that key; NULL if the section is not on */
 } offer_t;
 
+/* The monitor chips, in terms that no family owns. A family moves what it can use into its configuration. */
+typedef struct {
+    uint8_t device_count, bus, retries;
+    uint16_t spi_khz, scan_period_ms, bus_time_us, filter_nf, gpio_mask;
+    uint16_t open_wire_deadline_ms, converter_deadline_ms;
+    uint32_t channel_mask;
+    const uint32_t *channel_masks;
+
+    const bms_ntc_t *ntc;
+    uint16_t thermistor_mask, supply_mv;
+    const uint16_t *thermistor_masks;
+    uint8_t supply_gpio;
+
+    const bms_ltc_mux_t *muxes;
+    uint8_t mux_count, mux_inputs_per_scan;
+    uint16_t mux_settle_us, mux_tolerance_mv;
+
+    uint16_t bleed_ms, bleed_settle_us;
+} chips_plan_t;
+
 /* The keys that are no field of the library or the simulator, but from which `build` derives some. */
 typedef struct {
     const char *text; /* of keys that pack_open() and the commands read */
@@ -93,6 +118,7 @@ typedef struct {
     cell_plan_t cells;
     uint16_t series;
     int chip;
+    chips_plan_t chips;
     bool diagnostics, open_spares;
     uint32_t mask; /* of keys that device_mask() reads */
     list_t addresses;
@@ -117,7 +143,7 @@ typedef struct {
     const char *estimator_model;
     bool cell_soc;
     int balance_by;
-    uint16_t soc_delta_cpct, bleed_ms;
+    uint16_t soc_delta_cpct;
     double supply_v, supply_a;
     int charger_protocol;
     bool contactor_feedback, relay_feedback, separate_switches;
@@ -138,6 +164,7 @@ typedef struct {
     char *text;   /* NULL for zero */
     char *origin; /* "key = value" as the file has it; or NULL */
     bool is_pin;
+    bool is_taken; /* by TAKE() */
 } assignment_t;
 
 typedef enum {
@@ -165,6 +192,7 @@ struct description {
     settings_t *settings;
     pack_options_t options;
     plan_t plan;
+    const monitor_chip_t *chip; /* NULL without a [monitor] */
     cell_type_t cell_type;
     model_file_t believed;   /* the estimator's model, if it has one of its own */
     const char *unsimulated; /* hardware that the simulator lacks, in words; or NULL */
@@ -174,10 +202,10 @@ struct description {
     bms_pack_config_t pack;
     bms_part_t parts[MOST_PARTS];
     bms_monitor_config_t monitor;
-    uint32_t channel_masks[BMS_LTC_MAX_DEVICES];
-    uint16_t thermistor_masks[BMS_LTC_MAX_DEVICES];
-    uint8_t addresses[BMS_LTC_MAX_DEVICES];
-    bms_ltc_mux_t muxes[BMS_LTC_MAX_MUXES];
+    uint32_t channel_masks[MOST_DEVICES];
+    uint16_t thermistor_masks[MOST_DEVICES];
+    uint8_t addresses[MOST_DEVICES];
+    bms_ltc_mux_t muxes[MOST_MUXES];
     uint8_t mux_codes[MOST_MUX_INPUTS + 1];
     bms_ntc_table_t ntc_table;
     bms_ntc_t ntc;
@@ -210,7 +238,7 @@ struct description {
 
     /* The states that other parts and the scenarios look at; NULL for a part that is not there. */
     struct {
-        bms_monitor_t *monitor;
+        const bms_part_t *monitor; /* of any family */
         bms_analog_t *analog;
         bms_vehicle_soc_t *vehicle_soc;
         bms_estimator_t *estimator;
@@ -224,8 +252,8 @@ struct description {
 
     /* The simulated board. */
     bms_sim_rig_config_t rig;
-    bms_sim_device_config_t sim_devices[BMS_LTC_MAX_DEVICES];
-    bms_sim_mux_config_t sim_muxes[BMS_LTC_MAX_MUXES];
+    bms_sim_device_config_t sim_devices[MOST_DEVICES];
+    bms_sim_mux_config_t sim_muxes[MOST_MUXES];
     bms_sim_point_t sim_ntc_rows[THERMISTOR_MAX_ROWS];
     bms_sim_point_t sim_ocv_rows[CURVE_MAX_ROWS];
     bms_sim_rig_input_t sim_inputs[MOST_ANALOG_INPUTS];
@@ -289,6 +317,9 @@ void need_key(description_t *d, const char *section, const char *key);
     (add_constant(d, kind, #type, #array, (d)->array, sizeof(type), count, true), \
      SET_TEXT(d, member, (d)->array, #array))
 
+/* Gives a field what a member of `plan.chips` holds, if anything, with its text and origin. */
+#define TAKE(d, member, planned) move_field(d, AT(d, member), AT(d, plan.chips.planned))
+
 /* Adds a part such as `fan`, with the configuration of that name. Gives its state. */
 #define ADD_PART(d, module) ADD_NAMED_PART(d, module, #module, &(d)->module)
 #define ADD_NAMED_PART(d, module, name, config)                                                            \
@@ -297,6 +328,8 @@ void need_key(description_t *d, const char *section, const char *key);
 
 void set_field(description_t *d, field_t field, const form_t *form, double value);
 void set_signal(description_t *d, field_t field, bms_can_field_t signal);
+void move_field(description_t *d, field_t to, field_t from); /* of one type */
+bool is_taken(const description_t *d, field_t field);
 void copy_fields(description_t *d, field_t to, field_t from); /* of two structs of one type */
 void spell_field(description_t *d, field_t field, const char *format, ...) PRINTF_LIKE(3);
 void note_origin(description_t *d, field_t field, const pack_key_t *row, const char *text);

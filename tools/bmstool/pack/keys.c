@@ -43,7 +43,7 @@ static uint32_t read_mask(const where_t *at, double highest)
     const list_t numbers = read_wholes(at, 1, highest);
     uint32_t mask = 0;
     for (size_t i = 0; i < numbers.count; i++) {
-        mask |= (uint32_t)BMS_LTC_BIT((int)numbers.values[i]);
+        mask |= 1U << ((int)numbers.values[i] - 1);
     }
     return mask;
 }
@@ -69,7 +69,7 @@ uint32_t device_mask(description_t *d, const char *section, const char *key, uns
 /* The keys of devices that do not exist stay unknown. */
 static void ask_for_each_device(description_t *d, const where_t *at)
 {
-    for (unsigned device = 0; device < d->monitor.ltc.device_count; device++) {
+    for (unsigned device = 0; device < d->plan.chips.device_count; device++) {
         (void)settings_has(at->settings, at->section, device_key(at->key, device).text);
     }
 }

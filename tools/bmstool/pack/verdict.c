@@ -14,9 +14,9 @@ const deadline_t DEADLINE[DEADLINES] = {
                             "temperature_deadline_ms", BMS_TEMPERATURE_DEADLINE_MS},
     [MISSED_ELECTRICAL] = {"electrical", "Voltage and current", "protection.electrical_timing", "timing",
                            "deadline_ms", BMS_ELECTRICAL_DEADLINE_MS},
-    [MISSED_CONVERTER] = {"converter", "Stuck converter", "ltc.converter_deadline_ms", "monitor",
+    [MISSED_CONVERTER] = {"converter", "Stuck converter", ANY_FAMILY "converter_deadline_ms", "monitor",
                           "converter_deadline_ms", BMS_TEMPERATURE_DEADLINE_MS},
-    [MISSED_OPEN_WIRE] = {"open_wire", "Open wire", "ltc.open_wire_deadline_ms", "monitor",
+    [MISSED_OPEN_WIRE] = {"open_wire", "Open wire", ANY_FAMILY "open_wire_deadline_ms", "monitor",
                           "open_wire_deadline_ms", BMS_ELECTRICAL_DEADLINE_MS},
 };
 
@@ -28,7 +28,7 @@ static const field_key_t OTHER_KEYS[] = {
     {"snapshot.cell_count", "monitor", "chip", "is missing, but a charge needs the voltage of each cell"},
     {"monitor.supply", "thermistors", "supply_V",
      "give either this or supply_gpio, on a GPIO without a thermistor"},
-    {"ltc.gpio_mask", "thermistors", "gpios",
+    {ANY_FAMILY "gpio_mask", "thermistors", "gpios",
      "this or monitor.read_gpios has a GPIO that a multiplexer uses"},
     {"estimator.margin_mv", LIMITS, "cell_max_V",
      "must be at least twice estimator.margin_V, which is usually 50 mV in all, above the lower limit"},
@@ -62,13 +62,13 @@ static bool is_part_of(const char *field, const char *path)
 }
 
 /* Of the keys that set a field, the first that the file states, or else the first. */
-static bool blame_by_table(verdict_t *verdict, settings_t *settings, const char *field)
+static bool blame_by_table(verdict_t *verdict, settings_t *settings, const char *field, const char *shared)
 {
     bool is_found = false;
     for (const section_t *const *section = SECTIONS; *section != NULL; section++) {
         for (const pack_key_t *row = (*section)->keys; row->name != NULL; row++) {
             const key_path_t path = key_path(row);
-            if (!is_part_of(field, path.text)) {
+            if (!is_part_of(field, path.text) && !is_part_of(shared, path.text)) {
                 continue;
             }
             const bool is_given = settings_has(settings, (*section)->name, row->name);
@@ -162,18 +162,27 @@ static void take_times(verdict_t *verdict, const bms_pack_t *pack, const bms_pac
     verdict->allowed_ms[MISSED_ELECTRICAL] = config->protection.electrical_timing.deadline_ms;
     verdict->allowed_ms[MISSED_TEMPERATURE] = config->protection.temperature_timing.deadline_ms;
     for (const bms_part_t *part = config->parts; part != config->parts + config->part_count; part++) {
-        if (part->type == &bms_monitor_part) {
-            const bms_monitor_config_t *monitor = part->config;
-            verdict->scan = ((const bms_monitor_t *)part->state)->ltc.timing;
+        if (family_of(part) != NULL) {
+            verdict->scan = family_of(part)->report(part);
             verdict->needed_ms[MISSED_OPEN_WIRE] = verdict->scan.open_wire_ms;
             verdict->needed_ms[MISSED_CONVERTER] = verdict->scan.converter_ms;
-            verdict->allowed_ms[MISSED_OPEN_WIRE] = monitor->ltc.open_wire_deadline_ms;
-            verdict->allowed_ms[MISSED_CONVERTER] = monitor->ltc.converter_deadline_ms;
+            verdict->allowed_ms[MISSED_OPEN_WIRE] = verdict->scan.open_wire_deadline_ms;
+            verdict->allowed_ms[MISSED_CONVERTER] = verdict->scan.converter_deadline_ms;
         }
     }
     for (int i = 0; i < DEADLINES; i++) {
         verdict->allowed_ms[i] = verdict->allowed_ms[i] != 0 ? verdict->allowed_ms[i] : DEADLINE[i].usual_ms;
     }
+}
+
+/* A field as the keys that serve every family of chips name it. */
+static key_path_t shared_name(const char *field)
+{
+    const char *member = family_field(field);
+    key_path_t name;
+    (void)snprintf(name.text, sizeof name.text, "%s%s", member != NULL ? ANY_FAMILY : "",
+                   member != NULL ? member : field);
+    return name;
 }
 
 verdict_t pack_judge(bms_pack_t *pack, const bms_pack_config_t *config, const bms_hal_t *hal,
@@ -182,13 +191,14 @@ verdict_t pack_judge(bms_pack_t *pack, const bms_pack_config_t *config, const bm
     const char *field = "";
     const bms_status_t status = bms_pack_init(pack, config, hal, &field);
     verdict_t verdict = {.judged = true, .accepted = status == BMS_OK};
+    const key_path_t shared = shared_name(field);
 
     take_times(&verdict, pack, config);
     if (status != BMS_ERR_CONFIG) {
         blame(&verdict, "pack", "system", "the pack did not start: %s", bms_status_name(status));
-    } else if (!blame_deadline(&verdict, field) && !blame_limit(&verdict, settings, config, field) &&
-               !blame_by_list(&verdict, keys, field) && !blame_by_list(&verdict, OTHER_KEYS, field) &&
-               !blame_by_table(&verdict, settings, field)) {
+    } else if (!blame_deadline(&verdict, shared.text) && !blame_limit(&verdict, settings, config, field) &&
+               !blame_by_list(&verdict, keys, field) && !blame_by_list(&verdict, OTHER_KEYS, shared.text) &&
+               !blame_by_table(&verdict, settings, field, shared.text)) {
         blame(&verdict, "pack", "system", "the file does not hold together: the library refuses %s", field);
     }
     return verdict;

@@ -2,7 +2,7 @@
 #ifndef BMSTOOL_VERDICT_H
 #define BMSTOOL_VERDICT_H
 
-#include "bms/monitor.h"
+#include "pack/families/family.h"
 #include "read/settings.h"
 
 /* Which key stands behind a field that the library refuses, where the table of keys cannot say. A list ends
@@ -48,7 +48,7 @@ typedef struct {
     unsigned needed_ms[DEADLINES], allowed_ms[DEADLINES];
     unsigned electrical_ride_through_ms, temperature_ride_through_ms;
     bms_sampling_t sampling;
-    bms_ltc_timing_t scan;
+    monitor_report_t scan;
 } verdict_t;
 
 /* bms_pack_init(), without a message. `keys` lists a system's own parts, and may be NULL. */

@@ -59,7 +59,7 @@ static void put_needs(const export_t *to)
     put_c(to, "#define $_STEP_PERIOD_US %luUL /* Steps must start on a grid of this. */\n",
           d->plan.periodic ? (unsigned long)d->pack.call_interval_us : 0);
     put_c(to, "#define $_SPI_KHZ %u /* The bus must achieve this, with the gaps between bytes. */\n",
-          d->state.monitor != NULL ? d->monitor.ltc.spi_khz : 0);
+          is_taken(d, (field_t)FIELD(plan.chips.spi_khz)) ? d->plan.chips.spi_khz : 0);
     put_c(to, "#define $_ADC_CHANNELS 0x%lXUL /* Bit n for channel n, up to 31. */\n", adc_channels(d));
     put_c(to, "#define $_FANS %d\n", has_part(d, &bms_fan_part));
     put_can_buses(to);
@@ -91,7 +91,7 @@ void export_firmware_header(const export_t *to)
     put_c(to, "#define $_CELLS %u /* Those that are measured one by one. */\n", d->pack.snapshot.cell_count);
     put_c(to, "#define $_TEMPERATURES %u\n", d->pack.snapshot.temperature_count);
     put_c(to, "#define $_DEVICES %u /* Monitor chips. */\n",
-          d->state.monitor != NULL ? d->monitor.ltc.device_count : 0);
+          d->state.monitor != NULL ? d->plan.chips.device_count : 0);
     put_pins(to);
     put_needs(to);
     put_c(to,

@@ -38,10 +38,10 @@ static const pack_key_t BALANCING_KEYS[] = {
     PLAIN_KEY("no_neighbours", balancing.no_neighbours, FLAG, "Never bleed two adjacent cells at once."),
     PLAIN_KEY("bleed_overvoltage", balancing.bleed_overvoltage, FLAG,
               "While overvoltage is the only fault, bleed the cells that are too high."),
-    KEY("bleed_ms", plan.bleed_ms, WHOLE, 1, 1000, "The least time for which the switches close in a cycle.",
-        .usual = "the driver's", .sets = "monitor.ltc.bleed_ms"),
-    KEY("settle_us", monitor.ltc.bleed_settle_us, WHOLE, 1, 65535, "From opening them to converting cells.",
-        .usual = "5000"),
+    CHIPS_KEY("bleed_ms", bleed_ms, WHOLE, 1, 1000, "The least time for which the switches close in a cycle.",
+              .usual = "the driver's"),
+    CHIPS_KEY("settle_us", bleed_settle_us, WHOLE, 1, 65535, "From opening them to converting cells.",
+              .usual = "5000"),
     KEY("resistor_ohm", rig.world.ltc.bleed_ohm, NUMBER, 1, 1e4, "The bleed resistor.", .usual = "33"),
     {0},
 };
@@ -62,9 +62,8 @@ static void build_balancing(description_t *d, const instance_t *instance)
         }
         SET_AS(d, balancing.soc_delta_cpct, PERCENT_TO_CPCT, d->plan.soc_delta_cpct);
     }
-    SET_NAME(d, monitor.ltc.bleeding, &bms_ltc_bleeding);
-    SET(d, monitor.ltc.bleed_ms, d->plan.bleed_ms);
-    SET_TEXT(d, balancing.ltc, &d->state.monitor->ltc, "&@_monitor.ltc");
+    d->chip->family->add_bleeding(d);
+    refuse_untaken(d, &SECTION_BALANCING);
     SET_MEMORY(d, balancing.memory, uint8_t, "balancing_memory",
                BMS_BALANCING_BYTES((size_t)d->pack.snapshot.cell_count), "BMS_BALANCING_BYTES($_CELLS)");
     d->state.balancing = ADD_PART(d, balancing);

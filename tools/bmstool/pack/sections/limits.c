@@ -147,7 +147,7 @@ const section_t SECTION_TIMING = {.name = "timing",
 
 static const pack_key_t SCHEDULE_KEYS[] = {
     PLAIN_KEY("periodic", plan.periodic, FLAG, "Steps start on a fixed grid of `call_interval_ms`.",
-              .sets = "monitor.ltc.periodic"),
+              .sets = ANY_FAMILY "periodic"),
     {0},
 };
 

@@ -14,27 +14,26 @@ static const form_t KIND = {.kind = FORM_CHOICE, CHOICES(KINDS)};
 
 static const pack_key_t KEYS[] = {
     PLAIN_KEY("kind", plan.muxes.kind, KIND, "How they are switched.", .required = true,
-              .sets = "monitor.ltc.muxes.kind"),
-    KEY("output_gpios", plan.muxes.outputs, WHOLES, 1, 9, "The GPIO that each one drives.", .required = true,
-        .sets = "monitor.ltc.muxes.output_gpio",
+              .sets = ANY_FAMILY "muxes.kind"),
+    KEY("output_gpios", plan.muxes.outputs, WHOLES, 1, MOST_GPIOS, "The GPIO that each one drives.",
+        .required = true, .sets = ANY_FAMILY "muxes.output_gpio",
         .rule = "must not be a GPIO that switches them: I2C takes GPIO4 and GPIO5, and SPI also GPIO3"),
     KEY("inputs", plan.muxes.inputs, WHOLES, 1, MOST_MUX_INPUTS,
         "The inputs in use: one number for all, or one for each.", .usual = "8",
-        .sets = "monitor.ltc.muxes.input_count", .rule = "is more than this kind can select"),
+        .sets = ANY_FAMILY "muxes.input_count", .rule = "is more than this kind can select"),
     KEY("addresses", plan.muxes.addresses, WHOLES, 0, 127, "Of each on I2C.", .usual = "0 1 2 3",
-        .sets = "monitor.ltc.muxes.address", .rule = "must be from 0 to 3 for this kind"),
-    KEY("select_gpios", plan.muxes.select_mask, MASK, 1, 9, "For `gpio`: the select lines.",
-        .sets = "monitor.ltc.muxes.select_mask",
+        .sets = ANY_FAMILY "muxes.address", .rule = "must be from 0 to 3 for this kind"),
+    KEY("select_gpios", plan.muxes.select_mask, MASK, 1, MOST_GPIOS, "For `gpio`: the select lines.",
+        .sets = ANY_FAMILY "muxes.select_mask",
         .rule = "is needed with kind = gpio and only there, on GPIOs that have no other job"),
     KEY("codes", plan.muxes.codes, WHOLES, 0, 255,
         "For `i2c` and `spi`: the byte for each input, then the byte that opens all.",
-        .sets = "monitor.ltc.muxes.codes", .rule = "is needed with kind = i2c"),
-    KEY("inputs_per_scan", monitor.ltc.mux_inputs_per_scan, WHOLE, 1, 32,
-        "More speeds up temperatures and slows cells.", .usual = "the driver's"),
-    KEY("settle_us", monitor.ltc.mux_settle_us, WHOLE, 1, 60000, "From switching to converting.",
-        .usual = "750"),
-    KEY("tolerance_V", monitor.ltc.mux_tolerance_mv, V_TO_MV, 0.001, 5,
-        "An output that moves by more than this has not settled.", .usual = "0.01"),
+        .sets = ANY_FAMILY "muxes.codes", .rule = "is needed with kind = i2c"),
+    CHIPS_KEY("inputs_per_scan", mux_inputs_per_scan, WHOLE, 1, 32,
+              "More speeds up temperatures and slows cells.", .usual = "the driver's"),
+    CHIPS_KEY("settle_us", mux_settle_us, WHOLE, 1, 60000, "From switching to converting.", .usual = "750"),
+    CHIPS_KEY("tolerance_V", mux_tolerance_mv, V_TO_MV, 0.001, 5,
+              "An output that moves by more than this has not settled.", .usual = "0.01"),
     {0},
 };
 
@@ -46,7 +45,7 @@ const section_t SECTION_MULTIPLEXERS = {.name = MULTIPLEXERS,
 static bool check_lists(description_t *d, int gpio_count)
 {
     const size_t count = d->plan.muxes.outputs.count;
-    const size_t most = d->plan.muxes.kind < BMS_LTC_MUX_I2C ? MOST_ADDRESSED : BMS_LTC_MAX_MUXES;
+    const size_t most = d->plan.muxes.kind < BMS_LTC_MUX_I2C ? MOST_ADDRESSED : MOST_MUXES;
     if (count > most) {
         REJECT(d, MULTIPLEXERS, "output_gpios", "one chip takes at most %zu of these", most);
     }
@@ -133,9 +132,8 @@ unsigned build_multiplexers(description_t *d, int gpio_count)
         build_one(d, i);
         sensors += d->muxes[i].input_count;
     }
-    SET_NAME(d, monitor.ltc.multiplexing, &bms_ltc_multiplexing);
-    SET_ARRAY(d, monitor.ltc.muxes, OBJECT_CONSTANT, bms_ltc_mux_t, muxes, count);
-    SET_TEXT(d, monitor.ltc.mux_count, (uint8_t)count, "BMS_COUNT(muxes)");
+    SET_ARRAY(d, plan.chips.muxes, OBJECT_CONSTANT, bms_ltc_mux_t, muxes, count);
+    SET_TEXT(d, plan.chips.mux_count, (uint8_t)count, "BMS_COUNT(muxes)");
     simulate(d, count);
     return sensors;
 }

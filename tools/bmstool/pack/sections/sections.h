@@ -24,6 +24,10 @@ enum { PIN_SHUTDOWN = 1, PIN_SUPPLY = 2, PIN_COILS = 10, PIN_FEEDBACKS = 20 };
 enum { WINDOW_MIN, WINDOW_MAX, WINDOW_WARN_MIN, WINDOW_WARN_MAX, WINDOW_HYSTERESIS, WINDOW_KEYS };
 enum { WINDOWS = 5 };
 
+/* A key of the monitor chips that any family may take. */
+#define CHIPS_KEY(name, member, form, min, max, ...) \
+    KEY(name, plan.chips.member, form, min, max, __VA_ARGS__, .sets = ANY_FAMILY #member)
+
 #define NEEDS_CURRENT "needs a [current] or [can_current] section"
 #define LARGEST_STANDARD_ID 0x7FF /* of a CAN frame */
 

@@ -25,9 +25,10 @@ static const pack_key_t KEYS[] = {
               .sets = "monitor.ntc"),
     PLAIN_KEY("resistances_ohm", plan.ntc.resistances_ohm, LIST, "Its resistance at each.",
               .sets = "monitor.ntc"),
-    KEY("supply_V", monitor.supply_mv, V_TO_MV, 1, 5, "A fixed supply of the dividers on the chips.",
-        .usual = "measured"),
-    KEY("supply_gpio", monitor.supply_gpio, WHOLE, 1, 9, "The GPIO that measures it.", .usual = "VREF2"),
+    KEY("supply_V", plan.chips.supply_mv, V_TO_MV, 1, 5, "A fixed supply of the dividers on the chips.",
+        .sets = "monitor.supply_mv", .usual = "measured"),
+    KEY("supply_gpio", plan.chips.supply_gpio, WHOLE, 1, MOST_GPIOS, "The GPIO that measures it.",
+        .sets = "monitor.supply_gpio", .usual = "VREF2"),
     KEY("adc_supply_code", plan.ntc.supply_code, WHOLE, 128, 65535,
         "The supply of the dividers on the ADC, in its codes.", .usual = "its reference",
         .sets = "analog.inputs.ntc_supply_code"),
@@ -102,7 +103,7 @@ static void build_curve(description_t *d)
     }
     declare_curve(d);
     SET(d, rig.world.ltc.ntc.series_ohm, d->plan.ntc.beta.series_ohm);
-    SET(d, rig.world.ltc.ntc.supply_v, d->monitor.supply_mv / 1e3);
+    SET(d, rig.world.ltc.ntc.supply_v, d->plan.chips.supply_mv / 1e3);
     SET_AS(d, rig.world.ltc.ntc.upper_leg, FLAG, d->plan.ntc.leg == BMS_NTC_UPPER_LEG);
 }
 

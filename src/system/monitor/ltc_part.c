@@ -1,0 +1,206 @@
+/* The monitor part: LTC68xx chips in a pack. */
+#include "bms/monitor.h"
+
+#include "../../afe/ltc/ltc_readout.h"
+#include "../pack_config.h"
+#include "monitor_shared.h"
+
+/* The converter saturates at 5.73 V, which would hide an open sensor. A dead rail gives any ratio. */
+#define MAX_SUPPLY_MV 5600U
+#define MIN_SUPPLY_MV 1000U
+
+static const bms_monitor_config_t *settings_of(const bms_monitor_t *monitor)
+{
+    return ONLY(bms_monitor, monitor->config);
+}
+
+static thermistors_t thermistors_in(const bms_monitor_config_t *config)
+{
+    return (thermistors_t){.ntc = config->ntc,
+                           .masks = config->thermistor_masks,
+                           .muxes = config->ltc.muxes,
+                           .mask = config->thermistor_mask,
+                           .mux_count = config->ltc.mux_count,
+                           .device_count = config->ltc.device_count};
+}
+
+static uint16_t supply_of(const bms_monitor_t *monitor, const bms_ltc_device_t *device)
+{
+    const bms_monitor_config_t *config = settings_of(monitor);
+    const unsigned supply = config->supply_mv != 0 ? config->supply_mv * CODES_PER_MV + READING_FIRST_CODE
+                                                   : gpio_result(&monitor->ltc, device, config->supply_gpio);
+    const unsigned code = supply - READING_FIRST_CODE;
+    const bool in_range = code >= MIN_SUPPLY_MV * CODES_PER_MV && code <= MAX_SUPPLY_MV * CODES_PER_MV;
+
+    return (uint16_t)(supply < READING_FIRST_CODE || in_range ? supply : (unsigned)BMS_ERR_RANGE);
+}
+
+static void read_gpios(const bms_ltc_t *ltc, const bms_ltc_device_t *device, uint16_t *results)
+{
+    /* A short cut for when nothing casts doubt on the results that the device holds. */
+    const bool sound = !SMALL_CODE && vet_result(ltc, device, READING_FIRST_CODE) == READING_FIRST_CODE;
+
+    for (unsigned gpio = 1; gpio <= config_of(ltc)->chip->gpio_count; gpio++) {
+        const unsigned stored = device->aux[aux_slot(gpio)];
+        *results++ =
+            (uint16_t)(sound && stored >= READING_FIRST_CODE ? stored : vet_result(ltc, device, stored));
+    }
+}
+
+static void on_gpios(void *context)
+{
+    const bms_monitor_t *monitor = context;
+    const bms_ltc_t *ltc = &monitor->ltc;
+    const thermistors_t thermistors = thermistors_in(settings_of(monitor));
+    dividers_t dividers;
+    unsigned sensor = 0;
+
+    dividers.connected = thermistors.mux_count != 0 && ltc->mux.ready ? ltc->mux.inputs : NULL;
+    dividers.sampled_ms = (uint16_t)ltc->gpios.sampled_ms;
+    for (unsigned index = 0; index < thermistors.device_count; index++) {
+        const bms_ltc_device_t *device = &settings_of(monitor)->ltc.devices[index];
+        dividers.supply = supply_of(monitor, device);
+        dividers.failed = device->diagnosis != BMS_OK;
+        read_gpios(ltc, device, dividers.gpios);
+        sensor = bms_thermistors_store(&thermistors, index, &dividers, ltc->snapshot, sensor);
+    }
+}
+
+static bool describe(const void *driver, uint8_t index, bms_chip_t *chip)
+{
+    const bms_ltc_t *ltc = driver;
+    int32_t die_cdeg = INT16_MAX;
+
+    if (bms_ltc_die_temperature(ltc, index, &die_cdeg) == BMS_ERR_ARGUMENT) {
+        return false;
+    }
+    const bms_ltc_device_t *device = &config_of(ltc)->devices[index];
+    chip->channels = device->channels;
+    chip->die_cdeg = (int16_t)(die_cdeg < INT16_MAX ? die_cdeg : INT16_MAX);
+    chip->open_pin = device->open_pin;
+    chip->answers = device->link == BMS_OK;
+    return true;
+}
+
+static uint16_t bleed(void *driver, const uint8_t *cells)
+{
+    bms_ltc_t *ltc = driver;
+    (void)bms_ltc_bleed(ltc, cells);
+    return ltc->counters.bleeding_ms;
+}
+
+static const char *cannot_bleed(const bms_ltc_config_t *config)
+{
+    if (IS_NULL(config->bleeding)) {
+        return ROM_STRING("ltc.bleeding");
+    }
+    /* They find open wires and measure the die. */
+    return IS_NULL(config->diagnostics) ? ROM_STRING("ltc.diagnostics") : NULL;
+}
+
+static bms_status_t start_driver(bms_monitor_t *monitor, bms_pack_t *pack, const char **refused)
+{
+    const bms_monitor_config_t *config = settings_of(monitor);
+    bms_ltc_t *ltc = &monitor->ltc;
+
+    bms_ltc_bind(ltc, &config->ltc, pack->hal, &pack->snapshot);
+    ltc->link.call_interval_us = pack_config(pack)->call_interval_us;
+    if (config->supply_mv > MAX_SUPPLY_MV || config->supply_gpio > 9) {
+        return REFUSE(refused, "monitor.supply");
+    }
+    const thermistors_t thermistors = thermistors_in(config);
+    const unsigned gpios = 1U << config->supply_gpio >> 1 | bms_thermistors_gpios(&thermistors);
+    ltc->layout.gpio_mask = (uint16_t)(ltc->layout.gpio_mask | gpios);
+    return bms_ltc_start(ltc, refused);
+}
+
+static void claim(const void *config, bms_pack_t *pack)
+{
+    const thermistors_t thermistors = thermistors_in(ONLY(bms_monitor, config));
+    bms_monitor_claim(&thermistors, pack);
+}
+
+static void declare(const bms_monitor_t *monitor, bms_pack_t *pack, uint32_t busy_us)
+{
+    const bms_ltc_timing_t *timing = &monitor->ltc.timing;
+    bms_source_t source = {BMS_CELL_UV, timing->cell_ms, timing->startup_ms, busy_us};
+
+    bms_pack_declare(pack, &source);
+    if (monitor->ltc.gpios.listener != NULL) {
+        source.quantity = BMS_TEMPERATURE_CDEG;
+        source.refresh_ms = timing->gpio_ms;
+        source.busy_us = 0;
+        bms_pack_declare(pack, &source);
+    }
+}
+
+static bms_status_t init(void *state, const void *config, bms_pack_t *pack, const char **refused)
+{
+    bms_monitor_t *monitor = state;
+
+    monitor->config = config;
+    if (settings_of(monitor) != config) {
+        return REFUSE_NOT_ONLY(refused);
+    }
+    const thermistors_t thermistors = thermistors_in(settings_of(monitor));
+    bms_status_t status = start_driver(monitor, pack, refused);
+    if (status == BMS_OK) {
+        status = bms_monitor_check(&thermistors, pack, refused);
+    }
+    if (status != BMS_OK) {
+        return status;
+    }
+    if (bms_thermistors_count(&thermistors) != 0) {
+        bms_ltc_listen(&monitor->ltc, on_gpios, monitor);
+    }
+    monitor->chips = (bms_chips_t){&monitor->ltc, describe, bleed, cannot_bleed(&settings_of(monitor)->ltc)};
+    pack->chips = &monitor->chips;
+    declare(monitor, pack, monitor->ltc.timing.busy_us);
+    /* The diagnostics have deadlines of their own. On a slow task, protection runs in every step anyway. */
+    const bool slow =
+        settings_of(monitor)->ltc.periodic && pack_config(pack)->call_interval_us >= 1000UL * ACTING_MS;
+    pack_limit_tick(pack, slow ? 1U : ACTING_MS - 1U);
+    return BMS_OK;
+}
+
+/* The other parts block between any two steps of the driver, so it is timed again. */
+static bms_status_t start(void *state, bms_pack_t *pack, const char **refused)
+{
+    bms_monitor_t *monitor = state;
+    bms_ltc_t *ltc = &monitor->ltc;
+
+    if (settings_of(monitor)->ltc.timing != NULL) {
+        return BMS_OK;
+    }
+    const uint32_t declared_us = ltc->timing.busy_us;
+    ltc->link.others_us = pack->busy_us - declared_us;
+    ltc->checks.stall_ms = saturate_u16(ceil_us_to_ms(bms_pack_declare_rare(pack, 0)));
+    if (ltc->link.others_us == 0 && ltc->checks.stall_ms == 0) {
+        return BMS_OK;
+    }
+    const bms_status_t status = bms_ltc_plan(ltc, refused);
+    declare(monitor, pack, ltc->timing.busy_us - declared_us);
+    return status;
+}
+
+static uint32_t step(void *state, bms_pack_t *pack)
+{
+    (void)pack;
+    return bms_ltc_step(&((bms_monitor_t *)state)->ltc);
+}
+
+static void trip(void *state, bms_pack_t *pack, bms_fault_t *fault)
+{
+    const bms_monitor_t *monitor = state;
+    const thermistors_t thermistors = thermistors_in(settings_of(monitor));
+    (void)pack;
+    bms_monitor_locate(&thermistors, &monitor->chips, fault);
+}
+
+const bms_part_type_t bms_monitor_part = {.init = init,
+                                          .step = step,
+                                          .trip = trip,
+                                          .measures = true,
+                                          .claim = claim,
+                                          .start = start,
+                                          .rank = RANK_MONITOR};

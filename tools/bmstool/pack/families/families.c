@@ -1,0 +1,55 @@
+#include <string.h>
+
+#include "pack/description.h"
+
+/* The word, the family, the library's object, the simulated chip, channels, GPIOs and the most devices. */
+#define CHIPS(ROW)                                                             \
+    ROW("ltc6811-1", FAMILY_LTC, &bms_ltc6811_1, BMS_SIM_LTC6811_1, 12, 5, 32) \
+    ROW("ltc6811-2", FAMILY_LTC, &bms_ltc6811_2, BMS_SIM_LTC6811_2, 12, 5, 16) \
+    ROW("ltc6812", FAMILY_LTC, &bms_ltc6812, BMS_SIM_LTC6812, 15, 9, 32)       \
+    ROW("ltc6813", FAMILY_LTC, &bms_ltc6813, BMS_SIM_LTC6813, 18, 9, 32)
+
+#define AS_CHOICE(word, family, kind, ...) {word, #kind},
+#define AS_CHIP(word, family, kind, simulated, ...) \
+    {word, &(family), kind, #kind, simulated, #simulated, __VA_ARGS__},
+
+static const choice_t WORDS[] = {CHIPS(AS_CHOICE)};
+const form_t MONITOR_CHIP = {.kind = FORM_CHOICE, CHOICES(WORDS)};
+const monitor_chip_t MONITOR_CHIPS[] = {CHIPS(AS_CHIP)};
+const family_t *const FAMILIES[] = {&FAMILY_LTC, NULL};
+
+const family_t *family_of(const bms_part_t *part)
+{
+    const family_t *const *family = FAMILIES;
+    while (*family != NULL && (*family)->part != part->type) {
+        family++;
+    }
+    return *family;
+}
+
+const char *family_field(const char *field)
+{
+    for (const family_t *const *family = FAMILIES; *family != NULL; family++) {
+        const size_t length = strlen((*family)->name);
+        if (strncmp(field, (*family)->name, length) == 0 && field[length] == '.') {
+            return field + length + 1;
+        }
+    }
+    return NULL;
+}
+
+void refuse_untaken(description_t *d, const section_t *section)
+{
+    static const char PLANNED[] = "plan.chips.";
+    bool is_anothers = false;
+    for (const family_t *const *family = FAMILIES; *family != NULL; family++) {
+        is_anothers |= (*family)->own_keys == section && *family != d->chip->family;
+    }
+    for (const pack_key_t *row = section->keys; row->name != NULL; row++) {
+        const bool is_left =
+            strncmp(row->field.path, PLANNED, strlen(PLANNED)) == 0 && !is_taken(d, row->field);
+        if ((is_anothers || is_left) && !row->required && is_stated(d, section->name, row->name)) {
+            REJECT(d, section->name, row->name, "does not apply to chip = %s", d->chip->word);
+        }
+    }
+}
