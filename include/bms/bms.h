@@ -18,6 +18,7 @@
 #include "bms/charger.h"
 #include "bms/charging.h"
 #include "bms/chemistry.h"
+#include "bms/chips.h"
 #include "bms/console.h"
 #include "bms/contactors.h"
 #include "bms/coordinator.h"

@@ -80,7 +80,6 @@ static const bms_estimator_config_t estimator_config = {
 };
 
 static const bms_balancing_config_t balancing_config = {
-    .ltc = &pack_monitor.ltc,
     .memory = balancing_memory,
     .floor_uv = BMS_UV(3.5), /* floor_V = 3.5 */
     .period_ms = 1000, /* period_ms = 1000 */

@@ -100,7 +100,6 @@ static const bms_button_config_t button_2_config = {
 };
 
 static const bms_balancing_config_t balancing_config = {
-    .ltc = &formula_monitor.ltc,
     .memory = balancing_memory,
     .floor_uv = BMS_UV(3.5), /* floor_V = 3.5 */
     .top_uv = BMS_UV(4.05), /* top_V = 4.05 */
