@@ -48,42 +48,56 @@ extern "C" {
 
 /**
  * Where the sources disagree, or a fact is only remembered, the chip can behave the other way. A driver
- * should work with any set of these. Each comment ends with what the chip does without it.
+ * should work with any set of these.
  */
 typedef enum {
-    BMS_SIM_ADBMS_COUNTS_BAD_WRITES = 0x0001,  /**< A write with a wrong data PEC is counted. It is not. */
-    BMS_SIM_ADBMS_COUNTS_FEWER = 0x0002,       /**< Polls, WRCOMM, STCOMM, CLOVUV, CLRFC and CLRSPIN are not
-                                                    counted. They are, by one source. */
-    BMS_SIM_ADBMS_KEEPS_RESULTS = 0x0004,      /**< ADCV and ADSV leave old results. They set 0x8000. */
-    BMS_SIM_ADBMS_CLRCELL_CLEARS_ALL = 0x0008, /**< CLRCELL clears filtered and S results. It leaves them. */
-    BMS_SIM_ADBMS_AVERAGES_ONE = 0x0010,       /**< A lone C result is stored as the average. It is not. */
-    BMS_SIM_ADBMS_SNAP_FREEZES_AUX = 0x0020,   /**< SNAP freezes auxiliary results too. They move on. */
-    BMS_SIM_ADBMS_SNAP_DROPS_RESULTS =
-        0x0040,                              /**< Results that end under SNAP are lost. UNSNAP shows them. */
-    BMS_SIM_ADBMS_WRITABLE_STATE = 0x0080,   /**< WRCFGA writes SNAP_ST and MUTE_ST. They are read-only. */
-    BMS_SIM_ADBMS_GPIOS_START_HIGH = 0x0100, /**< GPIO results are 0x7FFF after a reset. They are 0x8000. */
-    BMS_SIM_ADBMS_SWAPS_VDE = 0x0200,        /**< VDE is bit 7 and VDEL bit 6. VDEL is bit 7. */
-    BMS_SIM_ADBMS_WIDER_CTH = 0x0400,        /**< CTH 2 and 7 are 9.1 and 45.05 mV. They are 9 and 40.05. */
-    BMS_SIM_ADBMS_NINE_GPIOS = 0x0800,       /**< GPIO10 is missing and reads 0 V. There are ten. */
-    BMS_SIM_ADBMS_TAKES_CONT_DCP = 0x1000, /**< DCP with CONT is obeyed, as if without DCP. It is ignored. */
-    BMS_SIM_ADBMS_S_IGNORES_BLEEDING = 0x2000, /**< The S-ADC reads a bleeding cell. It reads near 0 V. */
-    BMS_SIM_ADBMS_DCC_BEATS_MUTE = 0x4000,     /**< MUTE stops only PWM. It stops DCC too. */
-    BMS_SIM_ADBMS_DCC_OUTLASTS_HOST = 0x8000,  /**< DCC holds until the discharge timer ends. The watchdog
-                                                    drops it. */
-    BMS_SIM_ADBMS_IGNORES_DTMEN = 0x10000,     /**< DTMEN does nothing. It stops PWM on cells under VUV. */
-    BMS_SIM_ADBMS_ALL_VARIANTS = 0x1FFFF,      /**< All of the above. */
+    /** A write with a wrong data PEC is counted, though it is still not stored. */
+    BMS_SIM_ADBMS_COUNTS_BAD_WRITES = 0x00001,
+    /** Polls, WRCOMM, STCOMM, CLOVUV, CLRFC and CLRSPIN are not counted. Only one source says they are. */
+    BMS_SIM_ADBMS_COUNTS_FEWER = 0x00002,
+    /** ADCV and ADSV leave the old results, instead of setting them to 0x8000. */
+    BMS_SIM_ADBMS_KEEPS_RESULTS = 0x00004,
+    /** CLRCELL clears the filtered and the S results too. */
+    BMS_SIM_ADBMS_CLRCELL_CLEARS_ALL = 0x00008,
+    /** A single ADCV without RD stores its result as the average too. */
+    BMS_SIM_ADBMS_AVERAGES_ONE = 0x00010,
+    /** SNAP freezes the auxiliary results too. */
+    BMS_SIM_ADBMS_SNAP_FREEZES_AUX = 0x00020,
+    /** Results that end under SNAP are lost, instead of showing after UNSNAP. */
+    BMS_SIM_ADBMS_SNAP_DROPS_RESULTS = 0x00040,
+    /** WRCFGA writes SNAP_ST and MUTE_ST, which are otherwise read-only. */
+    BMS_SIM_ADBMS_WRITABLE_STATE = 0x00080,
+    /** GPIO results are 0x7FFF after a reset, instead of 0x8000. */
+    BMS_SIM_ADBMS_GPIOS_START_HIGH = 0x00100,
+    /** VDE is bit 7 and VDEL bit 6, instead of the reverse. */
+    BMS_SIM_ADBMS_SWAPS_VDE = 0x00200,
+    /** CTH 2 and 7 mean 9.1 and 45.05 mV, instead of 9 and 40.05 mV. */
+    BMS_SIM_ADBMS_WIDER_CTH = 0x00400,
+    /** GPIO10 is missing, and reads 0 V. */
+    BMS_SIM_ADBMS_NINE_GPIOS = 0x00800,
+    /** A command with both DCP and CONT is obeyed as if it lacked DCP, instead of being ignored. */
+    BMS_SIM_ADBMS_TAKES_CONT_DCP = 0x01000,
+    /** The S-ADC reads a bleeding cell as the C-ADC does, instead of near 0 V. */
+    BMS_SIM_ADBMS_S_IGNORES_BLEEDING = 0x02000,
+    /** MUTE stops only PWM, and not DCC. */
+    BMS_SIM_ADBMS_DCC_BEATS_MUTE = 0x04000,
+    /** While the discharge timer runs, DCC stays set when the watchdog expires. */
+    BMS_SIM_ADBMS_DCC_OUTLASTS_HOST = 0x08000,
+    /** DTMEN does not stop the discharge of cells under VUV. */
+    BMS_SIM_ADBMS_IGNORES_DTMEN = 0x10000,
+    /** All of the above. */
+    BMS_SIM_ADBMS_ALL_VARIANTS = 0x1FFFF,
 } bms_sim_adbms_variant_t;
 
 /** What only these chips have. */
 typedef struct {
     uint32_t variants;      /**< A set of #bms_sim_adbms_variant_t. */
-    double open_wire_share; /**< What is left of a sound S result under OW. 0: 0.9. Of a C result 0.83 is. */
+    double open_wire_share; /**< What OW leaves of a sound S result. 0: 0.9. It leaves 0.83 of a C result. */
     double gpio_test_a;     /**< The current of the GPIOs' open-wire test. 0: 200 µA, from memory. */
     uint8_t device_id; /**< Bits 6 to 1 of the serial number's byte 1. 0: 3. The ADES1830's is unknown. */
 } bms_sim_adbms_config_t;
 
-/** The truth about one chip, beyond bms_sim_device(), whose SC is VPV here. SNAP does not hide results from
- * either. */
+/** The truth about one chip, whatever SNAP shows. The rest is in bms_sim_device(), whose SC is VPV here. */
 typedef struct {
     uint16_t averaged[16]; /**< The averaged results. bms_sim_device() has the C results. */
     uint16_t filtered[16]; /**< The filtered results. */
