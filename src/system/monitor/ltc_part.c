@@ -14,7 +14,7 @@ static const bms_monitor_config_t *settings_of(const bms_monitor_t *monitor)
     return ONLY(bms_monitor, monitor->config);
 }
 
-static thermistors_t thermistors_in(const bms_monitor_config_t *config)
+static FOLDED thermistors_t thermistors_in(const bms_monitor_config_t *config)
 {
     return (thermistors_t){.ntc = config->ntc,
                            .masks = config->thermistor_masks,

@@ -3,7 +3,7 @@
 #include "../pack_config.h"
 #include "monitor_shared.h"
 
-void bms_monitor_claim(const thermistors_t *thermistors, bms_pack_t *pack)
+FOLDED void bms_monitor_claim(const thermistors_t *thermistors, bms_pack_t *pack)
 {
     bms_pack_claim_readings(pack, BMS_CELL_UV, 0, pack_config(pack)->snapshot.cell_count,
                             bms_field_cell_count);
@@ -11,7 +11,8 @@ void bms_monitor_claim(const thermistors_t *thermistors, bms_pack_t *pack)
                             bms_field_temperature_count);
 }
 
-bms_status_t bms_monitor_check(const thermistors_t *thermistors, const bms_pack_t *pack, const char **refused)
+FOLDED bms_status_t bms_monitor_check(const thermistors_t *thermistors, const bms_pack_t *pack,
+                                      const char **refused)
 {
     const unsigned sensors = bms_thermistors_count(thermistors);
     if (sensors > pack_config(pack)->snapshot.temperature_count) {
@@ -53,7 +54,7 @@ static void move_to_open_pin(bms_fault_t *fault, const bms_chip_t *chip, unsigne
     fault->index = (uint16_t)(first_cell + (below != 0 ? below - 1U : 0));
 }
 
-void bms_monitor_locate(const thermistors_t *thermistors, const bms_chips_t *chips, bms_fault_t *fault)
+FOLDED void bms_monitor_locate(const thermistors_t *thermistors, const bms_chips_t *chips, bms_fault_t *fault)
 {
     const bool is_cell = fault->quantity == BMS_CELL_UV;
     unsigned before = fault->index;

@@ -3,7 +3,7 @@
 #include "../../hal/config_of.h"
 #include "monitor_shared.h"
 
-unsigned bms_thermistors_gpios(const thermistors_t *thermistors)
+FOLDED unsigned bms_thermistors_gpios(const thermistors_t *thermistors)
 {
     unsigned gpios = 0;
     for (unsigned device = 0; device < thermistors->device_count; device++) {
@@ -12,7 +12,7 @@ unsigned bms_thermistors_gpios(const thermistors_t *thermistors)
     return gpios;
 }
 
-unsigned bms_thermistors_count(const thermistors_t *thermistors)
+FOLDED unsigned bms_thermistors_count(const thermistors_t *thermistors)
 {
     unsigned sensors = 0;
     for (unsigned device = 0; device < thermistors->device_count; device++) {
@@ -51,8 +51,8 @@ static inline void store(const bms_ntc_t *ntc, const dividers_t *dividers, uint1
     }
 }
 
-unsigned bms_thermistors_store(const thermistors_t *thermistors, unsigned device, const dividers_t *dividers,
-                               bms_snapshot_t *snapshot, unsigned sensor)
+FOLDED unsigned bms_thermistors_store(const thermistors_t *thermistors, unsigned device,
+                                      const dividers_t *dividers, bms_snapshot_t *snapshot, unsigned sensor)
 {
     const bool scanned = dividers->connected == NULL;
     const uint16_t *signal = dividers->gpios;
