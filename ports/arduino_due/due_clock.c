@@ -51,8 +51,7 @@ void bms_arduino_due_wait(bms_arduino_due_t *due, uint32_t duration_us)
     uint32_t looks = LOOKS(duration_us + 1U, CORE_MHZ);
     do {
         bms_due_feed_serial(due);
-    } while (!(due->hal.can_receive != NULL && bms_due_can_waiting()) &&
-             REG(TC0_CV) - start < duration_us * TICKS_PER_US && --looks > 0);
+    } while (!bms_due_can_waiting(due) && REG(TC0_CV) - start < duration_us * TICKS_PER_US && --looks > 0);
 }
 
 bms_status_t bms_due_start_clock(bms_arduino_due_t *due, const char **refused)

@@ -28,7 +28,7 @@ static inline void enable_clock(unsigned peripheral_id)
 void bms_due_connect(unsigned line, peripheral_t peripheral);
 void bms_due_release_pull_up(unsigned line);
 void bms_due_feed_serial(bms_arduino_due_t *due);
-bool bms_due_can_waiting(void);
+bool bms_due_can_waiting(const bms_arduino_due_t *due);
 
 /* Each starts its hardware and fills in its part of the HAL. */
 void bms_due_start_pins(bms_arduino_due_t *due);

@@ -172,13 +172,12 @@ bms_status_t bms_stm32f4_cube_add_spi(bms_stm32f4_cube_t *cube, SPI_HandleTypeDe
 
 #define FIRST_CAN2_BANK 14U
 
-static bms_status_t can_send(void *context, const bms_can_frame_t *frame)
+static bms_status_t send_on(void *can, const bms_can_frame_t *frame)
 {
-    const bms_stm32f4_cube_t *cube = context;
     if (!is_valid_frame(frame)) {
         return BMS_ERR_HAL;
     }
-    if (HAL_CAN_GetTxMailboxesFreeLevel(cube->can) == 0) {
+    if (HAL_CAN_GetTxMailboxesFreeLevel(can) == 0) {
         return BMS_ERR_FULL;
     }
     /* Copies, since older releases of Cube take pointers that are not const. */
@@ -191,15 +190,14 @@ static bms_status_t can_send(void *context, const bms_can_frame_t *frame)
         .DLC = frame->size,
     };
     uint32_t mailbox = 0;
-    return HAL_CAN_AddTxMessage(cube->can, &header, copy.data, &mailbox) == HAL_OK ? BMS_OK : BMS_ERR_HAL;
+    return HAL_CAN_AddTxMessage(can, &header, copy.data, &mailbox) == HAL_OK ? BMS_OK : BMS_ERR_HAL;
 }
 
-static bms_status_t can_receive(void *context, bms_can_frame_t *frame)
+static bms_status_t receive_on(void *can, bms_can_frame_t *frame)
 {
-    const bms_stm32f4_cube_t *cube = context;
-    for (uint32_t left = HAL_CAN_GetRxFifoFillLevel(cube->can, CAN_RX_FIFO0); left > 0; left--) {
+    for (uint32_t left = HAL_CAN_GetRxFifoFillLevel(can, CAN_RX_FIFO0); left > 0; left--) {
         CAN_RxHeaderTypeDef header;
-        if (HAL_CAN_GetRxMessage(cube->can, CAN_RX_FIFO0, &header, frame->data) != HAL_OK) {
+        if (HAL_CAN_GetRxMessage(can, CAN_RX_FIFO0, &header, frame->data) != HAL_OK) {
             return BMS_ERR_HAL;
         }
         if (header.RTR == CAN_RTR_DATA) {
@@ -210,6 +208,16 @@ static bms_status_t can_receive(void *context, bms_can_frame_t *frame)
         }
     }
     return BMS_ERR_NO_DATA;
+}
+
+static bms_status_t can_send(void *context, const bms_can_frame_t *frame)
+{
+    return send_on(((const bms_stm32f4_cube_t *)context)->can, frame);
+}
+
+static bms_status_t can_receive(void *context, bms_can_frame_t *frame)
+{
+    return receive_on(((const bms_stm32f4_cube_t *)context)->can, frame);
 }
 
 static bool accept_everything(CAN_HandleTypeDef *can)
@@ -254,7 +262,7 @@ static const char *start_can(CAN_HandleTypeDef *can)
 
 bms_status_t bms_stm32f4_cube_add_can(bms_stm32f4_cube_t *cube, CAN_HandleTypeDef *can, const char **refused)
 {
-    if (can == NULL) {
+    if (can == NULL || can == cube->second_can.context) {
         return blame(refused, "stm32f4_cube.can", BMS_ERR_CONFIG);
     }
     const char *failed = start_can(can);
@@ -264,6 +272,22 @@ bms_status_t bms_stm32f4_cube_add_can(bms_stm32f4_cube_t *cube, CAN_HandleTypeDe
     cube->can = can;
     cube->hal.can_send = can_send;
     cube->hal.can_receive = can_receive;
+    return BMS_OK;
+}
+
+bms_status_t bms_stm32f4_cube_add_second_can(bms_stm32f4_cube_t *cube, CAN_HandleTypeDef *can,
+                                             const char **refused)
+{
+    if (can == NULL || can == cube->can) {
+        return blame(refused, "stm32f4_cube.second_can", BMS_ERR_CONFIG);
+    }
+    const char *failed = start_can(can);
+    if (failed != NULL) {
+        return blame(refused, failed, BMS_ERR_HAL);
+    }
+    cube->second_can = (bms_can_bus_t){can, send_on, receive_on};
+    cube->hal.more_can = &cube->second_can;
+    cube->hal.more_can_count = 1;
     return BMS_OK;
 }
 

@@ -41,7 +41,7 @@ bms_status_t bms_stm32f4_init(bms_stm32f4_t *mcu, const bms_stm32f4_config_t *co
 {
     /* Those whose pins the user chooses come last, so that a pin that is taken already is refused. */
     static bms_status_t (*const starts[])(bms_stm32f4_t *, const char **) = {
-        bms_f4_start_clock, bms_f4_start_serial, bms_f4_start_can,
+        bms_f4_start_clock, bms_f4_start_serial, bms_f4_start_can, bms_f4_start_second_can,
         bms_f4_start_pwm,   bms_f4_start_spi,    bms_f4_start_adc,
     };
     *mcu = (bms_stm32f4_t){.hal = {.context = mcu, .watchdog_kick = watchdog_kick}, .config = config};

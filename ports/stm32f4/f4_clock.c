@@ -47,8 +47,7 @@ void bms_stm32f4_wait(bms_stm32f4_t *mcu, uint32_t duration_us)
     uint32_t looks = LOOKS(duration_us + 1U, CORE_MHZ);
     do {
         bms_f4_feed_serial(mcu);
-    } while (!(mcu->hal.can_receive != NULL && bms_f4_can_waiting()) &&
-             REG(TIM2_CNT) - start_us < duration_us && --looks > 0);
+    } while (!bms_f4_can_waiting(mcu) && REG(TIM2_CNT) - start_us < duration_us && --looks > 0);
 }
 
 static bool start_oscillator(bool bypass)
@@ -78,7 +77,8 @@ bms_status_t bms_f4_start_clock(bms_stm32f4_t *mcu, const char **refused)
 {
     const bms_stm32f4_config_t *config = mcu->config;
     const uint32_t mhz = config->oscillator_mhz;
-    if (mhz == 0 ? config->can.bit_rate != 0 : mhz < 4 || mhz > 26) {
+    const bool has_can = config->can.bit_rate != 0 || config->second_can.bit_rate != 0;
+    if (mhz == 0 ? has_can : mhz < 4 || mhz > 26) {
         return blame(refused, "stm32f4.oscillator_mhz", BMS_ERR_CONFIG);
     }
     if (mhz != 0 && !start_oscillator(config->oscillator_bypass)) {

@@ -47,13 +47,14 @@ static inline void start_timer(uint32_t timer, uint32_t divider, uint32_t top)
 void bms_f4_connect(unsigned pin, unsigned function, bool pull_up);
 bool bms_f4_make_analog(unsigned pin);
 void bms_f4_feed_serial(bms_stm32f4_t *mcu);
-bool bms_f4_can_waiting(void);
+bool bms_f4_can_waiting(const bms_stm32f4_t *mcu);
 
 /* Each starts its hardware and fills in its part of the HAL. */
 void bms_f4_start_pins(bms_stm32f4_t *mcu);
 bms_status_t bms_f4_start_clock(bms_stm32f4_t *mcu, const char **refused);
 bms_status_t bms_f4_start_serial(bms_stm32f4_t *mcu, const char **refused);
 bms_status_t bms_f4_start_can(bms_stm32f4_t *mcu, const char **refused);
+bms_status_t bms_f4_start_second_can(bms_stm32f4_t *mcu, const char **refused);
 bms_status_t bms_f4_start_pwm(bms_stm32f4_t *mcu, const char **refused);
 bms_status_t bms_f4_start_spi(bms_stm32f4_t *mcu, const char **refused);
 bms_status_t bms_f4_start_adc(bms_stm32f4_t *mcu, const char **refused);

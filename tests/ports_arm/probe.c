@@ -233,6 +233,34 @@ TEST(can_receives_in_order_what_its_filters_pass)
     assert_int_equal(hal->can_receive(board, &frame), BMS_ERR_NO_DATA);
 }
 
+TEST(the_second_can_bus_has_its_own_wire_mailboxes_and_filters)
+{
+    static const bms_can_frame_t own[] = {{0x18FF50E5, true, 8, {1, 2, 3, 4, 5, 6, 7, 8}},
+                                          {0x2A5, false, 1, {9}}};
+    const bms_can_bus_t second = bms_hal_can_bus(hal, 1);
+    bms_can_frame_t frame = {0};
+    assert_non_null(second.send);
+    for (size_t i = 0; i < 3; i++) {
+        assert_int_equal(hal->can_send(board, &frames[i]), BMS_OK);
+        bms_sim_can_inject_on(board->sim, 1, &frames[i]);
+    }
+    for (size_t i = 0; i < 2; i++) {
+        assert_int_equal(second.send(board, &own[i]), BMS_OK);
+        assert_true(bms_sim_can_take_on(board->sim, 1, &frame, NULL));
+        expect_frame(&frame, &own[i]);
+        bms_sim_can_inject_on(board->sim, 1, &own[i]);
+    }
+    const uint64_t before_us = bms_sim_now_us(board->sim);
+    wait_us(100000);
+    assert_between(bms_sim_now_us(board->sim) - before_us, 0, 1000);
+    assert_int_equal(hal->can_receive(board, &frame), BMS_ERR_NO_DATA);
+    for (size_t i = 0; i < 2; i++) {
+        assert_int_equal(second.receive(board, &frame), BMS_OK);
+        expect_frame(&frame, &own[i]);
+    }
+    assert_int_equal(second.receive(board, &frame), BMS_ERR_NO_DATA);
+}
+
 TEST(the_serial_port_queues_what_fits)
 {
     uint8_t sent[300];
@@ -319,6 +347,7 @@ int probe_run_tests(const probe_t *probe)
         PROBE_TEST(pwm_has_its_frequency_and_duty),
         PROBE_TEST(can_sends_three_frames_and_then_is_full),
         PROBE_TEST(can_receives_in_order_what_its_filters_pass),
+        PROBE_TEST(the_second_can_bus_has_its_own_wire_mailboxes_and_filters),
         PROBE_TEST(the_serial_port_queues_what_fits),
         PROBE_TEST(the_watchdog_takes_its_time_out),
         PROBE_TEST(every_wait_on_dead_hardware_ends),

@@ -11,7 +11,11 @@
 
 #define NO_DEFECT ((tamper_t){0})
 
-/* The CAN bus that the tests expect. */
+/* The CAN buses that the tests expect. The second has its own rate, and passes other frames. */
+#define PROBE_SECOND_CAN                                                                       \
+    {                                                                                          \
+        .bit_rate = 250000, .standard = {0x200, 0x700}, .extended = { 0x18FF50E5, 0x1FFFFFFF } \
+    }
 #define PROBE_CAN                                                                              \
     {                                                                                          \
         .bit_rate = 500000, .standard = {0x100, 0x700}, .extended = { 0x1ABC0000, 0x1FFF0000 } \

@@ -11,6 +11,7 @@ static const bms_arduino_due_config_t everything = {
     .pwm_hz = 1000,
     .baud = 115200,
     .can = PROBE_CAN,
+    .second_can = PROBE_SECOND_CAN,
 };
 
 static const probe_t due = {
@@ -49,6 +50,8 @@ TEST(refuses_a_wrong_field_by_name)
         {{.analog_inputs = 1U << 12}, "arduino_due.analog_inputs"},
         {{.pwm_hz = 1}, "arduino_due.pwm_hz"},
         {{.baud = 2000000}, "arduino_due.baud"},
+        {{.second_can = {.bit_rate = 800000}}, "arduino_due.second_can"},
+        {{.select_pin = BMS_PIN_INVERTED(53), .second_can = {.bit_rate = 250000}}, "arduino_due.select_pin"},
         {{.can = {.bit_rate = 800000}}, "arduino_due.can"},
         {{.can = {.bit_rate = 500000, .standard = {.id = 0x800}}}, "arduino_due.can"},
     };

@@ -238,6 +238,21 @@ TEST(can_carries_both_kinds_of_frame)
     assert_int_equal(hal->can_receive(&cube, &seen[0]), BMS_ERR_NO_DATA);
 }
 
+TEST(a_controller_can_be_bus_1_but_not_both_buses)
+{
+    bms_can_frame_t frame = {.id = 0x234};
+    hcan1.Instance = CAN2;
+    assert_int_equal(bms_stm32f4_cube_add_second_can(&cube, &hcan1, NULL), BMS_OK);
+    assert_refuses(bms_stm32f4_cube_add_can(&cube, &hcan1, &refused), "stm32f4_cube.can");
+    assert_refuses(bms_stm32f4_cube_add_second_can(&cube, NULL, &refused), "stm32f4_cube.second_can");
+    const bms_can_bus_t second = bms_hal_can_bus(hal, 1);
+    assert_true(hal->can_send == NULL && second.context == &hcan1);
+    bms_sim_can_inject(stand_in.sim, &frame);
+    assert_int_equal(second.receive(second.context, &frame), BMS_OK);
+    assert_int_equal(second.send(second.context, &frame), BMS_OK);
+    assert_true(bms_sim_can_take(stand_in.sim, &frame, NULL) && frame.id == 0x234);
+}
+
 TEST(the_serial_port_keeps_bytes_until_they_are_sent)
 {
     uint8_t sent[2000];
@@ -320,6 +335,7 @@ int main(void)
         cmocka_unit_test_setup(can_loses_and_reorders_no_frame_on_a_troubled_bus, start),
         cmocka_unit_test_setup(nor_does_a_controller_that_runs_already_and_keeps_its_filters, start),
         cmocka_unit_test_setup(can_carries_both_kinds_of_frame, start),
+        cmocka_unit_test_setup(a_controller_can_be_bus_1_but_not_both_buses, start),
         cmocka_unit_test_setup(the_serial_port_keeps_bytes_until_they_are_sent, start),
         cmocka_unit_test_setup(pwm_adc_and_watchdog_work, start),
         cmocka_unit_test_setup(storage_keeps_to_its_sectors, start),

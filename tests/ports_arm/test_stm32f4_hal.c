@@ -17,6 +17,7 @@ static const bms_stm32f4_config_t everything = {
     .storage = true,
     .can = PROBE_CAN,
     .can_pins = BMS_STM32F4_CAN_PA11_PA12,
+    .second_can = PROBE_SECOND_CAN,
 };
 
 static const probe_t f407 = {
@@ -55,6 +56,13 @@ TEST(refuses_a_wrong_field_by_name)
         {{.select_pin = SELECT, .spi_khz = 328}, "stm32f4.spi_khz"},
         {{.baud = 115200, .analog_inputs = 1U << 2}, "stm32f4.analog_inputs"},
         {{.pwm_hz = 100001}, "stm32f4.pwm_hz"},
+        {{.second_can = {.bit_rate = 250000}}, "stm32f4.oscillator_mhz"},
+        {{.oscillator_mhz = 8, .second_can = {.bit_rate = 800000}}, "stm32f4.second_can"},
+        {{.oscillator_mhz = 8,
+          .select_pin = SELECT,
+          .second_can = {.bit_rate = 250000},
+          .second_can_on_pb5_pb6 = true},
+         "stm32f4.select_pin"},
         {{.baud = 300}, "stm32f4.baud"},
         {{.oscillator_mhz = 8, .can = {.bit_rate = 800000}}, "stm32f4.can"},
         {{.oscillator_mhz = 8, .can = {.bit_rate = 500000}, .can_pins = 3}, "stm32f4.can_pins"},
@@ -85,6 +93,18 @@ TEST(runs_on_the_internal_oscillator_with_nothing_else)
     expect_rules_kept(started.board);
 }
 
+TEST(can2_works_alone_and_on_its_other_pins)
+{
+    const bms_stm32f4_config_t config = {
+        .oscillator_mhz = 8, .second_can = PROBE_SECOND_CAN, .second_can_on_pb5_pb6 = true};
+    const started_t started = probe_start(&f407, &config, NO_DEFECT);
+    bms_can_frame_t frame = {.id = 0x234};
+    assert_null(started.hal->can_send);
+    bms_sim_can_inject_on(started.board->sim, 1, &frame);
+    assert_int_equal(started.hal->more_can[0].receive(started.board, &frame), BMS_OK);
+    expect_rules_kept(started.board);
+}
+
 TEST(a_flash_error_fails_the_write)
 {
     const tamper_t protected = {.address = 0x40023C0C, .set = 1U << 4, .reads = true};
@@ -100,6 +120,7 @@ int main(void)
         cmocka_unit_test(refuses_a_wrong_field_by_name),
         cmocka_unit_test(names_hardware_that_does_not_start),
         cmocka_unit_test(runs_on_the_internal_oscillator_with_nothing_else),
+        cmocka_unit_test(can2_works_alone_and_on_its_other_pins),
         cmocka_unit_test(a_flash_error_fails_the_write),
     };
     return probe_run_tests(&f407) + cmocka_run_group_tests(tests, NULL, NULL);

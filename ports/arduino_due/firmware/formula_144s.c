@@ -16,6 +16,10 @@ static const bms_arduino_due_config_t board_config = {
     .pwm_hz = 25000,
     .baud = FORMULA_SERIAL_BAUD,
     .can = {FORMULA_CAN_BIT_RATE, FORMULA_CAN_STANDARD_FILTER, FORMULA_CAN_EXTENDED_FILTER},
+#ifdef FORMULA_CAN_BUS1_BIT_RATE
+    .second_can = {FORMULA_CAN_BUS1_BIT_RATE, FORMULA_CAN_BUS1_STANDARD_FILTER,
+                   FORMULA_CAN_BUS1_EXTENDED_FILTER},
+#endif
 };
 
 static bms_arduino_due_t board;

@@ -11,6 +11,10 @@ static const bms_stm32f4_config_t board_config = {
     .baud = MOTORCYCLE_SERIAL_BAUD,
     .storage = true,
     .can = {MOTORCYCLE_CAN_BIT_RATE, MOTORCYCLE_CAN_STANDARD_FILTER, MOTORCYCLE_CAN_EXTENDED_FILTER},
+#ifdef MOTORCYCLE_CAN_BUS1_BIT_RATE
+    .second_can = {MOTORCYCLE_CAN_BUS1_BIT_RATE, MOTORCYCLE_CAN_BUS1_STANDARD_FILTER,
+                   MOTORCYCLE_CAN_BUS1_EXTENDED_FILTER},
+#endif
     .can_pins = BMS_STM32F4_CAN_PD0_PD1,
 };
 

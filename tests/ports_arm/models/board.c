@@ -323,8 +323,11 @@ board_t *board_create(const board_config_t *config, const bms_sim_config_t *worl
 static void deliver_frames(board_t *board)
 {
     bms_can_frame_t frame;
-    while (board->wires->can_receive(board->wires->context, &frame) == BMS_OK) {
-        board->config.chip->can_arrives(board, &frame);
+    for (uint8_t bus = 0; bus < CAN_CONTROLLERS; bus++) {
+        const bms_can_bus_t wire = bms_hal_can_bus(board->wires, bus);
+        while (wire.receive(wire.context, &frame) == BMS_OK) {
+            board->config.chip->can_arrives(board, bus, &frame);
+        }
     }
     board->mcu.counter_read = 0;
 }

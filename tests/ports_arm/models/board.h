@@ -10,6 +10,8 @@
 
 #include "emulator.h"
 
+#define CAN_CONTROLLERS 2 /* Each is on the simulator's bus of the same number. */
+
 typedef enum {
     RULE_CLOCK_OFF,     /* A peripheral was used without its clock. */
     RULE_CLOCK_SETUP,   /* A clock is out of range, or was chosen before it was ready. */
@@ -23,7 +25,7 @@ typedef enum {
     RULE_SELECT_EARLY,  /* Chip select rose during a byte. */
     RULE_SELECT_TIMING, /* Its lead, trail or gap was short, or it fell before SCK had its idle level. */
     RULE_SERIAL,        /* Not 115200 baud 8N1, or a byte was written over another. */
-    RULE_CAN_TIMING,    /* Not 500 kbit/s, or a sample point outside 75 to 90 %. */
+    RULE_CAN_TIMING,    /* Not 500 kbit/s (bus 1: 250), or a sample point outside 75 to 90 %. */
     RULE_ADC_SETUP,     /* Its clock is out of range, or it is not on. */
     RULE_FLASH,         /* Locked, busy, not erased, or outside the storage area. */
     RULE_WATCHDOG,      /* It expired, or was set up wrongly. */
@@ -108,7 +110,7 @@ typedef struct board {
             uint64_t sent[8], bus_free; /* When each mailbox, and the bus, will be free. */
             bms_can_frame_t fifo[3];
             uint8_t count;
-        } can;
+        } can[CAN_CONTROLLERS];
     } mcu; /* What a reset clears. */
 } board_t;
 

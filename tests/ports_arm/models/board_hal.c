@@ -1,7 +1,7 @@
 /* A HAL on the desktop whose functions call those of the port in the emulated image. */
 #include "board.h"
 
-/* Every member of the table is a pointer, of 4 bytes in the image. */
+/* Every member of the table takes the room of a pointer, which is 4 bytes in the image. */
 #define SLOT(member) (offsetof(bms_hal_t, member) / sizeof(void *))
 #define CALL(member, a, b, c) call(context, SLOT(member), a, b, c)
 
@@ -75,6 +75,24 @@ static bms_status_t can_receive(void *context, bms_can_frame_t *frame)
     return take(context, frame, sizeof *frame, CALL(can_receive, put(context, frame, sizeof *frame), 0, 0));
 }
 
+/* Bus 1 in the image: its context, and its functions to send and to receive. */
+static uint32_t second_bus[3];
+
+static uint32_t call_second_bus(board_t *board, uint32_t function, const bms_can_frame_t *frame)
+{
+    return board_call(board, function, (const uint32_t[4]){second_bus[0], put(board, frame, sizeof *frame)});
+}
+
+static bms_status_t second_send(void *context, const bms_can_frame_t *frame)
+{
+    return call_second_bus(context, second_bus[1], frame);
+}
+
+static bms_status_t second_receive(void *context, bms_can_frame_t *frame)
+{
+    return take(context, frame, sizeof *frame, call_second_bus(context, second_bus[2], frame));
+}
+
 static uint16_t serial_write(void *context, uint8_t port, const uint8_t *data, uint16_t size)
 {
     return (uint16_t)CALL(serial_write, port, put(context, data, size), size);
@@ -115,6 +133,7 @@ static void watchdog_kick(void *context)
 const bms_hal_t *board_hal(board_t *board)
 {
     static bms_hal_t hal;
+    static bms_can_bus_t second;
     emulator_read(&board->emulator, emulator_symbol(&board->emulator, "board", NULL), table, sizeof table);
     hal = (bms_hal_t){
         .context = board,
@@ -135,5 +154,11 @@ const bms_hal_t *board_hal(board_t *board)
         FORWARD(storage_poll),
         FORWARD(watchdog_kick),
     };
+    if (table[SLOT(more_can)] != 0) {
+        emulator_read(&board->emulator, table[SLOT(more_can)], second_bus, sizeof second_bus);
+        second = (bms_can_bus_t){board, second_send, second_receive};
+        hal.more_can = &second;
+        hal.more_can_count = (uint8_t)table[SLOT(more_can_count)];
+    }
     return &hal;
 }

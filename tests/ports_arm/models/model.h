@@ -28,7 +28,7 @@ struct chip {
     const block_t *const *blocks; /* Ends with NULL. */
     void (*reset)(board_t *board);
     void (*store)(board_t *board, uint32_t offset, uint32_t word); /* A write into the storage area. */
-    void (*can_arrives)(board_t *board, const bms_can_frame_t *frame);
+    void (*can_arrives)(board_t *board, unsigned bus, const bms_can_frame_t *frame);
 };
 
 static inline uint32_t *cell(board_t *board, uint32_t address)
@@ -74,8 +74,9 @@ uint8_t spi_take(board_t *board);
 void serial_send(board_t *board, uint8_t byte, double baud);
 bool serial_has_byte(board_t *board);
 uint8_t serial_take(board_t *board);
-bool can_timing_fits(board_t *board, double quantum_hz, unsigned before_sample, unsigned after_sample);
-void can_send(board_t *board, unsigned box, bms_can_frame_t frame, uint32_t low, uint32_t high);
+bool can_timing_fits(board_t *board, unsigned bus, double quantum_hz, unsigned before_sample,
+                     unsigned after_sample);
+void can_send(board_t *board, unsigned bus, unsigned box, bms_can_frame_t frame, uint32_t low, uint32_t high);
 uint32_t can_word(const bms_can_frame_t *frame, unsigned half);
 void adc_start(board_t *board, unsigned channel, double duration_s);
 bool adc_done(board_t *board);

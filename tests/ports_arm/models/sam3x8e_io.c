@@ -3,8 +3,8 @@
 
 #define SPI 0x40008000U
 #define UART 0x400E0800U
-#define CAN 0x400B4000U
-#define BOX(number) (CAN + 0x200U + 0x20U * (number))
+#define CAN(bus) (0x400B4000U + 0x4000U * (bus))
+#define BOX(bus, number) (CAN(bus) + 0x200U + 0x20U * (number))
 #define ADC 0x400C0000U
 #define PWM 0x40094000U
 #define PWM_CHANNEL(number) (PWM + 0x200U + 0x20U * (number))
@@ -64,44 +64,46 @@ const block_t sam_uart = {"UART", UART, 0x24, CLOCK_OF(8), read_uart, write_uart
 enum { MMR = 0x00, MAM = 0x04, MID = 0x08, MSR = 0x10, MDL = 0x14, MDH = 0x18, MCR = 0x1C };
 enum { RECEIVING = 1, TRANSMITTING = 3 };
 
-static bool is_on_bus(board_t *board)
+static bool is_on_bus(board_t *board, unsigned bus)
 {
-    const uint32_t timing = *cell(board, CAN + 0x14U);
-    return bit(*cell(board, CAN), 0) && sam_connected(board, 0, 'A', "CANTX0") &&
-           sam_connected(board, 1, 'A', "CANRX0") &&
-           can_timing_fits(board, board->core_hz / (field(timing, 22, 16) + 1),
+    const unsigned tx_line = bus == 0 ? SAM_LINE('A', 0) : SAM_LINE('B', 14);
+    const uint32_t timing = *cell(board, CAN(bus) + 0x14U);
+    return bit(*cell(board, CAN(bus)), 0) && sam_connected(board, tx_line, 'A', "CANTX") &&
+           sam_connected(board, tx_line + 1, 'A', "CANRX") &&
+           can_timing_fits(board, bus, board->core_hz / (field(timing, 22, 16) + 1),
                            3 + field(timing, 10, 8) + field(timing, 6, 4), 1 + field(timing, 2, 0));
 }
 
-static uint32_t kind_of(board_t *board, unsigned box)
+static uint32_t kind_of(board_t *board, unsigned bus, unsigned box)
 {
-    return field(*cell(board, BOX(box) + MMR), 26, 24);
+    return field(*cell(board, BOX(bus, box) + MMR), 26, 24);
 }
 
-static bool is_ready(board_t *board, unsigned box)
+static bool is_ready(board_t *board, unsigned bus, unsigned box)
 {
-    return kind_of(board, box) == TRANSMITTING ? now(board) >= board->mcu.can.sent[box]
-                                               : bit(*cell(board, BOX(box) + MSR), 23);
+    return kind_of(board, bus, box) == TRANSMITTING ? now(board) >= board->mcu.can[bus].sent[box]
+                                                    : bit(*cell(board, BOX(bus, box) + MSR), 23);
 }
 
 /* Frames that arrive together have different stamps all the same, as they would on a real bus. */
-static uint32_t bit_time(board_t *board)
+static uint32_t bit_time(board_t *board, unsigned bus)
 {
-    return (uint16_t)(now(board) / (2 * US) + board->mcu.can.count);
+    return (uint16_t)(now(board) / (2 * US) + board->mcu.can[bus].count);
 }
 
-void sam_can_arrives(board_t *board, const bms_can_frame_t *frame)
+void sam_can_arrives(board_t *board, unsigned bus, const bms_can_frame_t *frame)
 {
     const uint32_t id = frame->extended ? flag(true, 29) | frame->id : frame->id << 18;
-    for (unsigned box = 0; box < 8 && is_on_bus(board); box++) {
-        const uint32_t compared = *cell(board, BOX(box) + MAM) | flag(true, 29);
-        if (kind_of(board, box) == RECEIVING && !is_ready(board, box) &&
-            ((id ^ *cell(board, BOX(box) + MID)) & compared) == 0) {
-            board->mcu.can.count++;
-            *cell(board, BOX(box) + MID) = id;
-            *cell(board, BOX(box) + MSR) = flag(true, 23) | (uint32_t)frame->size << 16 | bit_time(board);
-            *cell(board, BOX(box) + MDL) = can_word(frame, 0);
-            *cell(board, BOX(box) + MDH) = can_word(frame, 1);
+    for (unsigned box = 0; box < 8 && is_on_bus(board, bus); box++) {
+        const uint32_t compared = *cell(board, BOX(bus, box) + MAM) | flag(true, 29);
+        if (kind_of(board, bus, box) == RECEIVING && !is_ready(board, bus, box) &&
+            ((id ^ *cell(board, BOX(bus, box) + MID)) & compared) == 0) {
+            board->mcu.can[bus].count++;
+            *cell(board, BOX(bus, box) + MID) = id;
+            *cell(board, BOX(bus, box) + MSR) =
+                flag(true, 23) | (uint32_t)frame->size << 16 | bit_time(board, bus);
+            *cell(board, BOX(bus, box) + MDL) = can_word(frame, 0);
+            *cell(board, BOX(bus, box) + MDH) = can_word(frame, 1);
             return;
         }
     }
@@ -109,39 +111,44 @@ void sam_can_arrives(board_t *board, const bms_can_frame_t *frame)
 
 static uint32_t read_can(board_t *board, uint32_t address)
 {
-    if (address != CAN + 0x10U) {
-        return address == CAN + 0x18U ? bit_time(board) : *cell(board, address);
+    const unsigned bus = address >= CAN(1);
+    if (address != CAN(bus) + 0x10U) {
+        return address == CAN(bus) + 0x18U ? bit_time(board, bus) : *cell(board, address);
     }
     uint32_t ready = 0;
     for (unsigned box = 0; box < 8; box++) {
-        ready |= flag(is_ready(board, box), box);
+        ready |= flag(is_ready(board, bus, box), box);
     }
     return ready;
 }
 
 static void write_can(board_t *board, uint32_t address, uint32_t value)
 {
-    const unsigned box = (address - BOX(0)) / 0x20U;
-    if (address >= BOX(0) && (address == BOX(box) + MID || address == BOX(box) + MAM)) {
-        require(board, kind_of(board, box) == 0, RULE_CAN_MAILBOX,
+    const unsigned bus = address >= CAN(1);
+    const unsigned box = (address - BOX(bus, 0)) / 0x20U;
+    if (address >= BOX(bus, 0) && (address == BOX(bus, box) + MID || address == BOX(bus, box) + MAM)) {
+        require(board, kind_of(board, bus, box) == 0, RULE_CAN_MAILBOX,
                 "CAN_MID or CAN_MAM of an enabled mailbox");
     }
     *cell(board, address) = value;
-    if (address < BOX(0) || address != BOX(box) + MCR || !bit(value, 23)) {
+    if (address < BOX(bus, 0) || address != BOX(bus, box) + MCR || !bit(value, 23)) {
         return;
     }
-    const uint32_t id = *cell(board, BOX(box) + MID);
-    if (kind_of(board, box) == RECEIVING) {
-        *cell(board, BOX(box) + MSR) = 0;
-    } else if (kind_of(board, box) == TRANSMITTING && is_ready(board, box) && is_on_bus(board)) {
+    const uint32_t id = *cell(board, BOX(bus, box) + MID);
+    if (kind_of(board, bus, box) == RECEIVING) {
+        *cell(board, BOX(bus, box) + MSR) = 0;
+    } else if (kind_of(board, bus, box) == TRANSMITTING && is_ready(board, bus, box) &&
+               is_on_bus(board, bus)) {
         const bms_can_frame_t frame = {.id = field(id, 28, bit(id, 29) ? 0 : 18),
                                        .extended = bit(id, 29),
                                        .size = (uint8_t)field(value, 19, 16)};
-        can_send(board, box, frame, *cell(board, BOX(box) + MDL), *cell(board, BOX(box) + MDH));
+        can_send(board, bus, box, frame, *cell(board, BOX(bus, box) + MDL),
+                 *cell(board, BOX(bus, box) + MDH));
     }
 }
 
-const block_t sam_can = {"CAN0", CAN, 0x300, CLOCK_OF(43), read_can, write_can};
+const block_t sam_can0 = {"CAN0", CAN(0), 0x300, CLOCK_OF(43), read_can, write_can};
+const block_t sam_can1 = {"CAN1", CAN(1), 0x300, CLOCK_OF(44), read_can, write_can};
 
 static uint32_t read_adc(board_t *board, uint32_t address)
 {

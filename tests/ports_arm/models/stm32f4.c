@@ -186,9 +186,9 @@ static void write_flash(board_t *board, uint32_t address, uint32_t value)
 static void reset(board_t *board)
 {
     static const uint32_t values[][2] = {
-        {RCC, 0x83},       {PLLCFGR, 0x24003010},     {GPIO(0), 0xA8000000},
-        {GPIO(1), 0x280},  {FLASH_CR, 0x80000000},    {IWDG + 8, 0xFFF},
-        {CAN, 0x00010002}, {CAN + 0x200, 0x2A1C0E01},
+        {RCC, 0x83},          {PLLCFGR, 0x24003010},  {GPIO(0), 0xA8000000},
+        {GPIO(1), 0x280},     {FLASH_CR, 0x80000000}, {IWDG + 8, 0xFFF},
+        {CAN(0), 0x00010002}, {CAN(1), 0x00010002},   {CAN(0) + 0x200, 0x2A1C0E01},
     };
     for (size_t i = 0; i < sizeof values / sizeof values[0]; i++) {
         *cell(board, values[i][0]) = values[i][1];
@@ -205,7 +205,8 @@ static void reset(board_t *board)
 static const block_t *const blocks[] = {
     &(const block_t){"TIM2", TIM2, 0x30, APB1ENR, 0, read_timer, write_timer},
     &stm_spi,
-    &stm_can,
+    &stm_can1,
+    &stm_can2,
     &stm_usart,
     GPIO_BLOCK(0),
     GPIO_BLOCK(1),

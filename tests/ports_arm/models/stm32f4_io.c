@@ -7,8 +7,8 @@
 #define USART 0x40004400U
 #define ADC 0x40012000U
 #define TIM3 0x40000400U
-#define BOX(number) (CAN + 0x180U + 0x10U * (number))
-#define FIFO_HEAD (CAN + 0x1B0U)
+#define BOX(bus, number) (CAN(bus) + 0x180U + 0x10U * (number))
+#define FIFO_HEAD 0x1B0U
 
 static bool connected(board_t *board, unsigned line, unsigned function, const char *signal)
 {
@@ -61,20 +61,22 @@ static void write_usart(board_t *board, uint32_t address, uint32_t value)
 
 const block_t stm_usart = {"USART2", USART, 0x10, APB1ENR, 17, read_usart, write_usart};
 
-static bool is_on_bus(board_t *board)
+static bool is_on_bus(board_t *board, unsigned bus)
 {
-    static const unsigned rx_lines[] = {STM_LINE('A', 11), STM_LINE('B', 8), STM_LINE('D', 0)};
-    if (field(*cell(board, CAN), 1, 0) != 0) {
+    static const unsigned rx_lines[][3] = {{STM_LINE('A', 11), STM_LINE('B', 8), STM_LINE('D', 0)},
+                                           {STM_LINE('B', 5), STM_LINE('B', 12)}};
+    if (field(*cell(board, CAN(bus)), 1, 0) != 0) {
         return false;
     }
     unsigned pairs = 0;
-    for (size_t i = 0; i < (board->config.chip == &stm32f446 ? 2 : 3); i++) {
-        pairs += stm_has_function(board, rx_lines[i], 9) && stm_has_function(board, rx_lines[i] + 1, 9);
+    for (size_t i = 0; i < (bus == 1 || board->config.chip == &stm32f446 ? 2 : 3); i++) {
+        pairs +=
+            stm_has_function(board, rx_lines[bus][i], 9) && stm_has_function(board, rx_lines[bus][i] + 1, 9);
     }
-    const uint32_t timing = *cell(board, CAN + 0x1CU);
+    const uint32_t timing = *cell(board, CAN(bus) + 0x1CU);
     return require(board, pairs == 1, RULE_PIN_FUNCTION, "CAN RX and TX") &&
-           can_timing_fits(board, stm_bus_hz(board, 1) / (field(timing, 9, 0) + 1), 2 + field(timing, 19, 16),
-                           1 + field(timing, 22, 20));
+           can_timing_fits(board, bus, stm_bus_hz(board, 1) / (field(timing, 9, 0) + 1),
+                           2 + field(timing, 19, 16), 1 + field(timing, 22, 20));
 }
 
 static uint32_t id_register(const bms_can_frame_t *frame)
@@ -82,18 +84,20 @@ static uint32_t id_register(const bms_can_frame_t *frame)
     return frame->extended ? frame->id << 3 | 4U : frame->id << 21;
 }
 
-void stm_can_arrives(board_t *board, const bms_can_frame_t *frame)
+void stm_can_arrives(board_t *board, unsigned bus, const bms_can_frame_t *frame)
 {
-    if (!is_on_bus(board) || bit(*cell(board, CAN + 0x200U), 0) || board->mcu.can.count == 3) {
+    if (!is_on_bus(board, bus) || bit(*cell(board, CAN(0) + 0x200U), 0) || board->mcu.can[bus].count == 3) {
         return;
     }
     /* Those that are active, 32 bits wide, masks and not lists, and feed FIFO 0. */
-    const uint32_t banks = *cell(board, CAN + 0x21CU) & *cell(board, CAN + 0x20CU) &
-                           ~*cell(board, CAN + 0x204U) & ~*cell(board, CAN + 0x214U);
-    for (unsigned bank = 0; bank < 14; bank++) {
-        const uint32_t *filter = cell(board, CAN + 0x240U + 8 * bank);
+    const uint32_t banks = *cell(board, CAN(0) + 0x21CU) & *cell(board, CAN(0) + 0x20CU) &
+                           ~*cell(board, CAN(0) + 0x204U) & ~*cell(board, CAN(0) + 0x214U);
+    /* CAN1 has the banks below CAN2SB, and CAN2 the others. */
+    const unsigned bounds[] = {0, field(*cell(board, CAN(0) + 0x200U), 13, 8), 28};
+    for (unsigned bank = bounds[bus]; bank < bounds[bus + 1]; bank++) {
+        const uint32_t *filter = cell(board, CAN(0) + 0x240U + 8 * bank);
         if (bit(banks, bank) && ((id_register(frame) ^ filter[0]) & filter[1]) == 0) {
-            board->mcu.can.fifo[board->mcu.can.count++] = *frame;
+            board->mcu.can[bus].fifo[board->mcu.can[bus].count++] = *frame;
             return;
         }
     }
@@ -101,16 +105,17 @@ void stm_can_arrives(board_t *board, const bms_can_frame_t *frame)
 
 static uint32_t read_can(board_t *board, uint32_t address)
 {
-    const bms_can_frame_t *head = board->mcu.can.fifo;
-    const uint64_t *sent = board->mcu.can.sent;
-    switch (address) {
-    case CAN + 4:
-        return bit(*cell(board, CAN), 1) ? 2 : bit(*cell(board, CAN), 0);
-    case CAN + 8:
+    const unsigned bus = address >= CAN(1);
+    const bms_can_frame_t *head = board->mcu.can[bus].fifo;
+    const uint64_t *sent = board->mcu.can[bus].sent;
+    switch (address - CAN(bus)) {
+    case 4:
+        return bit(*cell(board, CAN(bus)), 1) ? 2 : bit(*cell(board, CAN(bus)), 0);
+    case 8:
         return flag(now(board) >= sent[0], 26) | flag(now(board) >= sent[1], 27) |
                flag(now(board) >= sent[2], 28);
-    case CAN + 0x0CU:
-        return board->mcu.can.count;
+    case 0x0CU:
+        return board->mcu.can[bus].count;
     case FIFO_HEAD:
         return id_register(head);
     case FIFO_HEAD + 4:
@@ -126,25 +131,27 @@ static uint32_t read_can(board_t *board, uint32_t address)
 
 static void write_can(board_t *board, uint32_t address, uint32_t value)
 {
-    const unsigned box = (address - BOX(0)) / 0x10U;
-    if (address == CAN + 0x1CU && read_can(board, CAN + 4) != 1) {
+    const unsigned bus = address >= CAN(1);
+    const unsigned box = (address - BOX(bus, 0)) / 0x10U;
+    if (address == CAN(bus) + 0x1CU && read_can(board, CAN(bus) + 4) != 1) {
         return; /* BTR takes a write only during initialisation. */
     }
     *cell(board, address) = value;
-    if (address == CAN + 0x0CU && bit(value, 5) && board->mcu.can.count > 0) {
-        memmove(board->mcu.can.fifo, board->mcu.can.fifo + 1, 2 * sizeof(bms_can_frame_t));
-        board->mcu.can.count--;
-    } else if (box < 3 && address == BOX(box) && bit(value, 0) && now(board) >= board->mcu.can.sent[box] &&
-               is_on_bus(board)) {
+    if (address == CAN(bus) + 0x0CU && bit(value, 5) && board->mcu.can[bus].count > 0) {
+        memmove(board->mcu.can[bus].fifo, board->mcu.can[bus].fifo + 1, 2 * sizeof(bms_can_frame_t));
+        board->mcu.can[bus].count--;
+    } else if (box < 3 && address == BOX(bus, box) && bit(value, 0) &&
+               now(board) >= board->mcu.can[bus].sent[box] && is_on_bus(board, bus)) {
         const uint32_t *words = cell(board, address);
         const bms_can_frame_t frame = {.id = value >> (bit(value, 2) ? 3 : 21),
                                        .extended = bit(value, 2),
                                        .size = (uint8_t)field(words[1], 3, 0)};
-        can_send(board, box, frame, words[2], words[3]);
+        can_send(board, bus, box, frame, words[2], words[3]);
     }
 }
 
-const block_t stm_can = {"CAN1", CAN, 0x2B0, APB1ENR, 25, read_can, write_can};
+const block_t stm_can1 = {"CAN1", CAN(0), 0x320, APB1ENR, 25, read_can, write_can};
+const block_t stm_can2 = {"CAN2", CAN(1), 0x200, APB1ENR, 26, read_can, write_can};
 
 static uint32_t read_adc(board_t *board, uint32_t address)
 {

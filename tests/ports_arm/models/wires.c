@@ -5,7 +5,7 @@
 #include "model.h"
 
 #define BAUD 115200.0
-#define CAN_BIT_RATE 500000.0
+#define CAN_BIT_RATE(bus) ((bus) == 0 ? 500000.0 : 250000.0)
 #define LONGEST_SKIP (1000 * US)
 #define FIRST_WRAP_S 0.3 /* Counters start high, so that every run crosses their wrap. */
 
@@ -158,23 +158,27 @@ uint8_t serial_take(board_t *board)
     return board->mcu.serial.received;
 }
 
-bool can_timing_fits(board_t *board, double quantum_hz, unsigned before_sample, unsigned after_sample)
+bool can_timing_fits(board_t *board, unsigned bus, double quantum_hz, unsigned before_sample,
+                     unsigned after_sample)
 {
     const double quanta = before_sample + after_sample;
     const double sample_point = before_sample / quanta;
     return require(board,
-                   fabs(quantum_hz / quanta / CAN_BIT_RATE - 1) < 1e-3 && sample_point >= 0.75 &&
+                   fabs(quantum_hz / quanta / CAN_BIT_RATE(bus) - 1) < 1e-3 && sample_point >= 0.75 &&
                        sample_point <= 0.9,
                    RULE_CAN_TIMING, "the CAN bit timing is wrong");
 }
 
-void can_send(board_t *board, unsigned box, bms_can_frame_t frame, uint32_t low, uint32_t high)
+void can_send(board_t *board, unsigned bus, unsigned box, bms_can_frame_t frame, uint32_t low, uint32_t high)
 {
     memcpy(frame.data, (const uint32_t[]){low, high}, sizeof frame.data);
-    (void)wires(board)->can_send(board->wires->context, &frame);
-    const uint64_t start = board->mcu.can.bus_free > now(board) ? board->mcu.can.bus_free : board->time;
-    board->mcu.can.bus_free = start + seconds(((frame.extended ? 80 : 55) + 10 * frame.size) / CAN_BIT_RATE);
-    board->mcu.can.sent[box] = board->mcu.can.bus_free;
+    const bms_can_bus_t wire = bms_hal_can_bus(wires(board), (uint8_t)bus);
+    (void)wire.send(wire.context, &frame);
+    const uint64_t start =
+        board->mcu.can[bus].bus_free > now(board) ? board->mcu.can[bus].bus_free : board->time;
+    board->mcu.can[bus].bus_free =
+        start + seconds(((frame.extended ? 80 : 55) + 10 * frame.size) / CAN_BIT_RATE(bus));
+    board->mcu.can[bus].sent[box] = board->mcu.can[bus].bus_free;
 }
 
 uint32_t can_word(const bms_can_frame_t *frame, unsigned half)

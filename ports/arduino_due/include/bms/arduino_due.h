@@ -8,7 +8,8 @@
  * | SPI | Bus 0 | SPI0 on the six-pin header; a transfer blocks |
  * | PWM | 6 to 9, the pin | The PWM controller |
  * | ADC | 0 to 11 for A0 to A11 | 12 bits |
- * | CAN | | CAN0 on CANRX and CANTX. Holds 3 standard and 2 extended frames, and 3 to send. |
+ * | CAN | Bus 0 | CAN0 on CANRX and CANTX. Holds 3 standard and 2 extended frames, and 3 to send. |
+ * | CAN | Bus 1 | CAN1, with RX on DAC0 and TX on pin 53. Holds the same. |
  * | Serial | Port 0 | The programming port, 8N1. Holds 255 bytes to send and 1 received. |
  * | Storage | | The second flash bank; see #BMS_ARDUINO_DUE_STORE |
  * | Time | | Channel 0 of TC0. `now_us` must be called once in 100 s. |
@@ -38,12 +39,13 @@ extern "C" {
 
 /** What to start. A peripheral that is left out has no functions in the HAL, and leaves its pins free. */
 typedef struct {
-    bms_pin_t select_pin;   /**< Chip select, as `BMS_PIN_INVERTED(10)`. 0: no SPI. */
-    uint16_t spi_khz;       /**< The most that SCK may be, from 330 to 1000. 0: 1000. */
-    uint16_t analog_inputs; /**< Bit n for each input An in use. */
-    uint32_t pwm_hz;        /**< From 2 to 100000. 0: no PWM. */
-    uint32_t baud;          /**< 0: no serial port. */
-    bms_cortex_m_can_t can; /**< The CAN bus. */
+    bms_pin_t select_pin;          /**< Chip select, as `BMS_PIN_INVERTED(10)`. 0: no SPI. */
+    uint16_t spi_khz;              /**< The most that SCK may be, from 330 to 1000. 0: 1000. */
+    uint16_t analog_inputs;        /**< Bit n for each input An in use. */
+    uint32_t pwm_hz;               /**< From 2 to 100000. 0: no PWM. */
+    uint32_t baud;                 /**< 0: no serial port. */
+    bms_cortex_m_can_t can;        /**< CAN bus 0. */
+    bms_cortex_m_can_t second_can; /**< CAN bus 1. */
 } bms_arduino_due_config_t;
 
 /** The port. */

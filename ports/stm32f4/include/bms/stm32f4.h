@@ -8,7 +8,7 @@
  * | SPI | Bus 0 | SPI1 on PA5, PA6 and PA7; a transfer blocks |
  * | PWM | Channel 0 | TIM3 on PB4 |
  * | ADC | 0 to 7 for PA0 to PA7, 8 and 9 for PB0 and PB1, 10 to 15 for PC0 to PC5 | ADC1, 12 bits |
- * | CAN | | CAN1. Holds 3 frames each way. |
+ * | CAN | Bus 0 and 1 | CAN1 and CAN2. Each holds 3 frames each way. |
  * | Serial | Port 0 | USART2 on PA2 and PA3, 8N1. Holds 255 bytes to send and 1 received. |
  * | Storage | | Flash sectors 1 to 3; see #BMS_STM32F4_STORE |
  * | Time | | TIM2 |
@@ -60,8 +60,10 @@ typedef struct {
     uint32_t pwm_hz;        /**< Up to 100000. 0: no PWM. */
     uint32_t baud;          /**< 0: no serial port. */
     bool storage;           /**< The linker script keeps sectors 1 to 3 free, as those of the port do. */
-    bms_cortex_m_can_t can; /**< The CAN bus. */
+    bms_cortex_m_can_t can; /**< CAN bus 0. */
     bms_stm32f4_can_pins_t can_pins; /**< Its pins. */
+    bms_cortex_m_can_t second_can;   /**< CAN bus 1, on CAN2, with RX on PB12 and TX on PB13. */
+    bool second_can_on_pb5_pb6;      /**< It has those pins instead. */
 } bms_stm32f4_config_t;
 
 /** The port. */

@@ -51,6 +51,7 @@ typedef struct {
     uint8_t sending;                    /**< @private Bytes of `serial` that the UART has in hand. */
     bms_cortex_m_queue_t serial;        /**< @private */
     bool clock_is_high;                 /**< @private SCK rests at its idle level. */
+    bms_can_bus_t second_can;           /**< @private */
 } bms_stm32f4_cube_t;
 
 /**
@@ -77,12 +78,16 @@ bms_status_t bms_stm32f4_cube_add_spi(bms_stm32f4_cube_t *cube, SPI_HandleTypeDe
 
 #ifdef HAL_CAN_MODULE_ENABLED
 /**
- * Adds CAN, receiving from FIFO 0, which holds three frames. A controller that runs already keeps its
+ * Adds CAN bus 0, receiving from FIFO 0, which holds three frames. A controller that runs already keeps its
  * filters. Any other is started with one that accepts all: bank 0 for CAN1, bank 14 for CAN2.
  * It turns on `AutoRetransmission`, `AutoBusOff` and `TransmitFifoPriority`, and restarts the controller for
  * that if need be.
  */
 bms_status_t bms_stm32f4_cube_add_can(bms_stm32f4_cube_t *cube, CAN_HandleTypeDef *can, const char **refused);
+
+/** Adds the other controller as bus 1, in the same way. CAN2 works only while CAN1 has its clock. */
+bms_status_t bms_stm32f4_cube_add_second_can(bms_stm32f4_cube_t *cube, CAN_HandleTypeDef *can,
+                                             const char **refused);
 #endif
 
 #ifdef HAL_UART_MODULE_ENABLED
