@@ -35,6 +35,7 @@ enum {
     /* These report. */
     RANK_CAN_OUTPUT,
     RANK_ELCON,
+    RANK_INVERTER,
     RANK_CAN,
     RANK_SERIAL_LOG,
     RANK_LORAWAN,

@@ -63,10 +63,10 @@ static void regulate(bms_charger_t *charger, const bms_charge_look_t *look, int3
     const int32_t whole_ma = config->current_ma;
     const int32_t end_ma = config->end_ma != 0 ? config->end_ma : whole_ma / DEFAULT_END_DIVISOR;
     const int32_t room_uv = config->cell_uv - look->cells.max;
-    const int32_t fit_ma = taper_ma(
+    const int32_t fit_ma = taper(
         look->cells.min < config->low_cell_uv ? whole_ma / LOW_CELL_DIVISOR : whole_ma, look->margin_cdeg,
         (int32_t)(config->derate_cdeg != 0 ? config->derate_cdeg : DEFAULT_DERATE_CDEG));
-    const int32_t tapered_ma = taper_ma(whole_ma, room_uv, TAPER_UV);
+    const int32_t tapered_ma = taper(whole_ma, room_uv, TAPER_UV);
 
     command->enable = true;
     command->voltage_mv = config->cell_uv / 1000 * look->cells.valid_count;

@@ -28,7 +28,7 @@ static inline bool is_low_cell_level(int32_t low_cell_uv, int32_t full_uv)
 }
 
 /* The whole current with `width` or more of room, and in proportion to the room below that. */
-static inline int32_t taper_ma(int32_t whole_ma, int32_t room, int32_t width)
+static inline int32_t taper(int32_t whole_ma, int32_t room, int32_t width)
 {
     return whole_ma * (clamp_i32(room, 0, width) * WHOLE / width) / WHOLE;
 }

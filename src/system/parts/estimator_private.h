@@ -24,6 +24,9 @@ float bms_estimator_margin_v(const bms_estimator_t *estimator);
 void bms_estimator_show(bms_estimator_t *estimator, const bms_pack_t *pack, const bms_cell_soc_input_t *input,
                         float current_a);
 
+/* Corrects the SOC by cells that have been held at the top of a charge, with next to no current. */
+void bms_estimator_note_full(bms_estimator_t *estimator, const bms_snapshot_t *snapshot);
+
 /* Turns the state into the numbers of `estimator->estimate`. */
 void bms_estimator_publish(bms_estimator_t *estimator);
 

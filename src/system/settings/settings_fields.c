@@ -4,6 +4,7 @@
  */
 #include "bms/charger.h"
 #include "bms/fan.h"
+#include "bms/inverter.h"
 #include "bms/supply.h"
 #include "bms/units.h"
 
@@ -45,6 +46,8 @@ static const field_t fields[] = {
     FIELDS(RANK_SUPPLY, supply, pause_uv, 1, I32, UV),
     FIELDS(RANK_SUPPLY, supply, pause_delta_uv, 1, I32, UV),
     FIELDS(RANK_SUPPLY, supply, timeout_s, 1, U32, S),
+    FIELDS(RANK_INVERTER, inverter, control.full_uv, 4, I32, UV),
+    FIELDS(RANK_INVERTER, inverter, control.charge_ma, 2, I32, MA),
     FIELDS(RANK_BALANCING, balancing, floor_uv, 1, I32, UV),
     FIELDS(RANK_BALANCING, balancing, delta_uv, 1, I32, UV),
     FIELDS(RANK_BALANCING, balancing, top_uv, 1, I32, UV),

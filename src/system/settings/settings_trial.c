@@ -10,6 +10,7 @@
 #include "bms/estimator.h"
 #include "bms/fan.h"
 #include "bms/guard.h"
+#include "bms/inverter.h"
 #include "bms/supply.h"
 
 #include "../../hal/refuse.h"
@@ -30,6 +31,7 @@ typedef struct {
         bms_estimator_t estimator;
         bms_fan_t fan;
         bms_guard_t guard;
+        bms_inverter_t inverter;
         bms_supply_t supply;
     } state;
 
@@ -71,6 +73,7 @@ static bms_status_t try_part(trial_t *trial, const bms_pack_t *pack, const bms_p
     case RANK_ACTIVE_BALANCER:
     case RANK_CHARGER:
     case RANK_FAN:
+    case RANK_INVERTER:
     case RANK_SUPPLY:
         break;
     default:

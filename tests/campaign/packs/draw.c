@@ -295,6 +295,20 @@ static void draw_storage(run_t *run)
     ADD_PART(run, storage);
 }
 
+static void draw_inverter(run_t *run)
+{
+    bms_inverter_config_t *inverter = &run->settings.inverter;
+    inverter->control = (bms_charge_control_config_t){.full_uv = BMS_UV(CHARGED_V),
+                                                      .float_uv = BMS_UV(4.0),
+                                                      .restart_uv = BMS_UV(3.9),
+                                                      .empty_uv = BMS_UV(3.2),
+                                                      .charge_ma = BMS_MA(8),
+                                                      .discharge_ma = BMS_MA(20)};
+    inverter->battery.protocol = chance(run, 50) ? BMS_INVERTER_PYLONTECH : BMS_INVERTER_VICTRON;
+    inverter->connect_at_start = chance(run, 50);
+    ADD_PART(run, inverter);
+}
+
 static void draw_accessories(run_t *run)
 {
     settings_t *settings = &run->settings;
@@ -318,6 +332,10 @@ static void draw_accessories(run_t *run)
         settings->estimator.series =
             settings->pack.snapshot.cell_count == 0 ? run->hardware.world.cells.count : 0;
         ADD_PART(run, estimator);
+        if (is_measured(run, QUANTITY(CELL_UV) | QUANTITY(TEMPERATURE_CDEG)) &&
+            run->hardware.power.charger_a == 0) {
+            draw_inverter(run);
+        }
     }
     if (chance(run, 35)) {
         ADD_PART(run, can);

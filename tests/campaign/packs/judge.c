@@ -26,7 +26,9 @@
 #define LOOK_EVERY_US (4 * MS)
 #define STARTUP_US (2500 * MS)      /* Longer than any source that is drawn needs. */
 #define RECOVERY_HARM_US (250 * MS) /* From switch.h. */
-#define WRITE_RETRY_US (30 * MS)    /* For the next step to come. */
+#define FRAME_WAIT_US (50 * MS)     /* From making a frame until it is on the bus. */
+#define INVERTER_LIMITS_ID 0x351U
+#define WRITE_RETRY_US (30 * MS) /* For the next step to come. */
 /* A timer runs down at half speed, so an excursion is forgotten after at most this many deadlines. */
 #define DEADLINES_TO_FORGET 3U
 
@@ -331,6 +333,12 @@ void judge_look(run_t *run)
     judge_trips(run, &outputs);
     judge_watchdog(run);
     run->scene.cell_moved_in_fault = run->scene.cell_moved_in_fault && outputs.tripped != 0;
+    if (((judge->outputs.paths | outputs.paths) & INWARDS) != 0) {
+        judge->inwards_us = now_us;
+    }
+    if (((judge->outputs.paths | outputs.paths) & OUTWARDS) != 0) {
+        judge->outwards_us = now_us;
+    }
     judge->ever_closed = judge->ever_closed || outputs.paths != 0;
     judge->looked_us = now_us;
     judge->truth = truth;
@@ -373,10 +381,29 @@ static void on_edge(void *state, bms_sim_t *sim, uint8_t pin, bool high)
     trace(run, bms_sim_now_us(sim) << 9 | (uint64_t)pin << 1 | high);
 }
 
+/* An inverter is never told a voltage of 0, nor that current may flow through a switch that is open. */
+static void judge_inverter_limits(run_t *run, const uint8_t *data)
+{
+    const uint64_t now_us = bms_sim_now_us(run->sim);
+    const unsigned paths = observe_outputs(run).paths;
+    const bool blocks_in = (paths & INWARDS) == 0 && now_us > run->judge.inwards_us + FRAME_WAIT_US;
+    const bool blocks_out = (paths & OUTWARDS) == 0 && now_us > run->judge.outwards_us + FRAME_WAIT_US;
+
+    if ((data[0] | data[1]) == 0) {
+        judge_fail(run, "the inverter is misled", "its charge voltage is 0");
+    }
+    if ((blocks_in && (data[2] | data[3]) != 0) || (blocks_out && (data[4] | data[5]) != 0)) {
+        judge_fail(run, "the inverter is misled", "it is allowed a current that cannot flow");
+    }
+}
+
 static void on_frame(void *state, bms_sim_t *sim, const bms_can_frame_t *frame)
 {
     run_t *run = *(run_t **)state;
     trace(run, bms_sim_now_us(sim) << 32 | frame->id);
+    if (frame->id == INVERTER_LIMITS_ID && has_part(run, &bms_inverter_part)) {
+        judge_inverter_limits(run, frame->data);
+    }
     for (uint8_t i = 0; i < frame->size; i++) {
         trace(run, frame->data[i]);
     }

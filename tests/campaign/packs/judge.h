@@ -60,6 +60,8 @@ typedef struct {
 } spell_t;
 
 typedef struct {
+    uint64_t inwards_us; /* When a path into the pack was last closed. */
+    uint64_t outwards_us;
     uint64_t looked_us;
     truth_t truth;     /* Since then. */
     outputs_t outputs; /* Likewise. */

@@ -88,6 +88,7 @@ typedef struct {
     bms_supply_t supply;
     bms_charger_t charger;
     bms_elcon_t elcon;
+    bms_inverter_t inverter;
     bms_balancing_t balancing;
     bms_fan_t fan;
     bms_sleep_t sleep;
@@ -123,6 +124,7 @@ typedef struct {
     bms_supply_config_t supply;
     bms_charger_config_t charger;
     bms_elcon_config_t elcon;
+    bms_inverter_config_t inverter;
     bms_balancing_config_t balancing;
     bms_fan_config_t fan;
     bms_sleep_config_t sleep;

@@ -18,8 +18,11 @@ static bool run_job(job_t *job)
     if (system == NULL || (report_path != NULL && page == NULL)) {
         return false;
     }
-    if (!system->writes_logs && (job->serial_log_path != NULL || job->can_log_path != NULL)) {
+    if (!system->is_controller && (job->serial_log_path != NULL || job->can_log_path != NULL)) {
         usage_error("--serial-log and --can-log need a pack whose system is a controller");
+    }
+    if (!system->is_controller && (job->restart_s != 0 || job->scenario == SCENARIO_SOLAR)) {
+        usage_error("--restart and --scenario solar need a pack whose system is a controller");
     }
     if (page != NULL) {
         char *title = format_text("Simulation of %s", name);
@@ -41,11 +44,12 @@ static bool run_job(job_t *job)
 
 static bool run(const arguments_t *arguments)
 {
-    static const char *const SCENARIOS[] = {"drive", "charge", NULL};
+    static const char *const SCENARIOS[] = {"drive", "charge", "solar", NULL};
     job_t job = {
         .arguments = arguments,
         .scenario = (scenario_t)option_choice(arguments, "--scenario", SCENARIOS, SCENARIO_DEFAULT),
         .duration_s = option_number(arguments, "--duration", 0.001, 1e8, NAN),
+        .restart_s = option_number(arguments, "--restart", 0.001, 1e8, 0),
         .log_path = option_text(arguments, "--log"),
         .model_path = option_text(arguments, "--model"),
         .serial_log_path = option_text(arguments, "--serial-log"),
@@ -76,9 +80,10 @@ static const option_t OPTIONS[] = {
     PACK_OPTIONS,
     {.name = "--log", .value = "LOG", .help = "play these measurements into the simulated hardware"},
     {.name = "--scenario",
-     .value = "drive|charge",
+     .value = "drive|charge|solar",
      .help = "what happens in closed loop; by default the pack's own"},
     {.name = "--duration", .value = "S", .help = "run for this many seconds"},
+    {.name = "--restart", .value = "S", .help = "restart the MCU this many seconds into the run"},
     {.name = "--fault",
      .value = "KIND@S[:DEVICE[:CHANNEL]]",
      .help = "inject a fault, such as link-cut, open-wire, ntc-open, ntc-short, adc-stuck, reference-drift "
@@ -96,9 +101,11 @@ const command_t command_sim = {
     .usage = "--pack NAME|FILE [OPTION]...",
     .description = "Runs the firmware of a pack on a virtual clock. The library sees only what its hardware "
                    "would show it. A battery fault is a result, not an error.",
-    .example = "bmstool sim --pack formula-144s --scenario drive --report run.html\n"
-               "bmstool sim --pack bench-16s --log discharge.csv --set limits.cell_min_V=2.8 --json\n"
-               "bmstool sim --pack formula-144s --duration 20 --fault open-wire@10:3:5",
+    .example =
+        "bmstool sim --pack formula-144s --scenario drive --report run.html\n"
+        "bmstool sim --pack bench-16s --log discharge.csv --set limits.cell_min_V=2.8 --json\n"
+        "bmstool sim --pack home-16s --duration 259200 --restart 90000 --set solar.ignores=charge_current\n"
+        "bmstool sim --pack formula-144s --duration 20 --fault open-wire@10:3:5",
     .options = OPTIONS,
     .reader_options = log_options,
     .run = run,

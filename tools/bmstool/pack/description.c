@@ -119,6 +119,15 @@ void description_free(description_t *d)
     free(d);
 }
 
+void description_clear_ram(description_t *d)
+{
+    for (size_t i = 0; i < d->object_count; i++) {
+        if (d->objects[i].memory != NULL) {
+            memset(d->objects[i].memory, 0, d->objects[i].memory_size);
+        }
+    }
+}
+
 bool section_is_on(const description_t *d, const char *section)
 {
     return settings_flag(d->settings, section, "enabled", settings_has_section(d->settings, section));
@@ -275,13 +284,19 @@ static object_t *add_object(description_t *d, object_kind_t kind, const char *ty
     return object;
 }
 
+static void *give_memory(object_t *object, size_t count, size_t size)
+{
+    object->memory_size = count * size;
+    return object->memory = allocate(count, size);
+}
+
 void *add_memory(description_t *d, const char *type, const char *name, const char *extent, size_t count,
                  size_t size)
 {
     char number[24];
     (void)snprintf(number, sizeof number, "%zu", count);
-    return add_object(d, OBJECT_MEMORY, type, name, extent != NULL ? extent : number)->memory =
-               allocate(count, size);
+    return give_memory(add_object(d, OBJECT_MEMORY, type, name, extent != NULL ? extent : number), count,
+                       size);
 }
 
 object_t *add_constant(description_t *d, object_kind_t kind, const char *type, const char *name,
@@ -305,7 +320,7 @@ void *add_part(description_t *d, const bms_part_type_t *type, const char *module
 {
     char *texts[] = {format_text("bms_%s_t", module), format_text("@_%s", name),
                      format_text("bms_%s_config_t", module), format_text("%s_config", name)};
-    void *state = add_object(d, OBJECT_STATE, texts[0], texts[1], NULL)->memory = allocate(1, state_size);
+    void *state = give_memory(add_object(d, OBJECT_STATE, texts[0], texts[1], NULL), 1, state_size);
 
     add_constant(d, OBJECT_CONSTANT, texts[2], texts[3], config, config_size, 1, false);
     append_text(&d->parts_text, "    BMS_PART(bms_%s, &%s, &%s),\n", module, texts[1], texts[3]);

@@ -7,6 +7,7 @@
 #define BMSTOOL_DESCRIPTION_H
 
 #include "bms/bms.h"
+#include "bms/sim_inverter.h"
 #include "bms/sim_rig.h"
 #include "pack/cell_type.h"
 #include "pack/families/family.h"
@@ -154,6 +155,9 @@ typedef struct {
     const char *clock_function;
     drive_plan_t drive;
     double charge_soc;
+    const char *battery_name;
+    bms_sim_inverter_config_t solar;
+    double solar_soc;
     bool all_parts;
 } plan_t;
 
@@ -182,8 +186,9 @@ typedef struct {
     char *text;          /* its initialiser; NULL if that comes from the assignments to its fields */
     size_t offset, size; /* in description_t, of one element */
     size_t count;
-    bool is_changeable;        /* a constant that holds a setting, and so is not const */
-    void *memory;              /* behind memory and state */
+    bool is_changeable; /* a constant that holds a setting, and so is not const */
+    void *memory;       /* behind memory and state */
+    size_t memory_size;
     const model_file_t *model; /* if it is a cell model */
 } object_t;
 
@@ -220,6 +225,7 @@ struct description {
     bms_supply_config_t supply;
     bms_charger_config_t charger;
     bms_elcon_config_t elcon;
+    bms_inverter_config_t inverter;
     bms_contactors_config_t contactors;
     bms_relay_config_t relay;
     bms_fan_config_t fan;
@@ -244,6 +250,7 @@ struct description {
         bms_estimator_t *estimator;
         bms_balancing_t *balancing;
         bms_supply_t *supply;
+        bms_inverter_t *inverter;
         bms_contactors_t *contactors;
         bms_relay_t *relay;
         bms_settings_t *settings;
@@ -279,6 +286,9 @@ description_t *description_of(settings_t *settings, const section_t *const *sect
 bool description_build(description_t *d, const section_t *const *sections);
 
 void description_free(description_t *d);
+
+/* Zeroes the firmware's memory and the states of its parts, as a restart of the MCU does. */
+void description_clear_ram(description_t *d);
 
 /* For `build`. */
 

@@ -14,13 +14,14 @@
 
 #define RUN_OVER_S 2.0 /* A run goes on for this long after its end, so that a last fault can trip. */
 
-typedef enum { SCENARIO_DEFAULT = -1, SCENARIO_DRIVE, SCENARIO_CHARGE } scenario_t;
+typedef enum { SCENARIO_DEFAULT = -1, SCENARIO_DRIVE, SCENARIO_CHARGE, SCENARIO_SOLAR } scenario_t;
 
 typedef struct {
     const arguments_t *arguments;
     settings_t *settings; /* the pack file after --set; the system reads its keys and finishes it */
     scenario_t scenario;
     double duration_s;      /* NaN: the system chooses */
+    double restart_s;       /* when the MCU restarts; 0 for never */
     double start_s;         /* what the simulator's time 0 is called: 0, or a log's first time */
     const char *log_path;   /* or NULL */
     const char *model_path; /* or NULL */
@@ -36,7 +37,7 @@ typedef struct {
     const char *name;
     bool (*run)(job_t *job);   /* false after a message */
     bool (*start)(job_t *job); /* the same, but it ends once the library has judged the pack */
-    bool writes_logs;          /* it honours --serial-log and --can-log */
+    bool is_controller;        /* it honours --serial-log, --can-log, --restart and the solar scenario */
 } system_t;
 
 /* The system that the file names. NULL after a message. */

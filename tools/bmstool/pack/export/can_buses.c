@@ -3,6 +3,7 @@
 
 #define USUAL_BIT_RATE 500000UL
 #define ELCON_STATUS_ID 0x18FF5000UL /* plus the charger's address */
+#define INVERTER_ALIVE_ID 0x305UL
 #define STANDARD_BITS 0x7FFUL
 #define EXTENDED_BITS 0x1FFFFFFFUL
 
@@ -38,6 +39,8 @@ static void note_part(const description_t *d, const bms_part_t *part, bus_t *bus
     } else if (part->type == &bms_elcon_part) {
         let_through(&buses[d->elcon.bus], true,
                     ELCON_STATUS_ID + (d->elcon.address != 0 ? d->elcon.address : BMS_ELCON_ADDRESS));
+    } else if (part->type == &bms_inverter_part) {
+        let_through(&buses[d->inverter.bus], false, INVERTER_ALIVE_ID);
     } else if (part->type == &bms_can_output_part) {
         buses[((const bms_can_output_config_t *)part->config)->bus].is_used = true;
     }

@@ -29,6 +29,7 @@ const section_t *const SECTIONS[] = {
     &SECTION_BALANCING,
     &SECTION_SUPPLY,
     &SECTION_CHARGER,
+    &SECTION_INVERTER,
     &SECTION_CONTACTORS,
     &SECTION_RELAY,
     &SECTION_FAN,
@@ -43,6 +44,7 @@ const section_t *const SECTIONS[] = {
     &SECTION_STORAGE,
     &SECTION_DRIVE,
     &SECTION_CHARGE,
+    &SECTION_SOLAR,
     &SECTION_SIM,
     NULL,
 };

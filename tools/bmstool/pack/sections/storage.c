@@ -8,7 +8,7 @@
 #define STORAGE "storage"
 
 /* An item's record is numbered by its place here, so this order never changes. */
-enum { KEEP_ESTIMATOR, KEEP_CELL_SOC, KEEP_ANALOG, KEEP_SETTINGS };
+enum { KEEP_ESTIMATOR, KEEP_CELL_SOC, KEEP_ANALOG, KEEP_SETTINGS, KEEP_CHARGE_CONTROL };
 
 static const choice_t ITEMS_WORDS[] = {{"estimator", ""}, {"cell_soc", ""}, {"analog", ""}};
 static const form_t ITEMS = {.kind = FORM_CHOICES, .macro = "", CHOICES(ITEMS_WORDS)};
@@ -31,7 +31,8 @@ static const pack_key_t KEYS[] = {
     KEY("period_s", storage.period_s, WHOLE, 1, 65535, "Between periodic saves.", .usual = "600 or more"),
     KEY("logged_faults", storage.log_count, WHOLE, 0, BMS_MAX_LOGGED_FAULTS, "The length of the fault log."),
     PLAIN_KEY("keep", plan.kept, ITEMS,
-              "What to keep beside the lifetime record, as items 1, 2 and 3. Settings are item 4.",
+              "What to keep beside the lifetime record, as items 1, 2 and 3. Settings are item 4, and an "
+              "inverter's charge control is item 5.",
               .usual = "estimator, if there is one", .sets = "storage.items"),
     PLAIN_KEY("clock_function", plan.clock_function, TEXT,
               "The name of your function that gives the seconds of a clock that runs while the MCU is off.",
@@ -42,6 +43,7 @@ static const pack_key_t KEYS[] = {
 static void build_items(description_t *d)
 {
     bms_estimator_t *estimator = d->state.estimator;
+    bms_inverter_t *inverter = d->state.inverter;
     const size_t cells = d->pack.snapshot.cell_count;
     const struct {
         const bms_item_type_t *type;
@@ -58,10 +60,13 @@ static void build_items(description_t *d)
                          5 + 10U * d->analog.input_count},
         [KEEP_SETTINGS] = {&bms_settings_item, d->state.settings, "bms_settings, &@_settings",
                            1 + 6U * d->owner.count},
+        [KEEP_CHARGE_CONTROL] = {&bms_charge_control_item, inverter != NULL ? &inverter->control : NULL,
+                                 "bms_charge_control, &@_inverter.control", 5},
     };
     const uint32_t chosen =
         is_stated(d, STORAGE, "keep") ? d->plan.kept : (uint32_t)(estimator != NULL) << KEEP_ESTIMATOR;
-    const uint32_t kept = chosen | (uint32_t)(d->state.settings != NULL) << KEEP_SETTINGS;
+    const uint32_t kept = chosen | (uint32_t)(d->state.settings != NULL) << KEEP_SETTINGS |
+                          (uint32_t)(inverter != NULL) << KEEP_CHARGE_CONTROL;
     char *text = NULL;
     size_t largest = 0;
 
@@ -86,7 +91,7 @@ static void build_items(description_t *d)
     }
 }
 
-/* No run restarts the MCU, so the simulator's firmware needs no clock. */
+/* The simulator's firmware has no such clock, so after a restart it does not know how long it was off. */
 static void build_clock(description_t *d)
 {
     const char *objection = symbol_objection(d->plan.clock_function);

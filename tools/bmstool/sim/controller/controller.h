@@ -11,7 +11,8 @@ typedef struct {
     description_t *d;
     bms_pack_t pack;
     bms_sim_rig_t rig;
-    uint8_t late_signals; /* those of the rig that are sent only once a log is attached */
+    bms_sim_inverter_t *inverter; /* of the solar scenario; or NULL */
+    uint8_t late_signals;         /* those of the rig that are sent only once a log is attached */
     trip_recorder_t recorder;
 } controller_t;
 

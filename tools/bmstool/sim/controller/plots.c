@@ -12,6 +12,8 @@ struct plots {
     series_t *current, *discharge_limit, *charge_limit;
     series_t *soc, *soc_band, *soc_true;
     series_t *pack, *link, *fan;
+    lane_t *stage; /* NULL without an inverter, like the next two */
+    series_t *told_v, *told_soc;
 };
 
 static plot_t *limited_plot(report_t *report, const char *title, const char *unit, const bms_window_t *limits,
@@ -39,22 +41,27 @@ plots_t *plots_new(const controller_t *controller)
     report_t *report = controller->job->report;
     const bms_protection_config_t *limits = &controller->d->pack.protection;
     const bms_snapshot_config_t *counts = &controller->d->pack.snapshot;
+    const bool has_inverter = controller->d->state.inverter != NULL;
     plots_t *plots = allocate(1, sizeof *plots);
 
     plots->state = report_lane(report, "State");
     plots->balancing = report_lane(report, "Balancing");
+    plots->stage = has_inverter ? report_lane(report, "Charge") : NULL;
     add_crowd(limited_plot(report, "Cell voltages", "V", &limits->cell_uv, 1e6), "cell", plots->cells,
               counts->cell_count);
 
     plot_t *plot = limited_plot(report, "Current", "A", &limits->current_ma, 1e3);
     plots->current = plot_series(plot, "measured", SERIES_LINE);
-    plots->discharge_limit = plot_series(plot, "discharge limit, 2 s", SERIES_DASHED);
-    plots->charge_limit = plot_series(plot, "charge limit, 2 s", SERIES_DASHED);
+    plots->discharge_limit =
+        plot_series(plot, has_inverter ? "discharge limit" : "discharge limit, 2 s", SERIES_DASHED);
+    plots->charge_limit =
+        plot_series(plot, has_inverter ? "charge limit" : "charge limit, 2 s", SERIES_DASHED);
 
     plot = report_time_plot(report, "State of charge", "%");
     plots->soc = plot_series(plot, "estimated", SERIES_LINE);
     plots->soc_band = plot_series(plot, "±3 sigma", SERIES_BAND);
     plots->soc_true = plot_series(plot, "true", SERIES_DASHED);
+    plots->told_soc = has_inverter ? plot_series(plot, "sent to the inverter", SERIES_LINE) : NULL;
 
     add_crowd(limited_plot(report, "Temperatures", "°C", &limits->temperature_cdeg, 1e2), "sensor",
               plots->sensors, counts->temperature_count);
@@ -63,7 +70,18 @@ plots_t *plots_new(const controller_t *controller)
     plot = limited_plot(report, "Pack voltage", "V", &limits->pack_mv, 1e3);
     plots->pack = plot_series(plot, "pack", SERIES_LINE);
     plots->link = plot_series(plot, "DC link", SERIES_LINE);
+    plots->told_v = has_inverter ? plot_series(plot, "charge voltage limit", SERIES_DASHED) : NULL;
     return plots;
+}
+
+static void add_inverter(plots_t *plots, const bms_charge_control_t *control, double time_s)
+{
+    static const char *const STAGES[] = {[BMS_STAGE_BULK] = "bulk", "absorption", "float"};
+    const bms_inverter_limits_t *limits = &control->limits;
+
+    lane_set(plots->stage, time_s, limits->force_charge ? "forced" : STAGES[control->stage]);
+    series_add(plots->told_v, time_s, limits->charge_mv / 1e3);
+    series_add(plots->told_soc, time_s, limits->has_soc ? limits->soc_cpct / 1e2 : NAN);
 }
 
 void plots_add(plots_t *plots, const controller_t *controller, const sample_t *sample)
@@ -91,4 +109,7 @@ void plots_add(plots_t *plots, const controller_t *controller, const sample_t *s
     series_add(plots->fan, time_s, 100 * sample->fan_duty);
     series_add(plots->pack, time_s, sample->pack_v);
     series_add(plots->link, time_s, sample->link_v);
+    if (plots->stage != NULL) {
+        add_inverter(plots, &controller->d->state.inverter->control, time_s);
+    }
 }

@@ -11,7 +11,7 @@ typedef struct {
     double cell_min_v, cell_max_v;
     double temperature_min_c, temperature_max_c;
     double soc, soc_sigma;
-    double discharge_limit_a, charge_limit_a; /* for the next 2 s */
+    double discharge_limit_a, charge_limit_a; /* for the next 2 s, or as an inverter is told */
     double fan_duty;
     int bleeding; /* cells */
     const char *state;

@@ -73,7 +73,7 @@ static void run_on(const controller_t *controller, timeline_t *timeline)
 }
 
 /* An open interlock withdraws a request, so behind one the driver waits for the shutdown circuit to close. */
-static void request(controller_t *controller, timeline_t *timeline, bms_mode_t mode, double end_s)
+void request_mode(controller_t *controller, timeline_t *timeline, bms_mode_t mode, double end_s)
 {
     const bms_pack_t *pack = &controller->pack;
     bool is_ready = controller->d->state.contactors == NULL || controller->d->contactors.interlock_pin == 0;
@@ -94,7 +94,7 @@ void run_drive(controller_t *controller, timeline_t *timeline)
     double limited_s = 0;
     double used_wh = 0;
 
-    request(controller, timeline, BMS_MODE_DRIVE, end_s);
+    request_mode(controller, timeline, BMS_MODE_DRIVE, end_s);
     while (!is_over(controller) && timeline_run(timeline, end_s)) {
         const bms_sim_battery_t battery = bms_sim_battery(controller->rig.sim);
         const bool driving = is_driving(controller);
@@ -128,7 +128,7 @@ void run_charge(controller_t *controller, timeline_t *timeline)
     double bleed_share = 0;
 
     bms_sim_power_plug(controller->rig.power, true);
-    request(controller, timeline, BMS_MODE_CHARGE, end_s);
+    request_mode(controller, timeline, BMS_MODE_CHARGE, end_s);
     while (!is_over(controller) && !has_lost_charger(controller) && timeline_run(timeline, end_s)) {
         bleed_share = fmax(bleed_share, balancing != NULL ? balancing->share_cpct / 1e4 : 0);
     }

@@ -21,12 +21,43 @@ static bool explain_board(controller_t *controller, const char *refused)
            fail(option_text(job->arguments, "--pack"), 0, "the simulator refuses %s", refused);
 }
 
+static bool has_inverter(const job_t *job)
+{
+    return settings_flag(job->settings, "inverter", "enabled",
+                         settings_has_section(job->settings, "inverter"));
+}
+
+static bool set_scene(const job_t *job, description_t *d)
+{
+    if (job->scenario == SCENARIO_CHARGE) {
+        d->rig.world.cells.soc = d->plan.charge_soc;
+        return d->state.charge != NULL ||
+               settings_fail(job->settings, "charger", "enabled",
+                             "the charge scenario needs a [supply] or a [charger]");
+    }
+    if (job->scenario == SCENARIO_SOLAR) {
+        d->rig.world.cells.soc = d->plan.solar_soc;
+        d->rig.world.cells.step_us = d->rig.power.step_us = (uint32_t)BMS_SIM_SECONDS(SOLAR_SLICE_S);
+        return d->state.inverter != NULL ||
+               settings_fail(job->settings, "inverter", "enabled", "the solar scenario needs an [inverter]");
+    }
+    return true;
+}
+
+static bool attach_inverter(controller_t *controller)
+{
+    const char *refused = "the memory it needs";
+    return bms_sim_inverter_attach(&controller->inverter, controller->rig.sim, controller->rig.power,
+                                   &controller->d->plan.solar, &refused) == BMS_OK ||
+           fail(option_text(controller->job->arguments, "--pack"), 0, "the simulator refuses %s", refused);
+}
+
 static bool build(controller_t *controller, job_t *job)
 {
     const pack_options_t options = {
         .use = job->use,
         .model_path = job->model_path,
-        .with_can = job->can_log_path != NULL,
+        .with_can = job->can_log_path != NULL && !has_inverter(job), /* which has frames of its own */
         .with_serial_log = job->serial_log_path != NULL,
     };
     const char *refused = "the memory it needs";
@@ -36,12 +67,8 @@ static bool build(controller_t *controller, job_t *job)
     if (d == NULL) {
         return false;
     }
-    if (job->scenario == SCENARIO_CHARGE) {
-        if (d->state.charge == NULL) {
-            return settings_fail(job->settings, "charger", "enabled",
-                                 "the charge scenario needs a [supply] or a [charger]");
-        }
-        d->rig.world.cells.soc = d->plan.charge_soc;
+    if (!set_scene(job, d)) {
+        return false;
     }
     if (job->log_path != NULL) {
         controller->late_signals = d->rig.signal_count;
@@ -87,7 +114,9 @@ static bool simulate(controller_t *controller, playback_t *playback)
         }
         result_played_battery(job->result, sim, controller->pack.estimate);
     } else {
-        (job->scenario == SCENARIO_CHARGE ? run_charge : run_drive)(controller, timeline);
+        static void (*const RUNS[])(controller_t *, timeline_t *) = {
+            [SCENARIO_DRIVE] = run_drive, [SCENARIO_CHARGE] = run_charge, [SCENARIO_SOLAR] = run_solar};
+        RUNS[job->scenario](controller, timeline);
         result_battery(job->result, sim, controller->pack.estimate);
     }
     timeline_finish(timeline);
@@ -98,7 +127,7 @@ static bool simulate(controller_t *controller, playback_t *playback)
 /* A drive does not need the charging parts, so it goes ahead without them if only they are refused. */
 static use_t choose_use(job_t *job)
 {
-    if (job->log_path != NULL || job->scenario == SCENARIO_CHARGE) {
+    if (job->log_path != NULL || job->scenario != SCENARIO_DRIVE) {
         return job->log_path != NULL ? USE_LOG : USE_WHOLE;
     }
     if (!settings_flag(job->settings, "sim", "all_parts", false)) {
@@ -129,8 +158,12 @@ static bool run(job_t *job)
     controller_t *controller = allocate(1, sizeof *controller);
     playback_t *playback = NULL;
 
+    if (job->scenario == SCENARIO_DEFAULT && job->log_path == NULL) {
+        job->scenario = has_inverter(job) ? SCENARIO_SOLAR : SCENARIO_DRIVE;
+    }
     job->use = choose_use(job);
-    bool completed = build(controller, job);
+    bool completed =
+        build(controller, job) && (job->scenario != SCENARIO_SOLAR || attach_inverter(controller));
     if (completed && job->log_path != NULL) {
         playback = playback_attach(job, controller->rig.sim, controller->d->cell_type.parallel,
                                    controller->d->rig.ambient_c);
@@ -150,4 +183,4 @@ static bool start(job_t *job)
     return started;
 }
 
-const system_t system_controller = {.name = "controller", .run = run, .start = start, .writes_logs = true};
+const system_t system_controller = {.name = "controller", .run = run, .start = start, .is_controller = true};

@@ -1,0 +1,1 @@
+#include "../../include/bms/charge_control.h"
