@@ -76,6 +76,23 @@ bms_status_t bms_hal_check(const bms_hal_t *hal, const bms_hal_check_config_t *c
 /** The check in lower case, such as `"spi"`; `"unknown"` for any other number. */
 const char *bms_hal_check_name(bms_hal_check_t check);
 
+/** The BQ76942, BQ769142 or BQ76952 that bms_hal_check_i2c() talks to. */
+typedef struct {
+    uint8_t bus;     /**< Its I2C bus. */
+    uint8_t address; /**< Of 7 bits. 0: 0x08. */
+    uint16_t khz;    /**< The rate that the port keeps, gaps between bytes included. 0: 100. */
+    bool crc;        /**< The chip uses a CRC. Only then can the check tell a repeated start from a stop. */
+    bool clock_grounded; /**< SCL has a jumper to ground. The check is then that transfers give up in time. */
+} bms_hal_check_i2c_config_t;
+
+/**
+ * Checks `i2c_transfer`: short and long reads return what was written, an absent device is reported, and
+ * every transfer ends in time. It changes the chip's Alarm Enable register and puts it back. Returns #BMS_OK
+ * or #BMS_ERR_HAL, with `*finding` as for bms_hal_check(). Takes under 0.1 s at 100 kHz.
+ */
+bms_status_t bms_hal_check_i2c(const bms_hal_t *hal, const bms_hal_check_i2c_config_t *config,
+                               const char **finding);
+
 #ifdef __cplusplus
 }
 #endif

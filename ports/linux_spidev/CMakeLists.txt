@@ -1,5 +1,5 @@
 if(CMAKE_SYSTEM_NAME STREQUAL Linux)
-  bms_add_port(linux_spidev board.c can.c gpio.c spi.c storage.c)
+  bms_add_port(linux_spidev board.c can.c gpio.c i2c.c spi.c storage.c)
   target_compile_definitions(bms_linux_spidev PRIVATE _GNU_SOURCE)
   target_link_libraries(bms_linux_spidev PRIVATE rt)
 endif()

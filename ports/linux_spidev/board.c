@@ -97,6 +97,9 @@ static const char *open_devices(bms_linux_t *board)
     if (config->spi_device != NULL && !bms_linux_open_spi(board)) {
         return "linux.spi_device";
     }
+    if (config->i2c_device != NULL && !bms_linux_open_i2c(board)) {
+        return "linux.i2c_device";
+    }
     if (config->can_interface != NULL && !bms_linux_open_can(board)) {
         return "linux.can_interface";
     }
@@ -111,6 +114,7 @@ bms_status_t bms_linux_open(bms_linux_t *board, const bms_linux_config_t *config
     *board = (bms_linux_t){.hal = {.context = board, .now_us = now_us, .delay_us = delay_us},
                            .config = config,
                            .spi = -1,
+                           .i2c = -1,
                            .lines = -1,
                            .can = -1,
                            .storage = -1,
@@ -152,6 +156,7 @@ bms_status_t bms_linux_close(bms_linux_t *board)
     bms_linux_await_storage(board);
     close_device(&board->storage);
     close_device(&board->can);
+    close_device(&board->i2c);
     close_device(&board->spi);
     close_device(&board->lines);
     return status;

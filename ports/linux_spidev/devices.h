@@ -8,6 +8,7 @@
 #define BMS_LINUX_MAX_SPI_HZ 1000000U
 
 bool bms_linux_open_spi(bms_linux_t *board);
+bool bms_linux_open_i2c(bms_linux_t *board);
 bool bms_linux_open_gpio(bms_linux_t *board);
 bool bms_linux_open_can(bms_linux_t *board);
 bool bms_linux_open_storage(bms_linux_t *board);

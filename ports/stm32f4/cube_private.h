@@ -1,4 +1,4 @@
-/* What the two files of the Cube adapter share. */
+/* What the files of the Cube adapter share. */
 #ifndef BMS_CUBE_PRIVATE_H
 #define BMS_CUBE_PRIVATE_H
 

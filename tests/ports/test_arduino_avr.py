@@ -66,7 +66,7 @@ class Uno(PortCase):
     def compile(self, source, *words):
         """Another firmware, on the core that the builder has compiled."""
         folders = [self.scratch, ROOT / "src", CORE / "cores/arduino", CORE / "variants/standard",
-                   CORE / "libraries/SPI/src"]
+                   CORE / "libraries/SPI/src", ADAPTER.parent]
         output_of("avr-g++", "-mmcu=atmega328p", "-Os", "-flto", "-std=gnu++11", "-fno-exceptions", "-Wl,--gc-sections",
                   "-DF_CPU=16000000L", "-DARDUINO_ARCH_AVR", DEBIAN_FIX, *(f"-I{folder}" for folder in folders),
                   "-x", "c++", source, "-x", "none", *words, *self.build.glob("libraries/SPI/*.o"),
@@ -156,6 +156,14 @@ class Uno(PortCase):
         self.assertAlmostEqual(float(row["cell16_V"]), float(trace.values("cell")[15]), delta=0.00015)
         self.assert_opens_in_time(trace, ONSET_S, "the example")
         self.assertIn("fault cell_overvoltage index 5", trace.serial())
+
+    def test_the_adapters_i2c_conforms_and_frees_a_stuck_bus(self):
+        wire = CORE / "libraries/Wire/src"
+        image = self.compile(ROOT / "tests/ports/avr/i2c.cpp", f"-I{wire}", wire / "Wire.cpp", "-x", "c",
+                             wire / "utility/twi.c", "-x", "none", *self.library())
+        trace = Trace(output_of(UNO, image, 0.2, "bq 0.1:i2c-stuck 0.13:clock-held"))
+        self.assert_clean(trace)
+        self.assertEqual(trace.serial().split(), ["argument", "no_reply", "ok", "timeout", "3500", "ok"])
 
     def test_a_module_refuses_all_but_its_only_configuration(self):
         trace = run(self.compile(ROOT / "tests/ports/avr/only.cpp", *self.library()), 0.03)

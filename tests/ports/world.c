@@ -22,6 +22,7 @@ static const bms_sim_config_t FORMULA = {
             .each = {.channel_mask = 0x3DF, .thermistor_mask = 0x7},
             .ntc = {.series_ohm = 22000}},
 };
+static const bms_sim_config_t BQ = {.ltc = {.chip = BMS_SIM_BQ76952, .device_count = 1}, .bq = {.crc = true}};
 static const bms_sim_power_config_t SUPPLY = {
     .switches = {[BMS_SIM_POSITIVE] = {.pin = BMS_PIN(RELAY_PIN)}},
     .shutdown_pin = BMS_PIN(SHUTDOWN_PIN),
@@ -125,11 +126,16 @@ void world_start(const char *script, FILE *trace, board_verb_t *board_verb)
 {
     static const bms_sim_plant_t plant = {.advance = advance, .pin_changed = pin_changed};
     const bool is_bench = strncmp(script, "bench", 5) == 0;
+    const bool is_bq = strncmp(script, "bq", 2) == 0;
     bms_sim_power_t *power;
     trace_file = trace;
     own_verb = board_verb;
     events = script + strcspn(script, " ");
-    if (bms_sim_create(&world, is_bench ? &BENCH : &FORMULA, NULL) != BMS_OK ||
+    if (bms_sim_create(&world,
+                       is_bench ? &BENCH
+                       : is_bq  ? &BQ
+                                : &FORMULA,
+                       NULL) != BMS_OK ||
         (is_bench && bms_sim_power_attach(&power, world, &SUPPLY, NULL) != BMS_OK) ||
         bms_sim_attach(world, &plant, 1) == NULL) {
         abort();

@@ -1,7 +1,7 @@
 /* The battery and the chips around a port under test. It follows a script and writes a trace, which
  * port_case.py reads.
  *
- * A script is a pack, "bench" or "formula", then events in order of time, each SECONDS:VERB[:A[:B]]:
+ * A script is a pack, "bench", "formula" or "bq", then events in order of time, each SECONDS:VERB[:A[:B]]:
  * `cell:INDEX:VOLTS`, `pin:NUMBER:LEVEL`, the name of a simulated fault, or a verb that the board takes.
  * Every board has its shutdown output on pin 7, and the bench its relay on pin 6. */
 #ifndef PORTS_WORLD_H

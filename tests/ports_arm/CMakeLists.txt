@@ -32,7 +32,7 @@ include(CheckLanguage)
 check_language(CXX)
 if(CMAKE_CXX_COMPILER)
   enable_language(CXX)
-  add_helper_library(due_sketch due_api/sketch.cpp ${ports}/arduino_due/formula_144s/formula.c)
+  add_helper_library(due_sketch due_api/sketch.cpp due_api/twi.cpp ${ports}/arduino_due/formula_144s/formula.c)
   target_include_directories(due_sketch PRIVATE due_api ${ports}/arduino_due/formula_144s ${PROJECT_SOURCE_DIR}/src)
   target_compile_definitions(due_sketch PRIVATE ARDUINO_ARCH_SAM)
   target_compile_options(due_sketch PRIVATE -Wall -Wextra)
@@ -44,7 +44,7 @@ else()
 endif()
 
 if(BMS_ARM_MISSING OR NOT TARGET bms::emulator OR NOT CMOCKA_LIBRARY)
-  foreach(name emulator arduino_due arduino_due_hal stm32f4_hal stm32f407 stm32f446 stm32f4_cube_layout cortex_m_cmake)
+  foreach(name emulator arduino_due arduino_due_hal stm32f4_hal stm32f4_i2c stm32f407 stm32f446 stm32f4_cube_layout cortex_m_cmake)
     bms_skip_test(${name} "needs arm-none-eabi-gcc with newlib, Unicorn and cmocka" LABELS port)
   endforeach()
   return()
@@ -58,6 +58,7 @@ bms_test_properties(cortex_m_cmake adoption)
 # The Cube adapter also compiles for the MCU: against an older Cube, and against one with few modules.
 foreach(kind OLD BARE)
   bms_arm_library(cube_${kind} CPU m4f SOURCES ${ports}/stm32f4/cube.c ${ports}/stm32f4/cube_buses.c
+                                               ${ports}/stm32f4/cube_i2c.c
                   INCLUDES cube ${port_headers} OPTIONS -D${kind}_CUBE)
   add_dependencies(test_stm32f4_cube_hal cube_${kind})
 endforeach()
@@ -110,6 +111,11 @@ add_firmware(due_probe sam3x8e firmware/due_probe.c
              KEEP board config bms_arduino_due_init bms_arduino_due_wait bms_arduino_due_start_watchdog)
 add_firmware(f4_probe stm32f407 firmware/f4_probe.c
              KEEP board config bms_stm32f4_init bms_stm32f4_wait bms_stm32f4_start_watchdog)
+bms_arm_image(i2c_probe CPU m4f SCRIPT ${ports}/stm32f4/stm32f407.ld SOURCES firmware/i2c_probe.c
+              LIBRARIES cube_OLD f4_port bms_core_m4f INCLUDES cube ${port_headers}
+              LINK_OPTIONS --specs=nano.specs -ustart_registers -ustart_cube -ubms_stm32f4_wait)
+target_sources(cross_only PRIVATE firmware/i2c_probe.c)
+target_include_directories(cross_only PRIVATE cube)
 
 file(GLOB sources CONFIGURE_DEPENDS models/*.c)
 add_helper_library(arm_boards ${sources} emulated.c probe.c)
@@ -125,5 +131,6 @@ add_emulated_test(emulator counted)
 add_emulated_test(arduino_due_hal due_probe)
 add_emulated_test(arduino_due formula_144s)
 add_emulated_test(stm32f4_hal f4_probe)
+add_emulated_test(stm32f4_i2c i2c_probe)
 add_emulated_test(stm32f407 motorcycle_84s)
 add_emulated_test(stm32f446 bench_16s)

@@ -4,6 +4,7 @@
 #include "bms/hal_check.h"
 
 #include "due_api/sketch.h"
+#include "i2c_scenarios.h"
 #include "scenarios.h"
 
 enum { FAULT_LAMP = 13, SHUTDOWN = 22 };
@@ -92,6 +93,17 @@ TEST(its_hal_passes_the_conformance_check)
     }
 }
 
+TEST(its_i2c_conforms_and_survives_lines_that_are_held)
+{
+    sim = sketch_start(I2C_WORLD(true), SKETCH_AS_IT_IS);
+    assert_null(sketch_with_i2c(sim, 400001));
+    const bms_hal_t *hal = sketch_with_i2c(sim, 400000);
+    bms_sim_advance(sim, 30000);
+    expect_i2c_conforming(hal, &(bms_hal_check_i2c_config_t){.khz = 400, .crc = true});
+    assert_string_equal(bms_sim_last_violation(sim), "");
+    expect_i2c_surviving(sim, hal);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -101,6 +113,7 @@ int main(void)
         cmocka_unit_test(opens_when_its_peripherals_are_switched_off),
         cmocka_unit_test(refuses_to_run_without_a_watchdog),
         cmocka_unit_test(its_hal_passes_the_conformance_check),
+        cmocka_unit_test(its_i2c_conforms_and_survives_lines_that_are_held),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -7,6 +7,7 @@
 #include <simavr/sim_avr.h>
 #include <simavr/sim_elf.h>
 
+#include "twi.h"
 #include "world.h"
 
 enum { CYCLES_PER_US = 16, RAM_END = 0x8FF };
@@ -212,6 +213,7 @@ static void run(double seconds)
         }
         watch_stack(opcode);
         watch_pins();
+        twi_watch_pins(avr);
         if (avr->pc == 0) {
             hung = false;
             catch_up();
@@ -248,6 +250,7 @@ static void wire_up(void)
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);
     avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), take_serial,
                             NULL);
+    twi_wire_up(avr);
     bms_sim_set_pin(world, 2, true);
 }
 

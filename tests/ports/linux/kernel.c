@@ -7,6 +7,8 @@
 #include <limits.h>
 #include <linux/can/raw.h>
 #include <linux/gpio.h>
+#include <linux/i2c-dev.h>
+#include <linux/i2c.h>
 #include <linux/spi/spidev.h>
 #include <linux/watchdog.h>
 #include <net/if.h>
@@ -24,6 +26,7 @@
 enum { BOOT_S = 4294 }; /* so that 32 bits of microseconds wrap within the first second */
 enum {
     WAKE_LATE_US = 60,
+    I2C_BYTE_US = 90,
     DISK_US = 30000,
     LINE_COUNT = 54,
     CAN_INDEX = 3,
@@ -41,6 +44,8 @@ static bool unplugged, stuck_lines, disk_full, can_down;
 /* As a previous user left it. */
 static uint32_t spi_mode = SPI_MODE_0 | SPI_LSB_FIRST | SPI_NO_CS;
 static uint64_t deselected_us;
+
+static uint64_t i2c_timeout_us = 1000000;
 
 static struct gpio_v2_line_request lines = {.fd = -1};
 static uint64_t output_mask;
@@ -201,6 +206,67 @@ static int spi_ioctl(unsigned long request, void *argument)
                : refuse(ENOTTY);
 }
 
+/* Waits for the lines to be free. At the deadline it frees the bus, as the better drivers do. */
+static bool i2c_await(uint64_t deadline_us)
+{
+    while (bms_sim_i2c_clock_held(world) || bms_sim_i2c_data_held(world)) {
+        if (now_us >= deadline_us) {
+            for (int pulse = 0; pulse < 9; pulse++) {
+                bms_sim_i2c_pulse(world);
+            }
+            return false;
+        }
+        pass(10);
+    }
+    return true;
+}
+
+/* Returns the cause of its failure, or 0. */
+static int i2c_message(const struct i2c_msg *message, uint64_t deadline_us)
+{
+    world_require((message->flags & ~I2C_M_RD) == 0 && message->len > 0, "an I2C message is malformed");
+    if (!i2c_await(deadline_us) || !bms_sim_i2c_start(world)) {
+        return ETIMEDOUT;
+    }
+    pass(I2C_BYTE_US);
+    if (!bms_sim_i2c_write(world, (uint8_t)(message->addr * 2 + message->flags))) {
+        return ENXIO;
+    }
+    for (unsigned i = 0; i < message->len; i++) {
+        if (!i2c_await(deadline_us)) {
+            return ETIMEDOUT;
+        }
+        pass(I2C_BYTE_US);
+        if (message->flags == I2C_M_RD) {
+            message->buf[i] = bms_sim_i2c_read(world, i + 1 < message->len);
+        } else if (!bms_sim_i2c_write(world, message->buf[i])) {
+            return EREMOTEIO;
+        }
+    }
+    return 0;
+}
+
+static int i2c_ioctl(unsigned long request, void *argument, unsigned long functions)
+{
+    if (request == I2C_FUNCS) {
+        *(unsigned long *)argument = functions;
+    } else if (request == I2C_TIMEOUT) {
+        i2c_timeout_us = (uintptr_t)argument * 10000;
+    }
+    if (request != I2C_RDWR) {
+        return request == I2C_FUNCS || request == I2C_TIMEOUT || request == I2C_RETRIES ? 0 : refuse(ENOTTY);
+    }
+    const struct i2c_rdwr_ioctl_data *call = argument;
+    const uint64_t deadline_us = now_us + i2c_timeout_us;
+    int cause = unplugged ? ENODEV : 0;
+    pass(0);
+    for (unsigned i = 0; i < call->nmsgs && cause == 0; i++) {
+        cause = i2c_message(&call->msgs[i], deadline_us);
+    }
+    bms_sim_i2c_stop(world);
+    return cause != 0 ? refuse(cause) : (int)call->nmsgs;
+}
+
 static int set_lines(uint64_t mask, uint64_t bits)
 {
     if ((mask & ~output_mask) != 0) {
@@ -304,6 +370,10 @@ int ioctl(int descriptor, unsigned long request, ...)
     }
     if (descriptor == lines.fd && _IOC_TYPE(request) == _IOC_TYPE(GPIO_V2_GET_LINE_IOCTL)) {
         return lines_ioctl(request, argument);
+    }
+    if (is_device(descriptor, "i2c") || is_device(descriptor, "smbus")) {
+        return i2c_ioctl(request, argument,
+                         is_device(descriptor, "i2c") ? I2C_FUNC_I2C : I2C_FUNC_SMBUS_BYTE);
     }
     if (is_device(descriptor, "spidev")) {
         return spi_ioctl(request, argument);

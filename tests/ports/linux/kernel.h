@@ -1,9 +1,10 @@
 /* Stands in for the kernel's devices and its clock, and answers with the world. Linked or preloaded.
  *
- * The devices are plain files named spidev, gpiochip and watchdog, and the CAN interface is mock0. No real
- * device or socket is reached. A preloaded copy starts from MOCK_SCRIPT and writes to MOCK_TRACE.
+ * The devices are plain files named spidev, i2c, smbus, gpiochip and watchdog, and the CAN interface is
+ * mock0. No real device or socket is reached. A preloaded copy starts from MOCK_SCRIPT and writes to
+ * MOCK_TRACE.
  *
- * Its verbs: `signal:NUMBER`, `stall:SECONDS` (the process does not run), `unplug` (SPI),
+ * Its verbs: `signal:NUMBER`, `stall:SECONDS` (the process does not run), `unplug` (SPI and I2C),
  * `stuck-lines`, `disk-full` and `can-down`. Line 9 has a jumper from line 8. */
 #ifndef PORTS_KERNEL_H
 #define PORTS_KERNEL_H

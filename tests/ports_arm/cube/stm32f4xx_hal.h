@@ -18,6 +18,7 @@
 #define HAL_ADC_MODULE_ENABLED
 #define HAL_CAN_MODULE_ENABLED
 #define HAL_FLASH_MODULE_ENABLED
+#define HAL_I2C_MODULE_ENABLED
 #define HAL_IWDG_MODULE_ENABLED
 #define HAL_SPI_MODULE_ENABLED
 #define HAL_UART_MODULE_ENABLED
@@ -46,6 +47,19 @@ typedef enum { GPIO_PIN_RESET, GPIO_PIN_SET } GPIO_PinState;
 #define GPIO_PIN_13 0x2000U
 void HAL_GPIO_WritePin(GPIO_TypeDef *port, uint16_t mask, GPIO_PinState state);
 GPIO_PinState HAL_GPIO_ReadPin(GPIO_TypeDef *port, uint16_t mask);
+
+#ifdef HAL_I2C_MODULE_ENABLED
+typedef struct i2c I2C_TypeDef;
+typedef enum { HAL_I2C_STATE_RESET = 0x00, HAL_I2C_STATE_READY = 0x20 } HAL_I2C_StateTypeDef;
+typedef struct {
+    I2C_TypeDef *Instance;
+    struct {
+        uint32_t ClockSpeed;
+    } Init;
+    volatile HAL_I2C_StateTypeDef State;
+} I2C_HandleTypeDef;
+#define I2C1 PERIPHERAL(I2C_TypeDef, 0x40005400U)
+#endif
 
 typedef struct tim TIM_TypeDef;
 typedef struct {

@@ -6,6 +6,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "twi.h"
+
 #define LOW 0x0
 #define HIGH 0x1
 #define INPUT 0x0

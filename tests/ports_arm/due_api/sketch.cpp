@@ -98,7 +98,9 @@ void pinMode(uint32_t pin, uint32_t mode)
     assert_true(pin < NUM_DIGITAL_PINS);
     core.output[pin] = mode == OUTPUT;
     core.pulled_up[pin] = mode == INPUT_PULLUP;
-    if (core.output[pin]) {
+    if (pin == PIN_WIRE_SDA || pin == PIN_WIRE_SCL) {
+        twi_pin_mode(pin, core.output[pin], core.level[pin]);
+    } else if (core.output[pin]) {
         drive(pin);
     }
 }
@@ -115,6 +117,9 @@ void digitalWrite(uint32_t pin, uint32_t level)
 
 int digitalRead(uint32_t pin)
 {
+    if (pin == PIN_WIRE_SDA) {
+        return twi_data_is_high() ? HIGH : LOW;
+    }
     assert_true(pin < NUM_DIGITAL_PINS && core.pulled_up[pin]); // The example's contacts only pull down.
     return bms_sim_pin(sim, static_cast<uint8_t>(pin)) ? HIGH : LOW;
 }

@@ -25,6 +25,9 @@ void sketch_run(uint64_t duration_us);
 /* The HAL that the sketch has made. */
 const bms_hal_t *sketch_hal(void);
 
+/* Another board, with only time and I2C, on the simulator of sketch_start(). NULL if the rate is refused. */
+const bms_hal_t *sketch_with_i2c(bms_sim_t *started, uint32_t clock_hz);
+
 /* As other code in a sketch might: uses the bus in mode 0, or switches off the SPI controller and the ADC. */
 void sketch_share_bus(void);
 void sketch_switch_off(void);

@@ -32,6 +32,7 @@ typedef enum {
     RULE_CAN_MAILBOX,   /* Its identifier or mask was written while it was enabled. */
     RULE_RAM_MIRROR,    /* The RAM was reached through its mirror below the stack. */
     RULE_CRASH,         /* The CPU faulted, and went on in its handler. */
+    RULE_I2C,           /* Its timing or its sequence is wrong. */
 } rule_t;
 
 /* A mistake or a defect, put in between the firmware and one register. */
@@ -62,10 +63,11 @@ typedef struct board {
     bms_sim_t *sim;
     emulator_t emulator;
     tamper_t tamper;
-    uint32_t broken;        /* A bit for each rule. */
-    char first_breach[160]; /* In words. */
-    uint32_t resets;        /* By the watchdog or the firmware. */
-    bool halted;            /* main() has returned. */
+    uint32_t i2c_interrupt_us; /* The firmware loses this before each read of the I2C controller. */
+    uint32_t broken;           /* A bit for each rule. */
+    char first_breach[160];    /* In words. */
+    uint32_t resets;           /* By the watchdog or the firmware. */
+    bool halted;               /* main() has returned. */
     double core_hz;
     double pwm_hz;
     double watchdog_s;
@@ -101,6 +103,12 @@ typedef struct board {
             uint8_t data;
             bool busy, full, selected, clock_idles_high;
         } spi;
+        struct {
+            uint64_t due, length, edge; /* Of the action in hand, and the latest edge on the plain pins. */
+            uint32_t seen;              /* What SR1 last showed. */
+            uint8_t action, shifted;
+            bool master, reading, refused, earlier_ack, latched_busy, scl_low, sda_low;
+        } i2c;
         struct {
             uint64_t ready;
             uint8_t received;

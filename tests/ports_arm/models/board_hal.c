@@ -128,6 +128,21 @@ static void watchdog_kick(void *context)
     CALL(watchdog_kick, 0, 0, 0);
 }
 
+/* Its last two arguments go on the stack. */
+static bms_status_t i2c_transfer(void *context, uint8_t bus, uint8_t address, uint8_t *data,
+                                 uint8_t write_size, uint8_t read_size)
+{
+    emulator_t *emulator = &((board_t *)context)->emulator;
+    const uint32_t sizes[] = {write_size, read_size};
+    const uint32_t stack = emulator_register(emulator, UC_ARM_REG_SP);
+    const uint32_t lowered = (stack & ~7U) - (uint32_t)sizeof sizes;
+    emulator_write(emulator, lowered, sizes, sizeof sizes);
+    emulator_set_register(emulator, UC_ARM_REG_SP, lowered);
+    const uint32_t status = CALL(i2c_transfer, bus, address, put(context, data, write_size));
+    emulator_set_register(emulator, UC_ARM_REG_SP, stack);
+    return take(context, data, read_size, status);
+}
+
 #define FORWARD(member) .member = table[SLOT(member)] != 0 ? (member) : NULL
 
 const bms_hal_t *board_hal(board_t *board)
@@ -153,6 +168,7 @@ const bms_hal_t *board_hal(board_t *board)
         FORWARD(storage_erase),
         FORWARD(storage_poll),
         FORWARD(watchdog_kick),
+        FORWARD(i2c_transfer),
     };
     if (table[SLOT(more_can)] != 0) {
         emulator_read(&board->emulator, table[SLOT(more_can)], second_bus, sizeof second_bus);

@@ -92,7 +92,11 @@ bool stm_has_function(board_t *board, unsigned line, unsigned function)
 static uint32_t read_gpio(board_t *board, uint32_t address)
 {
     const unsigned port = (address - GPIO(0)) / 0x400U;
-    return address == GPIO(port) + 0x10U ? pin_levels(board, 16 * port, 16) : *cell(board, address);
+    if (address != GPIO(port) + 0x10U) {
+        return *cell(board, address);
+    }
+    const uint32_t levels = pin_levels(board, 16 * port, 16);
+    return port == 1 ? stm_i2c_levels(board, levels) : levels;
 }
 
 static void write_gpio(board_t *board, uint32_t address, uint32_t value)
@@ -114,6 +118,7 @@ static void write_gpio(board_t *board, uint32_t address, uint32_t value)
             pin_drive(board, 16 * port + i, bit(*output, i));
         }
     }
+    stm_i2c_watch_pins(board);
 }
 
 static uint32_t read_timer(board_t *board, uint32_t address)
@@ -205,6 +210,7 @@ static void reset(board_t *board)
 static const block_t *const blocks[] = {
     &(const block_t){"TIM2", TIM2, 0x30, APB1ENR, 0, read_timer, write_timer},
     &stm_spi,
+    &stm_i2c,
     &stm_can1,
     &stm_can2,
     &stm_usart,

@@ -9,7 +9,7 @@
  *     bms_pack_init(&pack, &config, &board.hal, &refused);
  *
  * Only what a sketch adds is linked. Pins and PWM channels are Arduino pin numbers, ADC channel 0 is A0,
- * and the SPI bus and the serial port are number 0. A pin becomes an output when it is first written, with
+ * and the buses and the serial port are number 0. A pin becomes an output when it is first written, with
  * no glitch; set up inputs with `pinMode`. Call nothing here from an interrupt.
  */
 #ifndef BMS_ARDUINO_H
@@ -23,6 +23,7 @@
 #endif
 
 #include "bms/hal.h"
+#include "private/arduino_i2c.h"
 
 #define BMS_ARDUINO_WATCHDOG_MS 250 /**< The nominal time-out of bms_arduino_add_watchdog(). */
 
@@ -247,6 +248,31 @@ inline bms_status_t bms_arduino_add_spi(bms_arduino_t *board, uint8_t select_pin
     board->hal.spi_transfer = bms_arduino_private::spi_transfer;
     return BMS_OK;
 }
+
+#ifdef BMS_ARDUINO_HAS_I2C
+/**
+ * Adds the I2C bus on SDA and SCL, and starts it. The sketch includes `<Wire.h>` and passes `Wire`, not
+ * `Wire1`, which it may go on using for other devices. The lines need pull-up resistors. #BMS_ERR_ARGUMENT,
+ * and no bus, for a clock above 400 kHz, or below 31 kHz on the Uno and 10 kHz on the Due.
+ *
+ * After a time-out the bus is freed and Wire is started again. The Uno pauses after each byte, which makes
+ * 400 kHz worth 250. The Due can write only three bytes before a read; more give #BMS_ERR_HAL.
+ */
+template <class Bus> bms_status_t bms_arduino_add_i2c(bms_arduino_t *board, Bus &wire, uint32_t clock_hz)
+{
+    typedef bms_arduino_private::i2c_port<Bus> port;
+    if (clock_hz < bms_arduino_private::I2C_MIN_HZ || clock_hz > 400000) {
+        return BMS_ERR_ARGUMENT;
+    }
+    port::wire = &wire;
+    port::clock_hz = clock_hz;
+    port::byte_us = static_cast<uint16_t>(9000000 / clock_hz + bms_arduino_private::I2C_PAUSE_US);
+    bms_arduino_private::i2c_free_lines(); /* A reset may have cut a read short. */
+    port::start();
+    board->hal.i2c_transfer = port::transfer;
+    return BMS_OK;
+}
+#endif
 
 /** Adds a hardware serial port, such as `Serial`, whose `begin` the sketch calls. */
 template <class Port> void bms_arduino_add_serial(bms_arduino_t *board, Port &serial)

@@ -2,9 +2,9 @@
  * @file
  * @brief The HAL on Linux 5.10 or later: spidev, GPIO, the monotonic clock, SocketCAN, a file and a watchdog.
  *
- * A pin is the offset of a line on the GPIO chip, and the SPI bus is number 0. A device whose field is left
- * zero is not opened, and its HAL functions are NULL. Use a board from one thread, which must not block on
- * anything else: the outputs keep their levels while it waits.
+ * A pin is the offset of a line on the GPIO chip, and the SPI and I2C buses are number 0. A device whose
+ * field is left zero is not opened, and its HAL functions are NULL. Use a board from one thread, which must
+ * not block on anything else: the outputs keep their levels while it waits.
  *
  * The kernel does not say what a line does once its process has gone. Call bms_linux_make_safe() from the
  * handler of every signal that ends the program; only a watchdog covers SIGKILL and SIGSTOP.
@@ -21,8 +21,9 @@
 extern "C" {
 #endif
 
-#define BMS_LINUX_MAX_LINES 64U /**< Outputs and inputs together. */
-#define BMS_LINUX_WATCHDOG_S 2  /**< The watchdog's time-out, which outlasts the step of a paused pack. */
+#define BMS_LINUX_MAX_LINES 64U     /**< Outputs and inputs together. */
+#define BMS_LINUX_WATCHDOG_S 2      /**< The watchdog's time-out, which outlasts the step of a paused pack. */
+#define BMS_LINUX_I2C_TIMEOUT_MS 20 /**< When the kernel gives an I2C transfer up. */
 
 /** The devices. */
 typedef struct {
@@ -46,6 +47,15 @@ typedef struct {
     uint32_t storage_size; /**< Its bytes. A file of any other size but 0 is refused, and left alone. */
 
     const char *watchdog_device; /**< Such as `"/dev/watchdog"`. It runs until bms_linux_close(). */
+
+    /**
+     * Such as `"/dev/i2c-1"`. It is locked against a second user. The device tree sets its rate. Its
+     * controller must allow clock stretching; on a Raspberry Pi use the `i2c-gpio` overlay. The kernel counts
+     * in steps of 10 ms, so a stuck transfer ends after #BMS_LINUX_I2C_TIMEOUT_MS and not within
+     * #BMS_I2C_SLACK_US. That time-out is set for the whole adapter. Freeing the bus is up to the kernel's
+     * driver.
+     */
+    const char *i2c_device;
 } bms_linux_config_t;
 
 /** A board. It must not move, and must outlive whatever uses its `hal`. */
@@ -61,6 +71,7 @@ typedef struct {
     struct aiocb write;               /**< @private */
     bool writing;                     /**< @private */
     volatile sig_atomic_t held_safe;  /**< @private */
+    int i2c;                          /**< @private A descriptor or -1. */
 } bms_linux_t;
 
 /**

@@ -6,6 +6,7 @@
  * | --- | --- | --- |
  * | Pins | BMS_STM32F4_PIN() | A write makes a pin an output. Inputs have no pull resistor. |
  * | SPI | Bus 0 | SPI1 on PA5, PA6 and PA7; a transfer blocks |
+ * | I2C | Bus 0 | I2C1, after bms_stm32f4_add_i2c(); a transfer blocks |
  * | PWM | Channel 0 | TIM3 on PB4 |
  * | ADC | 0 to 7 for PA0 to PA7, 8 and 9 for PB0 and PB1, 10 to 15 for PC0 to PC5 | ADC1, 12 bits |
  * | CAN | Bus 0 and 1 | CAN1 and CAN2. Each holds 3 frames each way. |
@@ -72,6 +73,8 @@ typedef struct {
 
     const bms_stm32f4_config_t *config; /**< @private */
     bms_cortex_m_queue_t serial;        /**< @private */
+    uint16_t i2c_khz;                   /**< @private */
+    uint8_t i2c_pins;                   /**< @private */
 } bms_stm32f4_t;
 
 /**
@@ -79,6 +82,21 @@ typedef struct {
  * `refused`, and #BMS_ERR_HAL the hardware that did not answer. After either, only the pins work.
  */
 bms_status_t bms_stm32f4_init(bms_stm32f4_t *mcu, const bms_stm32f4_config_t *config, const char **refused);
+
+/** Where I2C1 has its SCL and SDA. */
+typedef enum {
+    BMS_STM32F4_I2C_PB8_PB9, /**< D15 and D14 of the NUCLEO-F446RE. CAN must then be elsewhere. */
+    BMS_STM32F4_I2C_PB6_PB7, /**< Leaves PB8 and PB9 to CAN. */
+    BMS_STM32F4_I2C_PB6_PB9, /**< The STM32F4DISCOVERY has its pull-ups and its audio chip there. */
+} bms_stm32f4_i2c_pins_t;
+
+/**
+ * Adds the I2C bus at 10 to 400 kHz. The lines need pull-up resistors. A transfer that runs out of time frees
+ * the bus and resets the controller. #BMS_ERR_CONFIG names a wrong rate, or pins that are taken, in
+ * `refused`. #BMS_ERR_STATE if bms_stm32f4_init() has failed, or the bus is there already.
+ */
+bms_status_t bms_stm32f4_add_i2c(bms_stm32f4_t *mcu, bms_stm32f4_i2c_pins_t pins, uint16_t khz,
+                                 const char **refused);
 
 /**
  * Starts the independent watchdog, whose oscillator makes the true time 0.7 to 1.9 times `timeout_ms`.

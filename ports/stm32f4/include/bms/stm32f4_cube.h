@@ -52,6 +52,9 @@ typedef struct {
     bms_cortex_m_queue_t serial;        /**< @private */
     bool clock_is_high;                 /**< @private SCK rests at its idle level. */
     bms_can_bus_t second_can;           /**< @private */
+    void *i2c;                  /**< @private */
+    bms_stm32f4_cube_pin_t scl; /**< @private */
+    bms_stm32f4_cube_pin_t sda; /**< @private */
 } bms_stm32f4_cube_t;
 
 /**
@@ -74,6 +77,18 @@ void bms_stm32f4_cube_add_pwm(bms_stm32f4_cube_t *cube, TIM_HandleTypeDef *timer
  */
 bms_status_t bms_stm32f4_cube_add_spi(bms_stm32f4_cube_t *cube, SPI_HandleTypeDef *spi,
                                       bms_stm32f4_cube_pin_t select, bool dma, const char **refused);
+#endif
+
+#ifdef HAL_I2C_MODULE_ENABLED
+/**
+ * Adds I2C bus 0, at 10 to 400 kHz; cube_i2c.c must be in the build. `scl` and `sda` are its pins, through
+ * which a transfer that runs out of time frees the bus. Transfers block, and go through the controller's
+ * registers, since Cube's time-outs are too long. The project may use the handle for other devices from the
+ * same task; while that is busy, a transfer gives #BMS_ERR_HAL.
+ */
+bms_status_t bms_stm32f4_cube_add_i2c(bms_stm32f4_cube_t *cube, I2C_HandleTypeDef *i2c,
+                                      bms_stm32f4_cube_pin_t scl, bms_stm32f4_cube_pin_t sda,
+                                      const char **refused);
 #endif
 
 #ifdef HAL_CAN_MODULE_ENABLED
