@@ -309,13 +309,13 @@ double bms_sim_bq_shunt_v(const bms_sim_t *sim, double current_a);
 double bms_sim_bq_terminal_v(const bms_sim_t *sim);
 double bms_sim_bq_convert(bms_sim_t *sim, unsigned signal, uint32_t window_us);
 double bms_sim_bq_mean_shunt_v(bms_sim_t *sim, window_t *window, double noise_a);
-double bms_sim_bq_pin_c(unsigned config, double ratio);
+double bms_sim_bq_pin_c(const bms_sim_t *sim, unsigned config, double ratio);
 
 /* bq_measure.c */
 void bms_sim_bq_start_scan(bms_sim_t *sim);
 void bms_sim_bq_end_slot(bms_sim_t *sim);
 void bms_sim_bq_count_charge(bms_sim_t *sim);
-void bms_sim_bq_compute_temperatures(bq_t *bq);
+void bms_sim_bq_compute_temperatures(bms_sim_t *sim);
 uint16_t bms_sim_bq_current_word(const bq_t *bq, double current_a);
 void bms_sim_bq_reset_charge(bms_sim_t *sim);
 

@@ -5,6 +5,7 @@
 #define CELL_RANGE_V 6.06
 #define SHUNT_RANGE_V 0.2
 #define REFERENCE_COUNTS 29137
+#define PAD_OHM 500.0
 #define NO_PULL_UP 2U
 /* What an open and a shorted thermistor read is an estimate. */
 #define COLDEST_C (-55.0)
@@ -58,6 +59,12 @@ static double cell_v(bms_sim_t *sim, unsigned input, uint32_t window_us)
     return volts > CELL_RANGE_V ? -CELL_RANGE_V : volts;
 }
 
+/* Inside the chip, in series with each thermistor. The chip's own curves allow for it. */
+static double pad_ohm(const bms_sim_t *sim)
+{
+    return sim->config.bq.doubts.no_pad_resistance ? 0 : PAD_OHM;
+}
+
 /* A pin's share of the supply of its pull-up, which is also the converter's reference. */
 static double pin_ratio(bms_sim_t *sim, unsigned pin)
 {
@@ -67,18 +74,20 @@ static double pin_ratio(bms_sim_t *sim, unsigned pin)
         return 0;
     }
     const double siemens = bq->sensors[pin] != NULL ? bms_sim_sensor_siemens(sim, bq->sensors[pin]) : 0;
-    return 1 / (1 + MODELS[pull_up].pull_up_ohm * siemens) + gaussian(sim, sim->config.ltc.noise_v) / PULL_UP_V;
+    return 1 / (1 + MODELS[pull_up].pull_up_ohm * siemens / (1 + pad_ohm(sim) * siemens)) +
+           gaussian(sim, sim->config.ltc.noise_v) / PULL_UP_V;
 }
 
-double bms_sim_bq_pin_c(unsigned config, double ratio)
+double bms_sim_bq_pin_c(const bms_sim_t *sim, unsigned config, double ratio)
 {
     const unsigned curve = config >> 4 & 3U;
     if (curve >= BMS_COUNT(MODELS)) {
         return -ZERO_CELSIUS_K;
     }
-    const double share = clamp(ratio, 1e-3, 1 - 1e-6);
-    const double ohm = MODELS[curve].pull_up_ohm * share / (1 - share);
-    const double inverse_k = 1 / (25 + ZERO_CELSIUS_K) + log(ohm / MODELS[curve].r25_ohm) / MODELS[curve].beta_k;
+    const double share = clamp(ratio, 0, 1 - 1e-6);
+    const double ohm = fmax(MODELS[curve].pull_up_ohm * share / (1 - share) - pad_ohm(sim), 10);
+    const double inverse_k =
+        1 / (25 + ZERO_CELSIUS_K) + log(ohm / MODELS[curve].r25_ohm) / MODELS[curve].beta_k;
     return clamp(1 / inverse_k - ZERO_CELSIUS_K, COLDEST_C, HOTTEST_C);
 }
 
@@ -91,7 +100,9 @@ double bms_sim_bq_convert(bms_sim_t *sim, unsigned signal, uint32_t window_us)
     }
     switch (signal) {
     case SIGNAL_STACK:
-        return (bms_sim_inputs_stack_v(sim, &bq->inputs, bms_sim_ripple(sim, window_us)) + bq->errors.stack_v) * gain;
+        return (bms_sim_inputs_stack_v(sim, &bq->inputs, bms_sim_ripple(sim, window_us)) +
+                bq->errors.stack_v) *
+               gain;
     case SIGNAL_PACK:
     case SIGNAL_LD:
         return (bms_sim_bq_terminal_v(sim) + bq->errors.stack_v) * gain;
@@ -114,8 +125,8 @@ double bms_sim_bq_mean_shunt_v(bms_sim_t *sim, window_t *window, double noise_a)
     const window_t now = {bms_sim_charge_as(sim), sim->now_us};
     const uint64_t span_us = later(now.time_us - window->time_us, 1);
     const double current_a = (now.charge_as - window->charge_as) / ((double)span_us * SECONDS_PER_US) +
-                             bms_sim_ripple(sim, (uint32_t)span_us).current_a + sim->config.bq.current_offset_a +
-                             gaussian(sim, noise_a);
+                             bms_sim_ripple(sim, (uint32_t)span_us).current_a +
+                             sim->config.bq.current_offset_a + gaussian(sim, noise_a);
     *window = now;
     if (sim->bq->ailments.stuck) {
         return sim->bq->stuck_results[SIGNAL_SHUNT];

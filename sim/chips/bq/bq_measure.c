@@ -10,7 +10,7 @@
 #define IDLE SIGNALS
 #define CAPACITY_PER_CC_GAIN 298261.6178
 #define RAW_CURVE 3U
-#define RAW_FULL_COUNTS 19660
+#define RAW_FULL_COUNTS 19660.8 /* The converter spans 5/3 of the pull-up's supply. */
 #define USER_VOLTS_10_MV 0x04U
 
 static uint16_t to_word(double value)
@@ -112,8 +112,9 @@ static void measure_current(bms_sim_t *sim)
     }
 }
 
-void bms_sim_bq_compute_temperatures(bq_t *bq)
+void bms_sim_bq_compute_temperatures(bms_sim_t *sim)
 {
+    bq_t *bq = sim->bq;
     meter_t *meter = &bq->ram.meter;
     meter->coldest_c = meter->hottest_c = meter->fet_c = NAN;
     if (meter->measured & BIT(SIGNAL_DIE)) {
@@ -125,10 +126,11 @@ void bms_sim_bq_compute_temperatures(bq_t *bq)
         const unsigned config = setting_u8(bq, PIN_CONFIGS + pin);
         const unsigned use = config >> 2 & 3U;
         const double ratio = meter->results[SIGNAL_PINS + pin];
-        const double pin_c = bms_sim_bq_pin_c(config, ratio);
-        meter->words[REG_PINS / 2 + pin] = use == USE_VOLTAGE                ? to_word(ratio * PULL_UP_V * 1e3)
-                                           : (config >> 4 & 3U) == RAW_CURVE ? to_word(ratio * RAW_FULL_COUNTS)
-                                                                             : temperature_word(pin_c);
+        const double pin_c = bms_sim_bq_pin_c(sim, config, ratio);
+        meter->words[REG_PINS / 2 + pin] = use == USE_VOLTAGE ? to_word(ratio * PULL_UP_V * 1e3)
+                                           : (config >> 4 & 3U) == RAW_CURVE
+                                               ? to_word(ratio * RAW_FULL_COUNTS)
+                                               : temperature_word(pin_c);
         if (use == USE_CELL) {
             meter->coldest_c = fmin(meter->coldest_c, pin_c);
             meter->hottest_c = fmax(meter->hottest_c, pin_c);
@@ -148,7 +150,7 @@ static void end_loop(bms_sim_t *sim)
         events |= ALARM_FULLSCAN;
         if (!(bq->ram.milestones & ALARM_INITCOMP)) {
             events |= ALARM_INITCOMP;
-            bms_sim_bq_compute_temperatures(bq);
+            bms_sim_bq_compute_temperatures(sim);
         }
     }
     bms_sim_bq_raise_alarms(sim, events);

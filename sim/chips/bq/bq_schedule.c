@@ -29,7 +29,7 @@ static void each_quarter(bms_sim_t *sim)
     plan(sim, EVENT_QUARTER, QUARTER_US);
     if (is_running(bq)) {
         bms_sim_bq_count_charge(sim);
-        bms_sim_bq_compute_temperatures(bq);
+        bms_sim_bq_compute_temperatures(sim);
         if (whole_second) {
             each_second(sim);
         }

@@ -67,6 +67,7 @@ typedef struct {
     bool torn_reads;             /**< A value can change between its two bytes. */
     bool only_reads_echo; /**< 0x3E reads 0xFFFF after a command or a write, even when that has ended. */
     bool mfg_status_on_entry_only; /**< Mfg Status Init is not loaded on leaving CONFIG_UPDATE. */
+    bool no_pad_resistance; /**< Raw counts and voltages lack the 500 Ω in series with a thermistor. */
 } bms_sim_bq_doubts_t;
 
 /** What only this family has. */

@@ -105,7 +105,7 @@ TEST(thermistors_read_by_the_settings_of_their_pins)
     bms_sim_force_die(sim, 0, 50);
     wait_ms(500);
     assert_near(pin_c(TS1), 45, 0.06);
-    assert_near(get_word(TS1 + 2), 1800 * 4.847 / 22.847, 1);
+    assert_near(get_word(TS1 + 2), 1800 * 5.347 / 23.347, 1);
     assert_true(pin_c(TS1 + 4) > 100); /* The wrong pull-up. */
     assert_near(pin_c(0x7A), 45, 0.06);
     assert_near(pin_c(0x68), 50, 0.06);
@@ -114,6 +114,16 @@ TEST(thermistors_read_by_the_settings_of_their_pins)
     inject(FAULT(BMS_SIM_NTC_SHORT, .channel = 5));
     wait_ms(500);
     assert_true(pin_c(TS1) < -50 && pin_c(0x7A) > 150);
+}
+
+TEST(raw_counts_include_the_pad_unless_that_is_doubted)
+{
+    for (int doubted = 0; doubted < 2; doubted++) {
+        boot(CONFIG(BQ76952(WITH_TS1), .bq = {.doubts = {.no_pad_resistance = doubted}}));
+        CONFIGURE({0x92FD, 2, 0x3B3B});
+        assert_near(get_word(TS1), 19661 * (doubted ? 10 / 28.0 : 10.5 / 28.5), 1);
+        assert_int_equal(get_word(TS1 + 2), 19661);
+    }
 }
 
 TEST(current_and_charge_follow_the_gains_and_the_unit)
@@ -215,6 +225,7 @@ int main(void)
         cmocka_unit_test(ripple_noise_gain_and_bars_show_in_the_cells),
         cmocka_unit_test(a_value_tears_only_where_that_is_asked_for),
         cmocka_unit_test(thermistors_read_by_the_settings_of_their_pins),
+        cmocka_unit_test(raw_counts_include_the_pad_unless_that_is_doubted),
         cmocka_unit_test(current_and_charge_follow_the_gains_and_the_unit),
         cmocka_unit_test(balancing_bleeds_without_spoiling_the_readings_and_lapses),
         cmocka_unit_test(an_open_wire_sinks_with_each_check_until_a_protection_trips),
