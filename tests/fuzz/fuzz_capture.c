@@ -1,4 +1,5 @@
 /* Decodes any text as a capture, and any bytes as a bus. */
+#include "bms/ltc_frame.h"
 #include "cli/memory.h"
 #include "decode/decoder.h"
 #include "input_file.h"

@@ -121,13 +121,12 @@ static bool read_capture(capture_t *capture, const arguments_t *arguments)
 
 static bool run(const arguments_t *arguments)
 {
-    static const char *const chip_names[] = {"ltc6811", "ltc6812", "ltc6813", NULL};
-    static const bms_ltc_chip_t *const chips[] = {NULL, &bms_ltc6811_1, &bms_ltc6812, &bms_ltc6813};
-    const bms_ltc_chip_t *chip = chips[1 + option_choice(arguments, "--chip", chip_names, -1)];
-    const char *name = option_text(arguments, "--register");
-    const ltc_command_t *reads = name != NULL ? ltc_command_named(name) : NULL;
-    if (name != NULL && (reads == NULL || reads->group == NO_GROUP)) {
-        usage_error("--register needs a command that reads or writes a group, such as RDCVA, not '%s'", name);
+    const int place = option_choice(arguments, "--chip", bus_chip_names(), -1);
+    const char *chip = place >= 0 ? bus_chip_names()[place] : NULL;
+    const char *reads = option_text(arguments, "--register");
+    if (!decoder_knows_group(chip, reads)) {
+        usage_error("--register needs a command that reads or writes a group, such as RDCVA, not '%s'",
+                    reads);
     }
     capture_t capture = {0};
     cJSON *result = read_capture(&capture, arguments) ? decode_capture(&capture, chip, reads) : NULL;
@@ -146,7 +145,7 @@ static bool run(const arguments_t *arguments)
 
 const command_t command_decode = {
     .name = "decode",
-    .summary = "Explain the bytes on an LTC681x bus, and what is wrong with them",
+    .summary = "Explain the bytes on the monitor chips' bus, and what is wrong with them",
     .usage = "HEX... | FILE [OPTION]...",
     .description =
         "Turns SPI bytes into commands, register values and PEC verdicts, and points out the usual "
@@ -154,14 +153,14 @@ const command_t command_decode = {
         "or as MOSI / MISO. FILE holds such a transfer on each line, or is the SPI export of Saleae Logic, "
         "sigrok-cli or PulseView; - is standard input.",
     .example =
-        "bmstool decode 00 04 07 C2 E8 80 E8 80 E8 80 62 DC\nbmstool decode capture.csv --chip ltc6813",
-    .options = (const option_t[]){{.name = "--chip",
-                                   .value = "NAME",
-                                   .help = "ltc6811, ltc6812 or ltc6813; by default judged by the commands"},
-                                  {.name = "--register",
-                                   .value = "COMMAND",
-                                   .help = "Read groups that come without a command as this one's"},
-                                  {0}},
+        "bmstool decode 00 04 07 C2 E8 80 E8 80 E8 80 62 DC\nbmstool decode capture.csv --register RDCVA",
+    .options =
+        (const option_t[]){
+            {.name = "--chip", .value = "NAME", .help = DECODED_CHIPS "; by default judged by the bytes"},
+            {.name = "--register",
+             .value = "COMMAND",
+             .help = "Read groups that come without a command as this one's"},
+            {0}},
     .min_operands = 1,
     .max_operands = ANY_NUMBER,
     .run = run,

@@ -5,21 +5,22 @@
 #include <string.h>
 
 #include "cli/memory.h"
-#include "decode/findings.h"
 
-enum { COMMAND = BMS_LTC_COMMAND_SIZE, GROUP = BMS_LTC_GROUP_SIZE };
+enum { COMMAND = COMMAND_BYTES, GROUP = GROUP_BYTES };
+enum { ADDRESSED = 0x80, CODE_BITS = 0x7FF };
 
 static const double IDLE_S = 4.3e-3;
 
 typedef struct {
     const capture_t *capture;
-    const bms_ltc_chip_t *chip;
-    const ltc_command_t *assumed;
-    const ltc_command_t *awaiting; /* a read or write whose groups may follow on the next line */
-    int adc_option;
-    bool is_awake; /* the transfer before was a wake-up pulse */
+    const bus_family_t *family;
+    bus_state_t state;
+    const bus_command_t *assumed;
+    const bus_command_t *awaiting; /* a read or write whose groups may follow on the next line */
+    bool is_awake;                 /* the transfer before was a wake-up pulse */
     cJSON *frames;
     size_t frame_count;
+    size_t misfits; /* PECs and commands that the family does not explain */
     size_t counts[FINDING_KINDS], first_frames[FINDING_KINDS];
 } decoder_t;
 
@@ -43,9 +44,8 @@ static void add_bytes(cJSON *item, const char *key, const uint8_t *bytes, size_t
     free(text);
 }
 
-static void add_expected_pec(cJSON *item, const uint8_t *data, size_t size)
+static void add_expected_pec(cJSON *item, uint16_t pec)
 {
-    uint16_t pec = bms_ltc_pec(data, size);
     add_bytes(item, "expected_pec", (uint8_t[]){(uint8_t)(pec >> 8), (uint8_t)pec}, 2);
 }
 
@@ -53,64 +53,49 @@ static void add_expected_pec(cJSON *item, const uint8_t *data, size_t size)
  */
 static bool judge(decoder_t *decoder, cJSON *item, const uint8_t *bytes, size_t size, uint8_t *usable)
 {
-    bool is_valid = bms_ltc_pec(bytes, size - 2) == (bytes[size - 2] << 8 | bytes[size - 1]);
+    const pec_rule_t *rule = size == COMMAND ? &PEC15 : &decoder->family->group_pec;
+    bool is_valid = has_good_pec(rule, bytes, size);
     add_bytes(item, "bytes", bytes, size);
     cJSON_AddBoolToObject(item, "pec_valid", is_valid);
     memcpy(usable, bytes, size);
     if (is_valid) {
         return true;
     }
-    finding_t finding = explain_bad_pec(bytes, size, usable);
+    finding_t finding = explain_bad_pec(rule, bytes, size, usable);
     bool is_mended = memcmp(usable, bytes, size) != 0;
     note(decoder, item, finding);
+    decoder->misfits += finding != FINDING_NO_REPLY && finding != FINDING_STUCK_LOW;
     if (is_mended) {
         add_bytes(item, "mended", usable, size);
     } else if (finding == FINDING_BAD_PEC) {
-        add_expected_pec(item, bytes, size - 2);
+        add_expected_pec(item, rule->right_pec(bytes, size));
     }
     return is_mended;
 }
 
-static void add_group(decoder_t *decoder, cJSON *item, const ltc_command_t *command, const uint8_t *bytes)
+static size_t group_size(const bus_command_t *command)
 {
-    uint8_t group[GROUP];
-    if (!judge(decoder, item, bytes, GROUP, group)) {
+    return command != NULL && command->data_bytes != 0 ? command->data_bytes + 2 : GROUP;
+}
+
+static void add_group(decoder_t *decoder, cJSON *item, const bus_command_t *command, const uint8_t *bytes)
+{
+    uint8_t group[MOST_GROUP_BYTES];
+    if (!judge(decoder, item, bytes, group_size(command), group)) {
         return;
     }
     cJSON *values = cJSON_AddObjectToObject(item, "values");
-    bms_status_t status = BMS_OK;
-    if (command != NULL) {
-        status = describe_group(values, command, group, decoder->chip);
-    } else {
-        /* Without a command, the best guess is three results. */
-        uint16_t codes[3];
-        bms_ltc_get_codes(group, codes);
-        cJSON *list = cJSON_AddArrayToObject(values, "as_results_V");
-        for (size_t i = 0; i < COUNT(codes); i++) {
-            json_add_number(
-                list, NULL,
-                bms_ltc_check_code(codes[i]) == BMS_OK ? codes[i] * 1e-6 * BMS_LTC_UV_PER_CODE : NAN, 6);
-        }
-        status = (codes[0] & codes[1] & codes[2]) == 0xFFFF ? BMS_ERR_NO_DATA : BMS_OK;
-    }
-    if (status != BMS_OK) {
-        note(decoder, item,
-             status == BMS_ERR_NO_DATA  ? FINDING_CLEARED
-             : status == BMS_ERR_SENSOR ? FINDING_REDUNDANCY
-                                        : FINDING_RANGE);
-    }
-    bms_ltc_settings_t settings = {0};
-    if (command != NULL && command->group == GROUP_CONFIG_A &&
-        bms_ltc_get_config_a(bytes, &settings) == BMS_OK) {
-        decoder->adc_option = settings.adc_option;
+    finding_t finding = decoder->family->describe_group(values, command, group, &decoder->state);
+    if (finding != NO_FINDING) {
+        note(decoder, item, finding);
     }
 }
 
 /* A chain is written farthest device first, and read nearest device first. */
-static void add_groups(decoder_t *decoder, cJSON *frame, const ltc_command_t *command, const uint8_t *bytes,
+static void add_groups(decoder_t *decoder, cJSON *frame, const bus_command_t *command, const uint8_t *bytes,
                        size_t size)
 {
-    size_t count = size / GROUP;
+    size_t count = size / group_size(command);
     cJSON *groups = cJSON_AddArrayToObject(frame, "groups");
     for (size_t i = 0; i < count; i++) {
         cJSON *item = json_append_object(groups);
@@ -118,40 +103,43 @@ static void add_groups(decoder_t *decoder, cJSON *frame, const ltc_command_t *co
             cJSON_AddNumberToObject(
                 item, "device", (double)(command != NULL && command->action == WRITES ? count - i : i + 1));
         }
-        add_group(decoder, item, command, bytes + i * GROUP);
+        add_group(decoder, item, command, bytes + i * group_size(command));
     }
-    if (size % GROUP != 0) {
+    if (size % group_size(command) != 0) {
         note(decoder, frame, FINDING_INCOMPLETE);
+        decoder->misfits += size / GROUP + 1;
     }
 }
 
-static const ltc_command_t *command_at(const uint8_t *bytes, size_t size)
+/* The command in the first two bytes, whatever its PEC. An address lies between the first bit and the code.
+ */
+static const bus_command_t *command_in(const bus_family_t *family, const uint8_t *bytes)
 {
-    uint16_t code = 0;
-    uint8_t address = 0;
-    return size >= COMMAND && bms_ltc_get_command(bytes, &code, &address) == BMS_OK ? ltc_command_of(code)
-                                                                                    : NULL;
+    const bool is_addressed = family->has_addresses && (bytes[0] & ADDRESSED) != 0;
+    const unsigned word = (unsigned)bytes[0] << 8 | bytes[1];
+    return is_addressed || word <= CODE_BITS ? bus_command_of(family, word & CODE_BITS) : NULL;
 }
 
-/* Names the command in the first two bytes, whatever its PEC. */
-static const ltc_command_t *add_command(decoder_t *decoder, cJSON *frame, const uint8_t *bytes)
+static const bus_command_t *command_at(const decoder_t *decoder, const uint8_t *bytes, size_t size)
 {
-    uint8_t sealed[COMMAND] = {bytes[0], bytes[1], (uint8_t)(bms_ltc_pec(bytes, 2) >> 8),
-                               (uint8_t)bms_ltc_pec(bytes, 2)};
-    uint16_t code = 0;
-    uint8_t address = 0;
-    const ltc_command_t *command =
-        bms_ltc_get_command(sealed, &code, &address) == BMS_OK ? ltc_command_of(code) : NULL;
+    return size >= COMMAND && has_good_pec(&PEC15, bytes, COMMAND) ? command_in(decoder->family, bytes)
+                                                                   : NULL;
+}
+
+static const bus_command_t *add_command(decoder_t *decoder, cJSON *frame, const uint8_t *bytes)
+{
+    const bus_command_t *command = command_in(decoder->family, bytes);
     if (command == NULL) {
         return NULL;
     }
     cJSON_AddStringToObject(frame, "command", command->name);
     cJSON_AddStringToObject(frame, "meaning", command->meaning);
-    if (address != BMS_LTC_BROADCAST) {
-        cJSON_AddNumberToObject(frame, "address", address);
+    if ((bytes[0] & ADDRESSED) != 0) {
+        cJSON_AddNumberToObject(frame, "address", bytes[0] >> 3 & 0x0F);
     }
     if (command->action == CONVERTS) {
-        describe_options(cJSON_AddObjectToObject(frame, "values"), command, code, decoder->adc_option);
+        decoder->family->describe_options(cJSON_AddObjectToObject(frame, "values"), command,
+                                          (bytes[0] << 8 | bytes[1]) & CODE_BITS, &decoder->state);
     }
     return command;
 }
@@ -174,7 +162,8 @@ static void decode_command(decoder_t *decoder, cJSON *frame, const transfer_t *p
 {
     const uint8_t *mosi = decoder->capture->mosi + piece->start;
     const uint8_t *miso = decoder->capture->miso + piece->start;
-    bool is_swapped = command_at(mosi, piece->size) == NULL && command_at(miso, piece->size) != NULL;
+    bool is_swapped =
+        command_at(decoder, mosi, piece->size) == NULL && command_at(decoder, miso, piece->size) != NULL;
     if (is_swapped) {
         note(decoder, frame, FINDING_WIRES_SWAPPED);
     }
@@ -182,13 +171,14 @@ static void decode_command(decoder_t *decoder, cJSON *frame, const transfer_t *p
     const uint8_t *received = piece->has_miso && !is_swapped ? miso : mosi;
     uint8_t usable[COMMAND];
     bool is_sound = judge(decoder, frame, sent, COMMAND, usable);
-    const ltc_command_t *command = add_command(decoder, frame, usable);
+    const bus_command_t *command = add_command(decoder, frame, usable);
     size_t size = piece->size - COMMAND;
     size_t silent_before = decoder->counts[FINDING_NO_REPLY];
     if (command == NULL && is_sound) {
         note(decoder, frame, FINDING_UNKNOWN_COMMAND);
-    } else if (command == NULL || command->group == NO_GROUP) {
-        if (command_at(sent + COMMAND, size) != NULL) {
+        decoder->misfits += 1 + size / GROUP;
+    } else if (!has_group(command)) {
+        if (command_at(decoder, sent + COMMAND, size) != NULL) {
             note(decoder, frame, FINDING_CHIP_SELECT);
         }
     } else if (size == 0 && decoder->capture->has_chip_select) {
@@ -205,7 +195,7 @@ static void decode_piece(decoder_t *decoder, const transfer_t *piece)
 {
     const capture_t *capture = decoder->capture;
     const uint8_t *mosi = capture->mosi + piece->start;
-    const ltc_command_t *awaiting = decoder->awaiting != NULL ? decoder->awaiting : decoder->assumed;
+    const bus_command_t *awaiting = decoder->awaiting != NULL ? decoder->awaiting : decoder->assumed;
     cJSON *frame = json_append_object(decoder->frames);
     decoder->frame_count++;
     decoder->awaiting = NULL;
@@ -216,9 +206,10 @@ static void decode_piece(decoder_t *decoder, const transfer_t *piece)
         json_add_number(frame, "time_s", capture->times_s[piece->start], 12);
     }
     bool is_written_down = !piece->has_miso && !capture->lacks_miso;
-    bool is_reply = is_written_down && piece->size % GROUP == 0 && command_at(mosi, piece->size) == NULL;
+    bool is_reply = is_written_down && piece->size % group_size(awaiting) == 0 &&
+                    command_at(decoder, mosi, piece->size) == NULL;
     bool is_wake_up = !is_reply && is_dummy(mosi, piece->size) &&
-                      command_at(capture->miso + piece->start, piece->size) == NULL;
+                      command_at(decoder, capture->miso + piece->start, piece->size) == NULL;
     if (is_reply) {
         cJSON_AddStringToObject(frame, "meaning", awaiting != NULL ? awaiting->meaning : "register groups");
         add_groups(decoder, frame, awaiting, mosi, piece->size);
@@ -228,7 +219,7 @@ static void decode_piece(decoder_t *decoder, const transfer_t *piece)
     } else if (piece->size < COMMAND) {
         add_bytes(frame, "bytes", mosi, piece->size);
         if (piece->size == 2 && add_command(decoder, frame, mosi) != NULL) {
-            add_expected_pec(frame, mosi, 2);
+            add_expected_pec(frame, pec15_of(mosi, COMMAND));
         }
         note(decoder, frame, FINDING_INCOMPLETE);
     } else {
@@ -238,27 +229,27 @@ static void decode_piece(decoder_t *decoder, const transfer_t *piece)
 }
 
 /* Where chip select was not recorded, a frame ends where the next sound command begins. */
-static size_t frame_size(const uint8_t *bytes, size_t size)
+static size_t frame_size(const decoder_t *decoder, const uint8_t *bytes, size_t size)
 {
-    const ltc_command_t *command = command_at(bytes, size);
+    const bus_command_t *command = command_at(decoder, bytes, size);
     size_t end = command != NULL ? COMMAND : 1;
-    while (end < size && command_at(bytes + end, size - end) == NULL) {
+    while (end < size && command_at(decoder, bytes + end, size - end) == NULL) {
         end++;
     }
     /* Wake-up bytes before that command are not a part of this one's groups. */
-    size_t spare = command != NULL && end < size ? (end - COMMAND) % GROUP : 0;
+    size_t spare = command != NULL && end < size ? (end - COMMAND) % group_size(command) : 0;
     return is_dummy(bytes + end - spare, spare) ? end - spare : end;
 }
 
-static bool uses_6812_commands(const capture_t *capture)
+static size_t chip_by_commands(const decoder_t *decoder)
 {
+    const capture_t *capture = decoder->capture;
+    size_t chip = 0;
     for (size_t i = 0; i < capture->size; i++) {
-        const ltc_command_t *command = command_at(capture->mosi + i, capture->size - i);
-        if (command != NULL && command->needs_6812) {
-            return true;
-        }
+        const bus_command_t *command = command_at(decoder, capture->mosi + i, capture->size - i);
+        chip = command != NULL && command->least_chip > chip ? command->least_chip : chip;
     }
-    return false;
+    return chip;
 }
 
 static void add_findings(const decoder_t *decoder, cJSON *result)
@@ -266,37 +257,78 @@ static void add_findings(const decoder_t *decoder, cJSON *result)
     cJSON *list = cJSON_AddArrayToObject(result, "findings");
     for (finding_t finding = 0; finding < FINDING_KINDS; finding++) {
         if (decoder->counts[finding] > 0) {
+            const char *advice = decoder->family->advice[finding];
             cJSON *item = json_append_object(list);
             cJSON_AddStringToObject(item, "kind", finding_texts[finding].kind);
             cJSON_AddNumberToObject(item, "count", (double)decoder->counts[finding]);
             cJSON_AddNumberToObject(item, "first_frame", (double)decoder->first_frames[finding]);
             cJSON_AddStringToObject(item, "summary", finding_texts[finding].summary);
-            cJSON_AddStringToObject(item, "advice", finding_texts[finding].advice);
+            cJSON_AddStringToObject(item, "advice", advice != NULL ? advice : finding_texts[finding].advice);
         }
     }
 }
 
-cJSON *decode_capture(const capture_t *capture, const bms_ltc_chip_t *chip, const ltc_command_t *reads)
+static cJSON *decode_all(decoder_t *decoder)
 {
+    const capture_t *capture = decoder->capture;
     cJSON *result = cJSON_CreateObject();
-    decoder_t decoder = {.capture = capture, .chip = chip, .assumed = reads, .adc_option = -1};
-    if (chip == NULL) {
-        decoder.chip = uses_6812_commands(capture) ? &bms_ltc6813 : &bms_ltc6811_1;
-    }
-    cJSON_AddStringToObject(result, "chip",
-                            decoder.chip == &bms_ltc6813   ? "ltc6813"
-                            : decoder.chip == &bms_ltc6812 ? "ltc6812"
-                                                           : "ltc6811");
-    decoder.frames = cJSON_AddArrayToObject(result, "frames");
+
+    cJSON_AddStringToObject(result, "chip", decoder->family->chips[decoder->state.chip]);
+    decoder->frames = cJSON_AddArrayToObject(result, "frames");
     for (const transfer_t *transfer = capture->transfers;
          transfer < capture->transfers + capture->transfer_count; transfer++) {
-        decoder.is_awake |= transfer->size == 0;
+        decoder->is_awake |= transfer->size == 0;
         transfer_t piece = *transfer;
         for (size_t left = transfer->size; left > 0; left -= piece.size, piece.start += piece.size) {
-            piece.size = capture->has_chip_select ? left : frame_size(capture->mosi + piece.start, left);
-            decode_piece(&decoder, &piece);
+            piece.size =
+                capture->has_chip_select ? left : frame_size(decoder, capture->mosi + piece.start, left);
+            decode_piece(decoder, &piece);
         }
     }
-    add_findings(&decoder, result);
+    add_findings(decoder, result);
     return result;
+}
+
+/* Sets a decoder up for its family, and returns whether that has the chip and the command that are asked for.
+ */
+static bool choose(decoder_t *decoder, const char *chip, const char *reads)
+{
+    const char *const *chips = decoder->family->chips;
+    while (chip != NULL && chips[decoder->state.chip] != NULL &&
+           strcmp(chips[decoder->state.chip], chip) != 0) {
+        decoder->state.chip++;
+    }
+    decoder->assumed = reads != NULL ? bus_command_named(decoder->family, reads) : NULL;
+    return chips[decoder->state.chip] != NULL && (reads == NULL || has_group(decoder->assumed));
+}
+
+bool decoder_knows_group(const char *chip, const char *reads)
+{
+    for (const bus_family_t *const *family = BUS_FAMILIES; *family != NULL; family++) {
+        if (choose(&(decoder_t){.family = *family}, chip, reads)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* The families use many of the same codes, so each has a try, until one explains everything. */
+cJSON *decode_capture(const capture_t *capture, const char *chip, const char *reads)
+{
+    cJSON *best = NULL;
+    size_t fewest = SIZE_MAX;
+
+    for (const bus_family_t *const *family = BUS_FAMILIES; *family != NULL && fewest != 0; family++) {
+        decoder_t decoder = {.capture = capture, .family = *family, .state = {.adc_option = -1}};
+        if (!choose(&decoder, chip, reads)) {
+            continue;
+        }
+        decoder.state.chip = chip != NULL ? decoder.state.chip : chip_by_commands(&decoder);
+        cJSON *result = decode_all(&decoder);
+        const bool is_better = decoder.misfits < fewest;
+        cJSON_Delete(is_better ? best : result);
+        best = is_better ? result : best;
+        fewest = is_better ? decoder.misfits : fewest;
+    }
+    return best;
 }

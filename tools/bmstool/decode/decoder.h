@@ -3,10 +3,16 @@
 #define BMSTOOL_DECODER_H
 
 #include "decode/capture.h"
-#include "decode/registers.h"
+#include "decode/family.h"
 
-/* Returns the result of `bmstool decode`, as docs/bmstool.md describes it. `chip` NULL is judged by the
- * commands used. `reads` is the command to assume for groups that come without one, or NULL. */
-cJSON *decode_capture(const capture_t *capture, const bms_ltc_chip_t *chip, const ltc_command_t *reads);
+/*
+ * Returns the result of `bmstool decode`, as docs/bmstool.md describes it. `chip` is one of bus_chip_names(),
+ * or NULL to judge by the commands and PECs. `reads` names the command to assume for groups that come without
+ * one, or is NULL. decoder_knows_group() must have accepted the two.
+ */
+cJSON *decode_capture(const capture_t *capture, const char *chip, const char *reads);
+
+/* Whether that chip, or with NULL any, has a command of this name that reads or writes a group. */
+bool decoder_knows_group(const char *chip, const char *reads);
 
 #endif

@@ -14,14 +14,8 @@ const finding_text_t finding_texts[FINDING_KINDS] = {
         {"idle", "sent after a silence, with no wake-up",
          "The port shuts down after 4.3 ms without traffic. Pulse chip select once for each device "
          "before the next command."},
-    [FINDING_STUCK_LOW] =
-        {"stuck_low", "all zeros: the data line is stuck low",
-         "Real zeros carry the PEC C2 12. SDO is open drain and needs a pull-up; check also the "
-         "pin's function and that the chip has power."},
-    [FINDING_CLEARED] =
-        {"cleared", "cleared register: not converted",
-         "FF FF with a good PEC is no voltage. No conversion has finished since power-on or the last "
-         "clear: start one, and wait for its whole time, 4.4 ms more if the reference is off."},
+    [FINDING_STUCK_LOW] = {"stuck_low", "all zeros: the data line is stuck low", NULL},
+    [FINDING_CLEARED] = {"cleared", "cleared register: not converted", NULL},
     [FINDING_BIT_SHIFT] =
         {"bit_shift", "shifted by one bit: wrong SPI mode",
          "The PEC is right once the bits are moved back. Use SPI mode 3 (CPOL 1, CPHA 1) at no more "
@@ -33,12 +27,8 @@ const finding_text_t finding_texts[FINDING_KINDS] = {
                                "Shift the 15-bit remainder left once, so that the last bit is 0."},
     [FINDING_WIRES_SWAPPED] = {"wires_swapped", "the command is on MISO",
                                "MOSI and MISO are swapped, at the analyser or on the board."},
-    [FINDING_BAD_PEC] =
-        {"bad_pec", "corrupt",
-         "The chip ignores a command or data with a wrong PEC. In replies, look for noise, a clock "
-         "above 1 MHz, or two devices with one address."},
-    [FINDING_UNKNOWN_COMMAND] = {"unknown_command", "unknown command",
-                                 "The PEC is right, but no LTC6811, LTC6812 or LTC6813 has this code."},
+    [FINDING_BAD_PEC] = {"bad_pec", "corrupt", NULL},
+    [FINDING_UNKNOWN_COMMAND] = {"unknown_command", "unknown command", NULL},
     [FINDING_INCOMPLETE] =
         {"incomplete", "incomplete frame",
          "A frame is 4 bytes of command, then 8 for each device. Chip select must stay low for "
@@ -52,9 +42,16 @@ const finding_text_t finding_texts[FINDING_KINDS] = {
          "Results end at E000, which is 5.7344 V. This may not be the register that you expect."},
 };
 
-static bool has_good_pec(const uint8_t *bytes, size_t size)
+uint16_t pec15_of(const uint8_t *bytes, size_t size)
 {
-    return bms_ltc_pec(bytes, size - 2) == (bytes[size - 2] << 8 | bytes[size - 1]);
+    return bms_ltc_pec(bytes, size - 2);
+}
+
+const pec_rule_t PEC15 = {.right_pec = pec15_of, .is_doubled = true};
+
+bool has_good_pec(const pec_rule_t *rule, const uint8_t *bytes, size_t size)
+{
+    return rule->right_pec(bytes, size) == (bytes[size - 2] << 8 | bytes[size - 1]);
 }
 
 static uint8_t reversed(uint8_t byte)
@@ -66,18 +63,21 @@ static uint8_t reversed(uint8_t byte)
     return (uint8_t)result;
 }
 
-/* Bits that came late lost only the PEC's last, which is 0. Bits that came early lost the first: try both. */
-static bool undo_shift(const uint8_t *bytes, size_t size, uint8_t *mended)
+/* Bits that came late lost the PEC's last, and bits that came early the first: try both values. */
+static bool undo_shift(const pec_rule_t *rule, const uint8_t *bytes, size_t size, uint8_t *mended)
 {
     for (size_t i = 0; i < size; i++) {
         mended[i] = (uint8_t)(bytes[i] << 1 | (i + 1 < size ? bytes[i + 1] >> 7 : 0));
     }
-    for (int first_bit = 0; first_bit <= 1 && !has_good_pec(mended, size); first_bit++) {
+    if (!rule->is_doubled && !has_good_pec(rule, mended, size)) {
+        mended[size - 1] |= 1U;
+    }
+    for (int first_bit = 0; first_bit <= 1 && !has_good_pec(rule, mended, size); first_bit++) {
         for (size_t i = 0; i < size; i++) {
             mended[i] = (uint8_t)((i > 0 ? bytes[i - 1] : first_bit) << 7 | bytes[i] >> 1);
         }
     }
-    return has_good_pec(mended, size);
+    return has_good_pec(rule, mended, size);
 }
 
 static bool is_all(const uint8_t *bytes, size_t size, uint8_t value)
@@ -85,26 +85,29 @@ static bool is_all(const uint8_t *bytes, size_t size, uint8_t value)
     return bytes[0] == value && memcmp(bytes, bytes + 1, size - 1) == 0;
 }
 
-finding_t explain_bad_pec(const uint8_t *bytes, size_t size, uint8_t *mended)
+finding_t explain_bad_pec(const pec_rule_t *rule, const uint8_t *bytes, size_t size, uint8_t *mended)
 {
-    if (undo_shift(bytes, size, mended)) {
+    if (undo_shift(rule, bytes, size, mended)) {
         return FINDING_BIT_SHIFT;
     }
     for (size_t i = 0; i < size; i++) {
         mended[i] = reversed(bytes[i]);
     }
-    if (has_good_pec(mended, size)) {
+    if (has_good_pec(rule, mended, size)) {
         return FINDING_BIT_ORDER;
     }
     memcpy(mended, bytes, size);
-    unsigned pec = bms_ltc_pec(bytes, size - 2);
-    unsigned sent = (unsigned)bytes[size - 2] << 8 | bytes[size - 1];
-    bool is_swapped = pec == ((unsigned)bytes[size - 1] << 8 | bytes[size - 2]);
-    if (is_swapped || pec == 2 * sent) {
-        mended[size - 2] = (uint8_t)(pec >> 8);
-        mended[size - 1] = (uint8_t)pec;
-        return is_swapped ? FINDING_PEC_SWAPPED : FINDING_PEC_UNSHIFTED;
+    mended[size - 2] = bytes[size - 1];
+    mended[size - 1] = bytes[size - 2];
+    if (has_good_pec(rule, mended, size)) {
+        return FINDING_PEC_SWAPPED;
     }
+    mended[size - 2] = (uint8_t)(bytes[size - 2] << 1 | bytes[size - 1] >> 7);
+    mended[size - 1] = (uint8_t)(bytes[size - 1] << 1);
+    if (rule->is_doubled && bytes[size - 2] < 0x80 && has_good_pec(rule, mended, size)) {
+        return FINDING_PEC_UNSHIFTED;
+    }
+    memcpy(mended, bytes, size);
     return is_all(bytes, size, 0xFF) ? FINDING_NO_REPLY
            : is_all(bytes, size, 0)  ? FINDING_STUCK_LOW
                                      : FINDING_BAD_PEC;

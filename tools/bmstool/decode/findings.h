@@ -2,6 +2,7 @@
 #ifndef BMSTOOL_FINDINGS_H
 #define BMSTOOL_FINDINGS_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -27,13 +28,25 @@ typedef enum {
 typedef struct {
     const char *kind; /* for scripts */
     const char *summary;
-    const char *advice;
+    const char *advice; /* NULL where each family has its own */
 } finding_text_t;
 
 extern const finding_text_t finding_texts[FINDING_KINDS];
 
-/* Explains the wrong PEC of a command (4 bytes) or a group (8). If undoing a mistake makes the PEC right, the
- * mended bytes are in `mended`; otherwise it is a copy. */
-finding_t explain_bad_pec(const uint8_t *bytes, size_t size, uint8_t *mended);
+/* How the last two bytes of a command or group follow from the others. */
+typedef struct {
+    uint16_t (*right_pec)(const uint8_t *bytes, size_t size);
+    bool is_doubled; /* so its last bit is 0 */
+} pec_rule_t;
+
+/* Of every command. */
+extern const pec_rule_t PEC15;
+uint16_t pec15_of(const uint8_t *bytes, size_t size);
+
+bool has_good_pec(const pec_rule_t *rule, const uint8_t *bytes, size_t size);
+
+/* Explains the wrong PEC of a command or a group. If undoing a mistake makes the PEC right, the mended bytes
+ * are in `mended`; otherwise it is a copy. */
+finding_t explain_bad_pec(const pec_rule_t *rule, const uint8_t *bytes, size_t size, uint8_t *mended);
 
 #endif

@@ -1,9 +1,27 @@
-#include "decode/registers.h"
-
+/* The names of the LTC681x commands, and what their options and register groups mean. */
+#include <math.h>
 #include <stdio.h>
 
+#include "bms/ltc_frame.h"
 #include "cli/memory.h"
 #include "cli/text.h"
+#include "decode/family.h"
+
+typedef enum {
+    NO_GROUP,
+    GROUP_CONFIG_A,
+    GROUP_CONFIG_B,
+    GROUP_CELLS,
+    GROUP_AUX,
+    GROUP_STATUS_A,
+    GROUP_STATUS_B,
+    GROUP_NIBBLES,
+    GROUP_COMM,
+} group_kind_t;
+
+/* In the order of the family's names. A capture with the larger chips' commands is read as the largest. */
+static const bms_ltc_chip_t *const CHIPS[] = {&bms_ltc6811_1, &bms_ltc6812, &bms_ltc6813};
+#define LARGEST_CHIP 2
 
 enum { MODE_BITS = 0x180, CHANNEL_BITS = 0x007, PATTERN_BITS = BMS_LTC_ST1 | BMS_LTC_ST2 };
 
@@ -17,10 +35,10 @@ static const double THRESHOLD_STEP_V = 0.0016;
 #define GROUP(command, way, text, kind, number, is_new)                                         \
     {                                                                                           \
         NAMED(command), .action = (way), .meaning = (text), .group = (kind), .first = (number), \
-                        .needs_6812 = (is_new)                                                  \
+                        .least_chip = (is_new) ? LARGEST_CHIP : 0                               \
     }
 
-static const ltc_command_t commands[] = {
+static const bus_command_t commands[] = {
     GROUP(WRCFGA, WRITES, "write configuration A", GROUP_CONFIG_A, 1, false),
     GROUP(RDCFGA, READS, "read configuration A", GROUP_CONFIG_A, 1, false),
     GROUP(WRCFGB, WRITES, "write configuration B", GROUP_CONFIG_B, 13, true),
@@ -49,8 +67,8 @@ static const ltc_command_t commands[] = {
     {NAMED(STCOMM), .meaning = "clock the I2C or SPI slave"},
     {NAMED(CLRSCTRL), .meaning = "clear the S control"},
     {NAMED(STSCTRL), .meaning = "start the S pulses"},
-    {NAMED(MUTE), .meaning = "open the bleed switches", .needs_6812 = true},
-    {NAMED(UNMUTE), .meaning = "restore the bleed switches", .needs_6812 = true},
+    {NAMED(MUTE), .meaning = "open the bleed switches", .least_chip = LARGEST_CHIP},
+    {NAMED(UNMUTE), .meaning = "restore the bleed switches", .least_chip = LARGEST_CHIP},
     {NAMED(CLRCELL), .meaning = "clear the cell results"},
     {NAMED(CLRAUX), .meaning = "clear the GPIO results"},
     {NAMED(CLRSTAT), .meaning = "clear the status"},
@@ -72,39 +90,24 @@ static const ltc_command_t commands[] = {
     CONVERSION(ADSTATD, "convert the status with redundancy", CHANNEL_BITS),
 };
 
-const ltc_command_t *ltc_command_of(uint16_t code)
+static bool is_command(const bus_command_t *command, uint16_t code)
 {
-    for (const ltc_command_t *command = commands; command < commands + COUNT(commands); command++) {
-        unsigned free_bits = command->action == CONVERTS ? MODE_BITS | command->options : 0U;
-        unsigned pattern = code & PATTERN_BITS;
-        bool lacks_pattern =
-            command->options == PATTERN_BITS && pattern != BMS_LTC_ST1 && pattern != BMS_LTC_ST2;
-        bool is_no_channel = (command->options & code & CHANNEL_BITS) == CHANNEL_BITS;
-        if ((code & ~free_bits) == command->code && !lacks_pattern && !is_no_channel) {
-            return command;
-        }
-    }
-    return NULL;
+    unsigned free_bits = command->action == CONVERTS ? MODE_BITS | command->options : 0U;
+    unsigned pattern = code & PATTERN_BITS;
+    bool lacks_pattern = command->options == PATTERN_BITS && pattern != BMS_LTC_ST1 && pattern != BMS_LTC_ST2;
+    bool is_no_channel = (command->options & code & CHANNEL_BITS) == CHANNEL_BITS;
+    return (code & ~free_bits) == command->code && !lacks_pattern && !is_no_channel;
 }
 
-const ltc_command_t *ltc_command_named(const char *name)
-{
-    for (size_t i = 0; i < COUNT(commands); i++) {
-        if (text_same_name(name, commands[i].name)) {
-            return &commands[i];
-        }
-    }
-    return NULL;
-}
-
-void describe_options(cJSON *values, const ltc_command_t *command, uint16_t code, int adc_option)
+static void describe_options(cJSON *values, const bus_command_t *command, uint16_t code,
+                             const bus_state_t *state)
 {
     static const char *const modes[4][2] = {
         {"422 Hz", "1 kHz"}, {"27 kHz", "14 kHz"}, {"7 kHz", "3 kHz"}, {"26 Hz", "2 kHz"}};
     unsigned md = (code & MODE_BITS) >> 7;
     char mode[48];
-    snprintf(mode, sizeof mode, "%s", modes[md][adc_option == 1]);
-    if (adc_option < 0) {
+    snprintf(mode, sizeof mode, "%s", modes[md][state->adc_option == 1]);
+    if (state->adc_option < 0) {
         text_append(mode, sizeof mode, " (%s with ADCOPT)", modes[md][1]);
     }
     cJSON_AddStringToObject(values, "mode", mode);
@@ -122,18 +125,7 @@ void describe_options(cJSON *values, const ltc_command_t *command, uint16_t code
     }
 }
 
-/* Lists the channels of a mask, from 1. */
-static void add_mask(cJSON *values, const char *key, uint32_t mask)
-{
-    cJSON *list = cJSON_AddArrayToObject(values, key);
-    for (int channel = 1; mask != 0; channel++, mask >>= 1) {
-        if ((mask & 1U) != 0) {
-            json_add_number(list, NULL, channel, 3);
-        }
-    }
-}
-
-static void describe_config(cJSON *values, const ltc_command_t *command, const uint8_t *group)
+static void describe_config(cJSON *values, const bus_command_t *command, const uint8_t *group)
 {
     bms_ltc_settings_t settings = {0};
     if (command->group == GROUP_CONFIG_A) {
@@ -156,7 +148,7 @@ static void describe_config(cJSON *values, const ltc_command_t *command, const u
     add_mask(values, "gpio_low", settings.gpio_low);
 }
 
-static void describe_flags(cJSON *values, const ltc_command_t *command, const uint8_t *group)
+static void describe_flags(cJSON *values, const bus_command_t *command, const uint8_t *group)
 {
     bms_ltc_flags_t flags = {0};
     if (command->group == GROUP_STATUS_B) {
@@ -171,7 +163,7 @@ static void describe_flags(cJSON *values, const ltc_command_t *command, const ui
     add_mask(values, "overvoltage", flags.overvoltage);
 }
 
-static double name_result(char key[24], const ltc_command_t *command, unsigned index, uint16_t code,
+static double name_result(char key[24], const bus_command_t *command, unsigned index, uint16_t code,
                           const bms_ltc_chip_t *chip)
 {
     static const char *const status_keys[] = {"sum_of_cells_V", "die_C", "analog_supply_V"};
@@ -190,7 +182,7 @@ static double name_result(char key[24], const ltc_command_t *command, unsigned i
     return code * 1e-6 * BMS_LTC_UV_PER_CODE;
 }
 
-static bms_status_t describe_results(cJSON *values, const ltc_command_t *command, const uint8_t *group,
+static bms_status_t describe_results(cJSON *values, const bus_command_t *command, const uint8_t *group,
                                      const bms_ltc_chip_t *chip)
 {
     bool has_flags = command->group == GROUP_STATUS_B || command->code == BMS_LTC_RDAUXD;
@@ -229,17 +221,12 @@ static void describe_comm(cJSON *values, const uint8_t *group)
     bms_ltc_comm_t bytes[3];
     bms_ltc_get_comm(group, bytes);
     for (size_t i = 0; i < COUNT(bytes); i++) {
-        char key[8];
-        char text[32];
-        snprintf(key, sizeof key, "byte%zu", i + 1);
-        snprintf(text, sizeof text, "%02X (ICOM %X, FCOM %X)", bytes[i].data, bytes[i].before,
-                 bytes[i].after);
-        cJSON_AddStringToObject(values, key, text);
+        add_comm_byte(values, i, bytes[i].data, bytes[i].before, bytes[i].after);
     }
 }
 
-bms_status_t describe_group(cJSON *values, const ltc_command_t *command, const uint8_t *group,
-                            const bms_ltc_chip_t *chip)
+static bms_status_t describe_data(cJSON *values, const bus_command_t *command, const uint8_t *group,
+                                  const bms_ltc_chip_t *chip)
 {
     if (command->group == GROUP_CONFIG_A || command->group == GROUP_CONFIG_B) {
         describe_config(values, command, group);
@@ -252,3 +239,58 @@ bms_status_t describe_group(cJSON *values, const ltc_command_t *command, const u
     }
     return BMS_OK;
 }
+
+/* Without a command, the best guess is three results. */
+static bms_status_t guess_results(cJSON *values, const uint8_t *group)
+{
+    uint16_t codes[3];
+    bms_ltc_get_codes(group, codes);
+    cJSON *list = cJSON_AddArrayToObject(values, "as_results_V");
+    for (size_t i = 0; i < COUNT(codes); i++) {
+        json_add_number(list, NULL,
+                        bms_ltc_check_code(codes[i]) == BMS_OK ? codes[i] * 1e-6 * BMS_LTC_UV_PER_CODE : NAN,
+                        6);
+    }
+    return (codes[0] & codes[1] & codes[2]) == 0xFFFF ? BMS_ERR_NO_DATA : BMS_OK;
+}
+
+static finding_t describe_group(cJSON *values, const bus_command_t *command, const uint8_t *group,
+                                bus_state_t *state)
+{
+    const bms_status_t status = command != NULL ? describe_data(values, command, group, CHIPS[state->chip])
+                                                : guess_results(values, group);
+    bms_ltc_settings_t settings = {0};
+
+    if (command != NULL && command->group == GROUP_CONFIG_A &&
+        bms_ltc_get_config_a(group, &settings) == BMS_OK) {
+        state->adc_option = settings.adc_option;
+    }
+    if (status == BMS_OK || status == BMS_ERR_NO_DATA) {
+        return status == BMS_OK ? NO_FINDING : FINDING_CLEARED;
+    }
+    return status == BMS_ERR_SENSOR ? FINDING_REDUNDANCY : FINDING_RANGE;
+}
+
+const bus_family_t BUS_FAMILY_LTC = {
+    .chips = (const char *const[]){"ltc6811", "ltc6812", "ltc6813", NULL},
+    .commands = commands,
+    .command_count = COUNT(commands),
+    .has_addresses = true,
+    .is_command = is_command,
+    .group_pec = {.right_pec = pec15_of, .is_doubled = true},
+    .describe_options = describe_options,
+    .describe_group = describe_group,
+    .advice =
+        {
+            [FINDING_STUCK_LOW] =
+                "Real zeros carry the PEC C2 12. SDO is open drain and needs a pull-up; check also the "
+                "pin's function and that the chip has power.",
+            [FINDING_CLEARED] =
+                "FF FF with a good PEC is no voltage. No conversion has finished since power-on or the last "
+                "clear: start one, and wait for its whole time, 4.4 ms more if the reference is off.",
+            [FINDING_BAD_PEC] =
+                "The chip ignores a command or data with a wrong PEC. In replies, look for noise, a clock "
+                "above 1 MHz, or two devices with one address.",
+            [FINDING_UNKNOWN_COMMAND] = "The PEC is right, but no LTC6811, LTC6812 or LTC6813 has this code.",
+        },
+};
