@@ -10,6 +10,8 @@ typedef enum {
     MAY_EITHER, /* The firmware's promises to `init` are broken; only the readings are judged. */
 } outcome_t;
 
+typedef enum { FAMILY_LTC, FAMILY_ADBMS } family_t;
+
 typedef enum { INJECTED, CELL_VOLTAGE, SENSOR_TEMPERATURE, NOTHING } means_t;
 
 /* Which deadline of the configuration applies. */
@@ -36,6 +38,7 @@ typedef struct {
 
 typedef struct {
     ltc_rig_t *rig;
+    family_t family;
     uint64_t seed;
     const event_t *event;
     bool jittery; /* Calls come at any time within the declared interval. */
@@ -58,10 +61,10 @@ extern const event_t EVENTS[];
 extern const size_t EVENT_COUNT;
 
 /* Draws until `init` accepts the pack with the default deadlines, or now and then others. */
-void draw_run(run_t *run, uint64_t seed);
+void draw_run(run_t *run, family_t family, uint64_t seed);
 
 /* The same for a harsh pack that has no event and whose cells follow the current. Most are small. */
-void draw_healthy_pack(run_t *run, uint64_t seed);
+void draw_healthy_pack(run_t *run, family_t family, uint64_t seed);
 
 /* Up to ±250 mV from 100 Hz to 10 kHz, and often in step with a task. */
 bms_sim_ripple_t draw_ripple(run_t *run);

@@ -74,7 +74,8 @@ static void draw_muxes(run_t *run)
 
 static void draw_chips(run_t *run, uint8_t size)
 {
-    const bms_sim_chip_t chip = (bms_sim_chip_t)random_below(&run->seed, 4);
+    const bms_sim_chip_t chip =
+        run->family == FAMILY_ADBMS ? BMS_SIM_ADBMS6830 : (bms_sim_chip_t)random_below(&run->seed, 4);
 
     ltc_rig_t *rig = rig_describe(chip, chip == BMS_SIM_LTC6811_2 && size > 16 ? 16 : size);
     bms_ltc_config_t *ltc = &rig->monitor_config.ltc;
@@ -85,6 +86,11 @@ static void draw_chips(run_t *run, uint8_t size)
     ltc->burst_ms = one_in(run, 8) ? 30 : 0;
     ltc->spi_khz = one_in(run, 4) ? 500 : 0;
     ltc->bleeding = one_in(run, 2) ? &bms_ltc_bleeding : NULL;
+    if (run->family == FAMILY_ADBMS) {
+        rig->world.adbms.variants = random_below(&run->seed, BMS_SIM_ADBMS_ALL_VARIANTS + 1);
+        rig->world.adbms.open_wire_share = 0.85 + 0.01 * random_below(&run->seed, 11);
+        ltc->spi_khz = one_in(run, 4) ? 2000 : ltc->spi_khz;
+    }
     if (injects(run, BMS_SIM_MUX_NACK) || one_in(run, 5)) {
         draw_muxes(run);
     }
@@ -120,6 +126,7 @@ static void draw_harshness(run_t *run)
     ltc->channel_mask =
         (uint32_t)BMS_LTC_FIRST(ltc->chip->channel_count - random_below(&run->seed, 3)) & ~gap;
     ltc->no_bus_bars = own_bar == 0 && one_in(run, 2);
+    rig->adbms_config.adbms.gaps_are_bars = run->family == FAMILY_ADBMS && own_bar != 0 && one_in(run, 2);
     for (unsigned i = 0; i < ltc->device_count; i++) {
         rig->sim_devices[i].bar_mask = own_bar | inner_bar;
         rig->sim_devices[i].open_spares = open_spares;
@@ -219,12 +226,13 @@ static void draw_bleeding(run_t *run)
     }
 }
 
-void draw_healthy_pack(run_t *run, uint64_t seed)
+void draw_healthy_pack(run_t *run, family_t family, uint64_t seed)
 {
     static const uint8_t large[] = {3, 4, 6, 8, 10, 12, 16, 32};
     static const uint32_t periods_us[] = {0, 0, 1000, 2000, 5000, 10000, 10000};
 
     memset(run, 0, sizeof *run);
+    run->family = family;
     run->seed = seed;
     run->event = &EVENTS[0];
     do {
@@ -239,11 +247,12 @@ void draw_healthy_pack(run_t *run, uint64_t seed)
     draw_bleeding(run);
 }
 
-void draw_run(run_t *run, uint64_t seed)
+void draw_run(run_t *run, family_t family, uint64_t seed)
 {
     static const uint8_t sizes[] = {1, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32};
 
     memset(run, 0, sizeof *run);
+    run->family = family;
     run->seed = seed;
     run->event = &EVENTS[seed % EVENT_COUNT];
     run->harsh = one_in(run, 2);

@@ -34,6 +34,9 @@ static double slack(const run_t *run, means_t means)
 static double event_value(const run_t *run)
 {
     const event_t *event = run->event;
+    if (run->family == FAMILY_ADBMS && event->means == INJECTED && event->kind == BMS_SIM_ADC_MISMATCH) {
+        return 2 * event->value; /* Its converters may differ by 20 mV. */
+    }
     if (!run->harsh) {
         return event->value;
     }
@@ -67,6 +70,9 @@ static uint32_t deadline_ms(const run_t *run)
     case CONVERTER:
         return or_else(ltc->converter_deadline_ms, 1000);
     default:
+        if (run->family == FAMILY_ADBMS) {
+            return or_else(ltc->converter_deadline_ms, 1000);
+        }
         return 9 * or_else(ltc->open_wire_deadline_ms, 500);
     }
 }
@@ -107,33 +113,49 @@ static bool is_own_value(const run_t *run, bms_quantity_t quantity, unsigned ind
     /* The clock is set as a step begins, and a scan can begin as the step ends. */
     const double shown_ms = (value - CLOCK_START_V) / CODE_V;
     const double slack_ms =
-        3 + (run->event->outcome == MAY_EITHER ? 200 : run->rig->monitor.ltc.timing.busy_us / 1e3);
+        3 + (run->event->outcome == MAY_EITHER ? 200 : rig_timing(run->rig).busy_us / 1e3);
     return shown_ms >= dated_ms - slack_ms && shown_ms <= run->rig->pack.snapshot.now_ms + 3;
 }
 
 static bool is_excused(const run_t *run, bms_quantity_t quantity, unsigned index, double dated_ms)
 {
     const ltc_rig_t *rig = run->rig;
-    const bms_ltc_timing_t *timing = &rig->monitor.ltc.timing;
+    const bms_ltc_timing_t timing = rig_timing(rig);
     const unsigned per_device =
         bms_snapshot_count(&rig->pack.snapshot, quantity) / rig->monitor_config.ltc.device_count;
     const bool of_reference =
         run->event->kind == BMS_SIM_REFERENCE_DRIFT || run->event->kind == BMS_SIM_ANALOG_SUPPLY;
     double unseen_ms = deadline_ms(run);
 
-    /* Every scan checks the reference first, so only the cycle in which it drifts can be wrong. */
-    if (of_reference) {
+    /* Every LTC scan checks the reference first, so only the cycle in which it drifts can be wrong. */
+    if (of_reference && run->family == FAMILY_LTC) {
         unseen_ms =
-            quantity == BMS_TEMPERATURE_CDEG && rig->monitor_config.ltc.mux_count != 0 ? timing->cycle_ms : 0;
+            quantity == BMS_TEMPERATURE_CDEG && rig->monitor_config.ltc.mux_count != 0 ? timing.cycle_ms : 0;
     }
     return run->event->distorts && index / per_device == run->device &&
            bms_sim_now_us(rig->sim) >= run->onset_us && dated_ms <= (double)run->onset_us / 1e3 + unseen_ms;
 }
 
+/* An ADBMS6830 gives the mean over 8 ms, in which the event may have begun or ended. */
+static bool is_blend(const run_t *run, means_t means, unsigned index, double value, double dated_ms)
+{
+    const double window_ms =
+        11 + (run->event->outcome == MAY_EITHER ? 200 : rig_timing(run->rig).busy_us / 1e3);
+    const double own_v =
+        index % cells_per_device(run) == 1 && !run->harsh ? CLOCK_START_V : own_voltage(run, index);
+    bool during;
+    bool outside;
+
+    find_phases(run, dated_ms, window_ms, &during, &outside);
+    return run->family == FAMILY_ADBMS && means == CELL_VOLTAGE && is_moved(run, means, index) && during &&
+           outside && value >= fmin(own_v, event_value(run)) - slack(run, means) &&
+           value <= fmax(own_v + CODE_V * (dated_ms + window_ms), event_value(run)) + slack(run, means);
+}
+
 static void look_at(run_t *run, bms_quantity_t quantity, means_t means, double scale)
 {
     const bms_snapshot_t *snapshot = &run->rig->pack.snapshot;
-    const bms_ltc_timing_t *timing = &run->rig->monitor.ltc.timing;
+    const bms_ltc_timing_t timing = rig_timing(run->rig);
     for (uint16_t i = 0; i < bms_snapshot_count(snapshot, quantity); i++) {
         int32_t reading;
         if (bms_snapshot_get(snapshot, quantity, i, &reading) != BMS_OK) {
@@ -149,10 +171,11 @@ static void look_at(run_t *run, bms_quantity_t quantity, means_t means, double s
         if (is_moved(run, means, i)) {
             find_phases(run, dated_ms, age_ms, &during, &outside);
         }
-        if (age_ms > 1 + (quantity == BMS_CELL_UV ? timing->cell_ms : timing->gpio_ms)) {
+        if (age_ms > 1 + (quantity == BMS_CELL_UV ? timing.cell_ms : timing.gpio_ms)) {
             run->failure = "a stale reading is valid";
         } else if (!(during && fabs(reading * scale - event_value(run)) <= slack(run, means)) &&
                    !(outside && is_own_value(run, quantity, i, reading * scale, dated_ms)) &&
+                   !is_blend(run, means, i, reading * scale, dated_ms) &&
                    !is_excused(run, quantity, i, dated_ms)) {
             run->failure =
                 quantity == BMS_CELL_UV ? "a wrong voltage is valid" : "a wrong temperature is valid";
@@ -201,11 +224,11 @@ static uint32_t step(void *context)
     ltc_rig_t *rig = run->rig;
 
     move_values(run);
-    (void)bms_ltc_bleed(&rig->monitor.ltc, run->bleed_cells);
+    rig_bleed(rig, run->bleed_cells);
     const uint32_t delay_us = bms_pack_step(&rig->pack);
     /* After every scan, and at random in between. */
-    if (rig->monitor.ltc.counters.scans != run->looked_scans || random_below(&run->seed, 16) == 0) {
-        run->looked_scans = rig->monitor.ltc.counters.scans;
+    if (rig_scans(rig) != run->looked_scans || random_below(&run->seed, 16) == 0) {
+        run->looked_scans = rig_scans(rig);
         look_at(run, BMS_CELL_UV, CELL_VOLTAGE, 1e-6);
         look_at(run, BMS_TEMPERATURE_CDEG, SENSOR_TEMPERATURE, 0.01);
     }
@@ -219,7 +242,7 @@ static void stage(run_t *run)
     const event_t *event = run->event;
     const uint64_t duration_us = 1000ULL * event->duration_ms;
 
-    run->onset_us = 1000ULL * (rig->monitor.ltc.timing.startup_ms + 250) + run->delay_us;
+    run->onset_us = 1000ULL * (rig_timing(rig).startup_ms + 250) + run->delay_us;
     run->ended_us = duration_us != 0 ? run->onset_us + duration_us : BMS_SIM_NEVER;
     for (uint16_t cell = 0; cell < bms_sim_cell_count(rig->sim); cell++) {
         bms_sim_force_voltage(rig->sim, cell, own_voltage(run, cell));
@@ -243,8 +266,8 @@ static void stage(run_t *run)
 /* A chip that resets loses ADCOPT, and so takes a 2 kHz command for 26 Hz. It is then busy for too long. */
 static bool must_hold(const run_t *run)
 {
-    const bool slowed =
-        run->event->kind == BMS_SIM_CHIP_RESET && run->rig->monitor_config.ltc.mode == BMS_LTC_2KHZ;
+    const bool slowed = run->family == FAMILY_LTC && run->event->kind == BMS_SIM_CHIP_RESET &&
+                        run->rig->monitor_config.ltc.mode == BMS_LTC_2KHZ;
     return run->event->outcome == MUST_HOLD &&
            !(slowed && run->rig->pack.protection.first.kind != BMS_FAULT_MONITOR_CHIP);
 }
@@ -259,7 +282,8 @@ static bool is_named(const run_t *run)
         return protection->tripped == 0; /* The watchdog has opened the circuit. */
     }
     /* A shutdown resets the chip too; see must_hold(). */
-    if (event->kind == BMS_SIM_THERMAL_SHUTDOWN && run->rig->monitor_config.ltc.mode == BMS_LTC_2KHZ) {
+    if (run->family == FAMILY_LTC && event->kind == BMS_SIM_THERMAL_SHUTDOWN &&
+        run->rig->monitor_config.ltc.mode == BMS_LTC_2KHZ) {
         return fault->device == run->device;
     }
     /* A check that the chip has left unconverted may have put it under suspicion. */

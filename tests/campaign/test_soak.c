@@ -22,7 +22,7 @@ typedef struct {
 static uint32_t step(void *context)
 {
     run_t *run = context;
-    (void)bms_ltc_bleed(&run->rig->monitor.ltc, run->bleed_cells);
+    rig_bleed(run->rig, run->bleed_cells);
     return bms_pack_step(&run->rig->pack);
 }
 
@@ -43,21 +43,24 @@ static void drive(run_t *run)
     }
 }
 
-static void soak(uint64_t seed, tally_t *tally)
+static void soak(family_t family, uint64_t seed, tally_t *tally)
 {
     run_t run;
-    draw_healthy_pack(&run, seed);
+    draw_healthy_pack(&run, family, seed);
     drive(&run);
 
     const ltc_rig_t *rig = run.rig;
     const bms_fault_t *fault = &rig->pack.protection.first;
     tally->packs_of_size[rig->world.ltc.device_count]++;
     tally->multiplexed += rig->world.ltc.mux_count != 0;
-    tally->scans += (double)rig->monitor.ltc.counters.scans * rig->world.ltc.device_count;
-    tally->failed_checks += rig->monitor.ltc.counters.failed_checks;
+    tally->scans += (double)rig_scans(rig) * rig->world.ltc.device_count;
+    tally->failed_checks += family == FAMILY_LTC ? rig->monitor.ltc.counters.failed_checks
+                                                 : rig->adbms.adbms.counters.failed_checks;
     if (bms_sim_pin_edges(rig->sim, RIG_SHUTDOWN_PIN) != 1) {
         bms_ltc_health_t health = {0};
-        (void)bms_ltc_health(&rig->monitor.ltc, fault->device, &health);
+        if (family == FAMILY_LTC) {
+            (void)bms_ltc_health(&rig->monitor.ltc, fault->device, &health);
+        }
         printf("seed %" PRIu64 ": %s (%s) after %" PRIu32 " ms, checks %04x\n", seed,
                bms_fault_name((bms_fault_kind_t)fault->kind), bms_status_name((bms_status_t)fault->cause),
                fault->time_ms, health.suspected);
@@ -66,7 +69,7 @@ static void soak(uint64_t seed, tally_t *tally)
     }
 }
 
-TEST(no_healthy_pack_trips)
+static void soak_family(family_t family)
 {
     const char *hours_text = getenv("BMS_SOAK_HOURS");
     const char *seed_text = getenv("BMS_SOAK_SEED");
@@ -77,7 +80,7 @@ TEST(no_healthy_pack_trips)
 
     assert_true(packs > 0);
     for (uint64_t seed = first; seed < first + packs; seed++) {
-        soak(seed, &tally);
+        soak(family, seed, &tally);
     }
     for (unsigned size = 1; size <= BMS_LTC_MAX_DEVICES; size++) {
         if (tally.packs_of_size[size] != 0) {
@@ -90,10 +93,23 @@ TEST(no_healthy_pack_trips)
     assert_int_equal(tally.tripped, 0);
 }
 
-int main(void)
+TEST(no_healthy_pack_trips)
+{
+    soak_family(FAMILY_LTC);
+}
+
+TEST(nor_does_one_with_adbms6830_chips)
+{
+    soak_family(FAMILY_ADBMS);
+}
+
+/* An argument is a pattern for the tests to run. */
+int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(no_healthy_pack_trips),
+        cmocka_unit_test(nor_does_one_with_adbms6830_chips),
     };
+    cmocka_set_test_filter(argc > 1 ? argv[1] : NULL);
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -15,6 +15,7 @@ static void end_rig(void)
 ltc_rig_t *rig_describe(bms_sim_chip_t chip, unsigned device_count)
 {
     static const bms_ltc_chip_t *const chips[] = {&bms_ltc6811_1, &bms_ltc6811_2, &bms_ltc6812, &bms_ltc6813};
+    static const bms_ltc_chip_t adbms = {.channel_count = BMS_ADBMS_CHANNELS, .gpio_count = BMS_ADBMS_GPIOS};
     static bms_ntc_table_t table;
     static const bms_ntc_t ntc = BMS_NTC(bms_ntc_table, &table, BMS_NTC_LOWER_LEG);
     ltc_rig_t *rig = &the_rig;
@@ -30,15 +31,20 @@ ltc_rig_t *rig_describe(bms_sim_chip_t chip, unsigned device_count)
     memset(rig->sim_muxes, 0, sizeof rig->sim_muxes);
     rig->sim = NULL;
     rig->world = (bms_sim_config_t){.ltc = {.chip = chip, .device_count = (uint8_t)device_count}};
-    rig->monitor_config = (bms_monitor_config_t){.ltc = {.chip = chips[chip],
-                                                         .devices = rig->devices,
-                                                         .device_count = (uint8_t)device_count,
-                                                         .frame = rig->frame,
-                                                         .frame_size = sizeof rig->frame,
-                                                         .diagnostics = &bms_ltc_diagnostics},
-                                                 .ntc = &ntc,
-                                                 .thermistor_mask = 0x03};
+    rig->monitor_config =
+        (bms_monitor_config_t){.ltc = {.chip = chip == BMS_SIM_ADBMS6830 ? &adbms : chips[chip],
+                                       .devices = rig->devices,
+                                       .device_count = (uint8_t)device_count,
+                                       .frame = rig->frame,
+                                       .frame_size = sizeof rig->frame,
+                                       .diagnostics = &bms_ltc_diagnostics},
+                               .ntc = &ntc,
+                               .thermistor_mask = 0x03};
     rig->parts[0] = (bms_part_t)BMS_PART(bms_monitor, &rig->monitor, &rig->monitor_config);
+    if (rig_is_adbms(rig)) {
+        rig->parts[0] = (bms_part_t)BMS_PART(bms_adbms_monitor, &rig->adbms, &rig->adbms_config);
+        rig->adbms_config.adbms.gaps_are_bars = false;
+    }
     rig->config =
         (bms_pack_config_t){.snapshot = {.cells = rig->cells, .temperatures = rig->temperatures},
                             .protection = {.cell_uv = {.min = BMS_UV(3.0), .max = BMS_UV(4.2)},
@@ -83,6 +89,71 @@ static void wire_muxes(ltc_rig_t *rig)
     rig->world.ltc.mux_count = ltc->mux_count;
 }
 
+static void describe_adbms(ltc_rig_t *rig)
+{
+    const bms_monitor_config_t *monitor = &rig->monitor_config;
+    const bms_ltc_config_t *ltc = &monitor->ltc;
+
+    rig->adbms_config = (bms_adbms_monitor_config_t){
+        .adbms = {.devices = rig->adbms_devices,
+                  .device_count = ltc->device_count,
+                  .frame = ltc->frame,
+                  .frame_size = ltc->frame_size,
+                  .periodic = ltc->periodic,
+                  .bus_time_us = ltc->bus_time_us,
+                  .spi_khz = ltc->spi_khz,
+                  .scan_period_ms = ltc->scan_period_ms,
+                  .channel_mask = ltc->channel_mask,
+                  .channel_masks = ltc->channel_masks,
+                  .gaps_are_bars = rig->adbms_config.adbms.gaps_are_bars,
+                  .gpio_mask = ltc->gpio_mask,
+                  .filter_nf = ltc->filter_nf,
+                  .bleed_settle_us = ltc->bleed_settle_us,
+                  .open_wire_deadline_ms = ltc->open_wire_deadline_ms,
+                  .converter_deadline_ms = ltc->converter_deadline_ms,
+                  .multiplexing = ltc->multiplexing != NULL ? &bms_adbms_multiplexing : NULL,
+                  .muxes = ltc->muxes,
+                  .mux_count = ltc->mux_count,
+                  .mux_settle_us = ltc->mux_settle_us,
+                  .mux_tolerance_mv = ltc->mux_tolerance_mv},
+        .ntc = monitor->ntc,
+        .thermistor_mask = monitor->thermistor_mask,
+        .thermistor_masks = monitor->thermistor_masks,
+        .supply_mv = monitor->supply_mv,
+        .supply_gpio = monitor->supply_gpio};
+}
+
+bool rig_is_adbms(const ltc_rig_t *rig)
+{
+    return rig->world.ltc.chip == BMS_SIM_ADBMS6830;
+}
+
+bms_ltc_timing_t rig_timing(const ltc_rig_t *rig)
+{
+    const bms_adbms_timing_t *timing = &rig->adbms.adbms.timing;
+    if (!rig_is_adbms(rig)) {
+        return rig->monitor.ltc.timing;
+    }
+    return (bms_ltc_timing_t){.busy_us = timing->busy_us,
+                              .cycle_ms = timing->cycle_ms,
+                              .cell_ms = timing->cell_ms,
+                              .gpio_ms = timing->gpio_ms,
+                              .startup_ms = timing->startup_ms,
+                              .open_wire_ms = timing->open_wire_ms,
+                              .converter_ms = timing->converter_ms,
+                              .any_check_ms = timing->converter_ms};
+}
+
+uint32_t rig_scans(const ltc_rig_t *rig)
+{
+    return rig_is_adbms(rig) ? rig->adbms.adbms.counters.scans : rig->monitor.ltc.counters.scans;
+}
+
+void rig_bleed(ltc_rig_t *rig, const uint8_t *cells)
+{
+    (void)rig->pack.chips->bleed(rig->pack.chips->driver, cells);
+}
+
 bms_status_t rig_init(ltc_rig_t *rig, const char **refused)
 {
     const bms_monitor_config_t *monitor = &rig->monitor_config;
@@ -97,6 +168,9 @@ bms_status_t rig_init(ltc_rig_t *rig, const char **refused)
         device->address = ltc->addresses != NULL ? ltc->addresses[i] : 0;
     }
     wire_muxes(rig);
+    if (rig_is_adbms(rig)) {
+        describe_adbms(rig);
+    }
     rig->world.ltc.devices = rig->sim_devices;
     if (rig->world.ltc.filter_nf == 0) {
         rig->world.ltc.filter_nf = ltc->filter_nf;
@@ -115,9 +189,9 @@ void rig_start(ltc_rig_t *rig)
 {
     const char *refused = "";
     if (rig_init(rig, &refused) != BMS_OK) {
-        fail_msg("%s is refused, with a cycle of %u ms", refused, (unsigned)rig->monitor.ltc.timing.cycle_ms);
+        fail_msg("%s is refused, with a cycle of %u ms", refused, (unsigned)rig_timing(rig).cycle_ms);
     }
-    rig_run_ms(rig, rig->monitor.ltc.timing.startup_ms + rig->pack.sampling.interval_ms);
+    rig_run_ms(rig, rig_timing(rig).startup_ms + rig->pack.sampling.interval_ms);
     assert_true(rig_is_closed(rig));
 }
 

@@ -1,7 +1,12 @@
-/* A pack with one monitor part on simulated chips, both made from one description. */
+/*
+ * A pack with one monitor part on simulated chips, both made from one description. ADBMS6830 chips are
+ * described in `monitor_config` too, and rig_init() copies what the families have in common to
+ * `adbms_config`.
+ */
 #ifndef BMS_LTC_RIG_H
 #define BMS_LTC_RIG_H
 
+#include "bms/adbms_monitor.h"
 #include "bms/monitor.h"
 #include "bms/sim.h"
 #include "bms/units.h"
@@ -13,12 +18,15 @@
 typedef struct {
     bms_sim_config_t world;
     bms_monitor_config_t monitor_config;
+    bms_adbms_monitor_config_t adbms_config;
     bms_pack_config_t config;
     uint32_t period_us; /* Of the task that steps the pack. 0: a loop that comes when it is asked to. */
 
     bms_sim_t *sim;
     bms_pack_t pack;
     bms_monitor_t monitor;
+    bms_adbms_monitor_t adbms;
+    bms_adbms_device_t adbms_devices[BMS_ADBMS_MAX_DEVICES];
     bms_part_t parts[8];
     bms_reading_t cells[RIG_MAX_CELLS];
     bms_reading_t temperatures[RIG_MAX_SENSORS];
@@ -45,6 +53,13 @@ bms_status_t rig_init(ltc_rig_t *rig, const char **refused);
 
 /* rig_init(), then runs through the start-up. Fails the test unless the circuit has closed. */
 void rig_start(ltc_rig_t *rig);
+
+bool rig_is_adbms(const ltc_rig_t *rig);
+
+/* These three serve either family. */
+bms_ltc_timing_t rig_timing(const ltc_rig_t *rig);
+uint32_t rig_scans(const ltc_rig_t *rig);
+void rig_bleed(ltc_rig_t *rig, const uint8_t *cells);
 
 void rig_run_ms(ltc_rig_t *rig, uint64_t duration_ms);
 
