@@ -91,7 +91,7 @@ typedef struct {
     uint32_t call_interval_us;   /**< As in #bms_pack_config_t, whose value the monitor part uses instead. */
 
     bool periodic; /**< Steps start on a fixed grid of that interval, so the worst case is less. */
-    /** Bus time in one step, though never less than one frame. 0: 2500, or 4/5 of a longer call interval. */
+    /** Bus time in one step, though never less than one frame. 0: 3600, or 4/5 of a longer call interval. */
     uint16_t bus_time_us;
     uint8_t bus;      /**< The HAL's SPI bus. */
     uint16_t spi_khz; /**< Its clock, for working out times; 50 to 2000. 0: 1000. */
@@ -231,6 +231,7 @@ struct bms_adbms {
         bool round_due;
         bool second;     /* The outputs are being converted again. */
         bool flawed;     /* A result of this job is missing. */
+        bool blank;      /* A device has answered this job with all ones. */
         bool may_redo;   /* One job in each round is done again if so. */
         bool delivering; /* The multiplexers' outputs are being handed over. */
         uint32_t sampled_ms;
@@ -261,8 +262,8 @@ bms_status_t bms_adbms_init(bms_adbms_t *adbms, const bms_adbms_config_t *config
 /**
  * Advances the snapshot's clock, does the work that is due and returns the microseconds until there is
  * more. Calling sooner is harmless. With DMA it waits only for frames of up to 13 bytes, unless the call
- * interval is above 2 ms. If the HAL has `delay_us`, it sits out a wait of up to 1.5 ms that is less than
- * half the call interval, and counts that as bus time.
+ * interval is above 2 ms, or 0.5 ms with multiplexers. If the HAL has `delay_us`, it sits out a wait of up
+ * to 1.5 ms that is less than half the call interval, and counts that as bus time.
  */
 uint32_t bms_adbms_step(bms_adbms_t *adbms);
 

@@ -6,6 +6,8 @@
 #define BMS_BMS_H
 
 #include "bms/active_balancer.h"
+#include "bms/adbms.h"
+#include "bms/adbms_monitor.h"
 #include "bms/analog.h"
 #include "bms/balancing.h"
 #include "bms/button.h"

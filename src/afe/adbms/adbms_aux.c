@@ -70,33 +70,52 @@ static unsigned groups_of(unsigned inputs)
     return groups;
 }
 
-/* One command for all inputs takes 20 ms, which multiplexers cannot spare. */
-static void convert_next(bms_adbms_t *adbms)
+void bms_adbms_clear_aux(bms_adbms_t *adbms)
 {
-    const unsigned left = adbms->aux.left;
-    const unsigned input = bms_count_bits(~left & (left - 1U));
+    adbms->aux.left = adbms->aux.inputs;
+    bms_adbms_send(adbms, CLRAUX, 0);
+}
+
+void bms_adbms_convert_aux(bms_adbms_t *adbms, unsigned input)
+{
     const unsigned option = input == AUX_REFERENCE ? ADAX_VREF2 : input == AUX_DIE ? ADAX_ITMP : input + 1U;
 
-    adbms->aux.left = (uint16_t)(adbms->mux.positions != 0 ? left & (left - 1U) : 0);
-    if (adbms->mux.positions == 0) {
-        bms_adbms_send(adbms, ADAX, ALL_AUX_US);
-        return;
-    }
+    adbms->aux.left &= (uint16_t) ~(1U << input);
     /* The two samples of an output lie a settling time apart, so that a slow drift shows. */
     const bool ends_first = adbms->aux.left == 0 && !adbms->aux.second && !is_direct(adbms);
     bms_adbms_send(adbms, (uint16_t)(ADAX | option),
                    max_u32(ONE_INPUT_US, ends_first ? mux_settle_us(adbms) : 0));
 }
 
-enum { CLEAR, CONVERT, READ };
+/* One command for all inputs takes 20 ms, which multiplexers cannot spare. */
+static void convert_next(bms_adbms_t *adbms)
+{
+    const unsigned left = adbms->aux.left;
+    if (adbms->mux.positions != 0) {
+        bms_adbms_convert_aux(adbms, bms_count_bits(~left & (left - 1U)));
+    } else {
+        adbms->aux.left = 0;
+        bms_adbms_send(adbms, ADAX, ALL_AUX_US);
+    }
+}
+
+static void take_back_if_blank(bms_adbms_t *adbms, bms_adbms_device_t *device, uint8_t *group)
+{
+    (void)group;
+    for (unsigned input = 0; doubt_of(adbms, device) != BMS_OK && input < BMS_ADBMS_GPIOS; input++) {
+        if (((unsigned)adbms->aux.inputs >> input & 1U) != 0) {
+            device->aux[input] = doubt_of(adbms, device);
+        }
+    }
+}
+
+enum { CLEAR, CONVERT, READ, CONFIRM };
 
 static bool next_of_converting(bms_adbms_t *adbms, bms_adbms_lane_t *lane)
 {
     switch (lane->phase++) {
     case CLEAR:
-        adbms->aux.left = adbms->aux.inputs;
-        bms_adbms_send(adbms, CLRAUX, 0);
-        lane->waiting = true;
+        bms_adbms_clear_aux(adbms);
         return true;
     case CONVERT:
         if (adbms->aux.left == adbms->aux.inputs) {
@@ -108,6 +127,11 @@ static bool next_of_converting(bms_adbms_t *adbms, bms_adbms_lane_t *lane)
         return true;
     case READ:
         bms_adbms_read(adbms, GROUP_AUXA, groups_of(adbms->aux.inputs), take_results);
+        return true;
+    case CONFIRM:
+        if (adbms->aux.blank && (adbms->aux.second || is_direct(adbms))) {
+            bms_adbms_read(adbms, GROUP_CFGA, 1, take_back_if_blank);
+        }
         return true;
     default:
         lane->phase = CLEAR;
@@ -124,6 +148,7 @@ static void begin_job(bms_adbms_t *adbms, bms_adbms_lane_t *lane, unsigned input
     }
     adbms->aux.inputs = (uint16_t)inputs;
     adbms->aux.second = false;
+    adbms->aux.blank = false;
     adbms->aux.flawed = adbms->link.dry && (!is_direct(adbms) || adbms->mux.positions == 0);
     lane->stage = is_direct(adbms) ? STAGE_CONVERT : STAGE_SWITCH;
     lane->phase = 0;
@@ -179,7 +204,8 @@ void bms_adbms_next_of_aux(bms_adbms_t *adbms, bms_adbms_lane_t *lane)
     } else if (lane->stage == STAGE_SWITCH) {
         if (!adbms->config->multiplexing->next_of_switching(adbms, lane)) {
             lane->stage = STAGE_CONVERT;
-            lane->phase = 0;
+            lane->phase = CONVERT;
+            lane->waiting = true;
         }
     } else if (next_of_converting(adbms, lane)) {
         return;

@@ -129,7 +129,7 @@ static void begin_cycle(bms_adbms_t *adbms)
     adbms->aux.direct_due = true;
     adbms->aux.round_due = true;
     if (adbms->lanes[LANE_AUX].stage == STAGE_IDLE && adbms->lanes[LANE_AUX].phase != 0) {
-        adbms->lanes[LANE_AUX].waiting = false;
+        adbms->lanes[LANE_AUX].wait_us = 0;
     }
 }
 

@@ -5,7 +5,7 @@
 #define MAX_PERIOD_MS 1000U /* Well inside the chips' watchdog. */
 #define MAX_FILTER_NF 5000U
 #define MAX_CALL_INTERVAL_US 250000UL
-#define DEFAULT_BUS_TIME_US 2500U
+#define DEFAULT_BUS_TIME_US 3600U /* Three frames of ten chips at 600 kHz. */
 #define ALL_CHANNELS 0xFFFFUL
 
 static const char *find_flaw(const bms_adbms_t *adbms)

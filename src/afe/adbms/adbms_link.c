@@ -3,6 +3,7 @@
 
 /* With steps further apart than this, each must do all that it can. */
 #define BRISK_CALLS_US 2000U
+#define BRISK_MUX_CALLS_US 500U /* Multiplexers take so many frames that none can wait for a call. */
 #define MAX_LINGER_US 1500U
 #define COUNT_UNKNOWN 0xFFU
 
@@ -177,6 +178,23 @@ static bms_status_t check_reply(bms_adbms_t *adbms, const uint8_t *group)
     return cause;
 }
 
+/*
+ * A chip without its supplies can answer all ones, with a right PEC. But that is also 1.49985 V, which is far
+ * too little for a cell and just what a thermistor gives at 25 °C. So for GPIOs the configuration decides.
+ */
+static void check_for_blank(bms_adbms_t *adbms, bms_adbms_device_t *device, const uint8_t *group)
+{
+    if (get_le32(group) != UINT32_MAX || get_le16(group + 4) != UINT16_MAX ||
+        adbms->link.group == GROUP_COMM) {
+        return;
+    }
+    if (adbms->link.group >= GROUP_AUXA && adbms->link.group < GROUP_STATA) {
+        adbms->aux.blank = true;
+    } else {
+        distrust(adbms, device, BMS_ERR_NO_DATA);
+    }
+}
+
 /* Hands over the replies. Returns false at the first device that must be asked again. */
 static bool take_replies(bms_adbms_t *adbms, bms_status_t status)
 {
@@ -189,11 +207,7 @@ static bool take_replies(bms_adbms_t *adbms, bms_status_t status)
 
         if (link == BMS_OK) {
             check_count(adbms, device, get_be16(group + ISOSPI_DATA_SIZE) >> COUNTER_SHIFT);
-            /* A chip without its supplies can answer all ones, with a right PEC. */
-            if (get_le32(group) == UINT32_MAX && get_le16(group + 4) == UINT16_MAX &&
-                adbms->link.group != GROUP_COMM) {
-                distrust(adbms, device, BMS_ERR_NO_DATA);
-            }
+            check_for_blank(adbms, device, group);
         } else if (take_retry(adbms)) {
             adbms->link.device = (uint8_t)index;
             return false;
@@ -229,8 +243,10 @@ static void finish_frame(bms_adbms_t *adbms, bms_status_t status)
     }
     adbms->link.request = REQUEST_NONE;
     if (adbms->link.duration_us != 0) {
-        lane->wait_from_us = now_us(adbms);
-        lane->wait_us = adbms->link.duration_us;
+        const uint32_t time_us = now_us(adbms);
+        lane->wait_us =
+            max_u32(adbms->link.duration_us, bms_time_left(time_us, lane->wait_from_us, lane->wait_us));
+        lane->wait_from_us = time_us;
     }
 }
 
@@ -253,11 +269,11 @@ static bool exchange(bms_adbms_t *adbms, uint8_t kind, unsigned size)
 {
     const bms_adbms_config_t *config = adbms->config;
     uint32_t left_us = frame_us(adbms, size);
+    const uint32_t brisk_us = adbms->mux.positions != 0 ? BRISK_MUX_CALLS_US : BRISK_CALLS_US;
 
     adbms->link.transfer = kind;
     bms_status_t status = isospi_start(adbms->hal, config->bus, config->frame, size);
-    if (status == BMS_PENDING &&
-        (size <= ISOSPI_SHORT_FRAME || adbms->link.call_interval_us > BRISK_CALLS_US)) {
+    if (status == BMS_PENDING && (size <= ISOSPI_SHORT_FRAME || adbms->link.call_interval_us > brisk_us)) {
         status = isospi_await(adbms->hal, config->bus, &left_us);
     }
     adbms->link.quiet_us = now_us(adbms) + (status == BMS_PENDING ? left_us : 0);

@@ -95,14 +95,29 @@ static bool needs_byte(bms_adbms_t *adbms)
     return is_i2c(mux_in_hand(adbms)) && !was_open;
 }
 
-enum { WRITE_LINES, VERIFY_LINES, END_LINES, FIND, WRITE_COMM, SEND_COMM, VERIFY_COMM };
+/* Whether the output of the one in hand can be converted while others are still being switched. */
+static bool is_ready_early(const bms_adbms_t *adbms)
+{
+    const bms_ltc_mux_t *end = adbms->config->muxes + adbms->config->mux_count;
+    for (const bms_ltc_mux_t *later = mux_in_hand(adbms) + 1; later != end; later++) {
+        if (later->output_gpio == mux_in_hand(adbms)->output_gpio) {
+            return false;
+        }
+    }
+    return mux_in_hand(adbms) + 1 != end;
+}
 
-/* It leaves the lane's timer running until the outputs have settled. */
+enum { CLEAR, WRITE_LINES, VERIFY_LINES, END_LINES, FIND, WRITE_COMM, SEND_COMM, VERIFY_COMM, END_COMM };
+
+/* It begins the first sample, and leaves the lane's timer running until the outputs have settled. */
 static bool next_of_switching(bms_adbms_t *adbms, bms_adbms_lane_t *lane)
 {
     switch (lane->phase++) {
-    case WRITE_LINES:
+    case CLEAR:
         name_inputs(adbms);
+        bms_adbms_clear_aux(adbms);
+        break;
+    case WRITE_LINES:
         if (adbms->mux.lines != 0) {
             bms_adbms_write(adbms, WRCFGA, bms_adbms_fill_config_a, mux_settle_us(adbms));
         } else {
@@ -129,12 +144,19 @@ static bool next_of_switching(bms_adbms_t *adbms, bms_adbms_lane_t *lane)
     case VERIFY_COMM:
         bms_adbms_read_back(adbms, GROUP_COMM, verify_comm);
         break;
-    default:
-        lane->phase = WRITE_COMM;
-        if (!bms_adbms_must_rewrite(adbms, lane)) {
-            adbms->mux.switching++;
-            lane->phase = FIND;
+    case END_COMM:
+        if (bms_adbms_must_rewrite(adbms, lane)) {
+            lane->phase = WRITE_COMM;
+        } else {
+            lane->waiting = is_ready_early(adbms);
         }
+        break;
+    default:
+        if (is_ready_early(adbms)) {
+            bms_adbms_convert_aux(adbms, mux_in_hand(adbms)->output_gpio - 1U);
+        }
+        adbms->mux.switching++;
+        lane->phase = FIND;
     }
     return true;
 }

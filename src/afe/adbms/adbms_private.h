@@ -69,7 +69,7 @@ struct bms_adbms_multiplexing_code {
     for (bms_adbms_device_t *device = (adbms)->config->devices; \
          (device) != (adbms)->config->devices + (adbms)->config->device_count; (device)++)
 
-/* Requests; see adbms_link.c. The lane's timer is set to a `duration_us`, unless 0, as the frame ends. */
+/* Requests; see adbms_link.c. As the frame ends, the lane's timer gets at least `duration_us`. */
 void bms_adbms_send(bms_adbms_t *adbms, uint16_t command, uint32_t duration_us);
 void bms_adbms_write(bms_adbms_t *adbms, uint16_t command, adbms_handler_t *fill, uint32_t duration_us);
 /* `groups` is a mask, with bit 0 for `first`. */
@@ -96,6 +96,9 @@ uint32_t bms_adbms_busy_us(const bms_adbms_t *adbms);
 /* The lanes; see adbms_cycle.c and adbms_aux.c. */
 void bms_adbms_next_of_cells(bms_adbms_t *adbms, bms_adbms_lane_t *lane);
 void bms_adbms_next_of_aux(bms_adbms_t *adbms, bms_adbms_lane_t *lane);
+/* Clears the results of the job in hand, and converts one of its inputs. */
+void bms_adbms_clear_aux(bms_adbms_t *adbms);
+void bms_adbms_convert_aux(bms_adbms_t *adbms, unsigned input);
 void bms_adbms_restart(bms_adbms_t *adbms);
 
 /* The configuration and the bleed switches; see adbms_setup.c and adbms_bleed.c. */
@@ -167,15 +170,15 @@ static inline void distrust(const bms_adbms_t *adbms, bms_adbms_device_t *device
 /* A result in steps of 100 µV, of which the highest fits a reading. Less than 0 V gives 0. */
 static inline uint16_t voltage_code(uint16_t result)
 {
-    const int32_t steps = (int32_t)(result ^ 0x8000U) - 0x8000L;
-    const int32_t halves = 30001L + 3L * steps;
+    const int32_t steps = (int32_t)(result ^ 0x8000U) - INT32_C(0x8000);
+    const int32_t halves = 30001 + 3 * steps;
     return (uint16_t)(halves > 0 ? (uint32_t)halves / 2U : 0);
 }
 
 /* The chip gives 7.5 mV for each kelvin. */
 static inline int32_t die_cdeg_of(uint16_t stored)
 {
-    return (int32_t)(stored - READING_FIRST_CODE) * 4 / 3 - 27300L;
+    return (int32_t)(stored - READING_FIRST_CODE) * 4 / 3 - 27300;
 }
 
 static inline uint16_t bleed_settle_us(const bms_adbms_t *adbms)

@@ -44,7 +44,7 @@ bms_status_t bms_adbms_gpio_uv(const bms_adbms_t *adbms, uint8_t device, uint8_t
     if (result < READING_FIRST_CODE) {
         return (bms_status_t)result;
     }
-    *voltage_uv = 100L * (int32_t)(result - READING_FIRST_CODE);
+    *voltage_uv = 100 * (int32_t)(result - READING_FIRST_CODE);
     return BMS_OK;
 }
 

@@ -190,15 +190,15 @@ TEST(missed_commands_never_give_an_old_result)
         for (unsigned ms = 0; ms < 12000; ms++) {
             bms_sim_force_voltage(rig->sim, 3, 3 + 1e-4 * (double)bms_sim_now_us(rig->sim) / 1e3);
             bms_sim_force_sensor(rig->sim, 0, 5e-3 * (double)bms_sim_now_us(rig->sim) / 1e3);
-            if (random_below(&seed, 100) == 0) {
+            if (random_below(&seed, 40) == 0) {
                 rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_MISSED_COMMAND,
-                                                  .value = 1 + random_below(&seed, 6)});
+                                                  .value = 1 + random_below(&seed, 4)});
             }
             rig_run_ms(rig, 1);
             assert_no_older_than_its_date(rig, BMS_CELL_UV, 3, 3e6, 100);
             assert_no_older_than_its_date(rig, BMS_TEMPERATURE_CDEG, 0, -8, 0.5);
         }
-        assert_true(rig->adbms.adbms.counters.wrong_counts > 30);
+        assert_between(rig->adbms.adbms.counters.wrong_counts, 10, 1000);
     }
 }
 

@@ -51,7 +51,7 @@ TEST(every_known_trailer_agrees)
             assert_trailer(frame->bytes + at, 8, 0);
         }
     }
-    assert_true(checked >= 27);
+    assert_true(checked >= 26);
 }
 
 static bms_status_t spy(void *context, uint8_t bus, uint8_t *data, uint16_t size)

@@ -89,6 +89,29 @@ TEST(every_kind_of_multiplexer_is_read)
     }
 }
 
+/* At 1.49985 V a result is all ones, as is the reply of a chip without its supplies. */
+TEST(results_of_all_ones_are_believed_only_from_a_sound_chip)
+{
+    for (unsigned ms = 0; ms < 80; ms += 3) {
+        ltc_rig_t *rig =
+            ms % 2 == 0 ? describe_with_muxes(1, THREE_ADG728, 3) : rig_describe(BMS_SIM_ADBMS6830, 1);
+        rig->monitor_config.thermistor_mask = ms % 2 == 0 ? 0 : 0x007;
+        rig_start(rig);
+        for (uint16_t sensor = 0; sensor < bms_sim_sensor_count(rig->sim); sensor++) {
+            bms_sim_force_sensor(rig->sim, sensor, 25.005);
+        }
+        rig_run_ms(rig, 300);
+        assert_int_equal(rig_check_readings(rig), 0);
+        rig_make_distinct(rig);
+        rig_run_ms(rig, 300 + ms);
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_BLANK_REPLIES});
+        for (unsigned i = 0; i < 50; i++) {
+            rig_run_ms(rig, 2);
+            (void)rig_check_readings(rig);
+        }
+    }
+}
+
 TEST(a_deaf_or_slow_multiplexer_gives_no_temperature)
 {
     ltc_rig_t *rig = describe_with_muxes(2, THREE_ADG728, 2);
@@ -101,9 +124,12 @@ TEST(a_deaf_or_slow_multiplexer_gives_no_temperature)
     rig = describe_with_muxes(1, THREE_ADG728, 1);
     rig->sim_muxes[0].settle_tau_us = 2000;
     assert_int_equal(rig_init(rig, NULL), BMS_OK);
-    rig_make_distinct(rig);
+    for (uint16_t sensor = 0; sensor < 8; sensor++) {
+        bms_sim_force_sensor(rig->sim, sensor, sensor % 2 == 0 ? 0 : 55);
+    }
     rig_run_ms(rig, 1000);
-    assert_true(rig_check_readings(rig) >= 6);
+    assert_false(rig_is_closed(rig));
+    assert_int_equal(rig_sensor_status(rig, 3), BMS_ERR_MUX);
     rig->monitor_config.ltc.mux_settle_us = 16000;
     rig_allow_slow_scan(rig);
     assert_reads_truly(rig);
@@ -347,6 +373,7 @@ int main(void)
         cmocka_unit_test(every_input_of_a_chain_of_32_reaches_its_own_reading),
         cmocka_unit_test(each_disputed_fact_may_go_either_way),
         cmocka_unit_test(every_kind_of_multiplexer_is_read),
+        cmocka_unit_test(results_of_all_ones_are_believed_only_from_a_sound_chip),
         cmocka_unit_test(a_deaf_or_slow_multiplexer_gives_no_temperature),
         cmocka_unit_test(a_formula_pack_meets_the_default_deadlines_from_any_task),
         cmocka_unit_test(a_limit_is_judged_on_the_mean_under_ripple),

@@ -207,6 +207,7 @@ struct description {
     bms_pack_config_t pack;
     bms_part_t parts[MOST_PARTS];
     bms_monitor_config_t monitor;
+    bms_adbms_monitor_config_t adbms_monitor;
     uint32_t channel_masks[MOST_DEVICES];
     uint16_t thermistor_masks[MOST_DEVICES];
     uint8_t addresses[MOST_DEVICES];

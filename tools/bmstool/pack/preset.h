@@ -9,7 +9,8 @@
 /* clang-format off */
 #define PACK_OPTIONS \
     {.name = "--pack", .value = "NAME|FILE", .required = true, \
-     .help = "a pack file or a preset: formula-140s, formula-144s, bench-16s, motorcycle-84s, modular-42s, tool-5s"}, \
+     .help = "a pack file or a preset: formula-140s, formula-140s-adbms, " \
+             "formula-144s, bench-16s, motorcycle-84s, modular-42s, tool-5s"}, \
     {.name = "--set", .value = "KEY=VALUE", .help = "change section.key of the pack file", .repeats = true}, \
     {.name = "--model", .value = "MODEL", .help = "the cell model, from `bmstool fit`"}
 /* clang-format on */

@@ -7,7 +7,9 @@
     ROW("ltc6811-1", FAMILY_LTC, &bms_ltc6811_1, BMS_SIM_LTC6811_1, 12, 5, 32) \
     ROW("ltc6811-2", FAMILY_LTC, &bms_ltc6811_2, BMS_SIM_LTC6811_2, 12, 5, 16) \
     ROW("ltc6812", FAMILY_LTC, &bms_ltc6812, BMS_SIM_LTC6812, 15, 9, 32)       \
-    ROW("ltc6813", FAMILY_LTC, &bms_ltc6813, BMS_SIM_LTC6813, 18, 9, 32)
+    ROW("ltc6813", FAMILY_LTC, &bms_ltc6813, BMS_SIM_LTC6813, 18, 9, 32)       \
+    ROW("adbms6830", FAMILY_ADBMS, NULL, BMS_SIM_ADBMS6830, 16, 10, 32)        \
+    ROW("ades1830", FAMILY_ADBMS, NULL, BMS_SIM_ADBMS6830, 16, 10, 32)
 
 #define AS_CHOICE(word, family, kind, ...) {word, #kind},
 #define AS_CHIP(word, family, kind, simulated, ...) \
@@ -16,7 +18,7 @@
 static const choice_t WORDS[] = {CHIPS(AS_CHOICE)};
 const form_t MONITOR_CHIP = {.kind = FORM_CHOICE, CHOICES(WORDS)};
 const monitor_chip_t MONITOR_CHIPS[] = {CHIPS(AS_CHIP)};
-const family_t *const FAMILIES[] = {&FAMILY_LTC, NULL};
+const family_t *const FAMILIES[] = {&FAMILY_LTC, &FAMILY_ADBMS, NULL};
 
 const family_t *family_of(const bms_part_t *part)
 {

@@ -44,9 +44,11 @@ extern const family_t *const FAMILIES[];     /* ends with NULL */
 
 extern const family_t FAMILY_LTC;
 extern const section_t SECTION_MONITOR_LTC;
+extern const family_t FAMILY_ADBMS;
+extern const section_t SECTION_MONITOR_ADBMS;
 
 /* [monitor] with the keys of every family, for a list of sections. */
-#define MONITOR_SECTIONS &SECTION_MONITOR, &SECTION_MONITOR_LTC
+#define MONITOR_SECTIONS &SECTION_MONITOR, &SECTION_MONITOR_LTC, &SECTION_MONITOR_ADBMS
 
 /* The family that a part runs; NULL if it is no monitor. */
 const family_t *family_of(const bms_part_t *part);
