@@ -1,0 +1,1 @@
+#include "../../include/bms/adbms.h"
