@@ -23,6 +23,17 @@
 extern "C" {
 #endif
 
+/** A further group of columns. Its contents are private. */
+typedef struct bms_serial_log_columns bms_serial_log_columns_t;
+
+/**
+ * Columns that repeat the pack's state in every row, so that a terminal that joins late knows it too:
+ * `mode_code` (a #bms_mode_t), `circuit_closed` (0 or 1), `fault_bits` and `warning_bits` (each a
+ * #bms_fault_set_t in decimal), `charge_limit_A` and `discharge_limit_A` (for 2 s, as on CAN; empty if the
+ * pack measures no current) and `bleeding_cells` (their numbers from 1, between blanks).
+ */
+extern const bms_serial_log_columns_t bms_serial_log_state_columns;
+
 /** Where and how often to write. */
 typedef struct {
     uint8_t port;         /**< The HAL's serial port. */
@@ -30,6 +41,8 @@ typedef struct {
     uint16_t period_ms;   /**< From one row to the next. 0: 1 s. */
     /** Optional. The state of a #bms_vehicle_soc_part, for a last column `vehicle_soc`. */
     const bms_vehicle_soc_t *vehicle_soc;
+    /** Optional: &#bms_serial_log_state_columns. They follow the temperatures. */
+    const bms_serial_log_columns_t *more_columns;
 } bms_serial_log_config_t;
 
 /** The state. Its fields are private. */
@@ -55,6 +68,8 @@ typedef struct {
     uint8_t sent;                          /**< @private */
     uint8_t size;                          /**< @private */
     char text[26];                         /**< @private One field. */
+    uint8_t more_column; /**< @private Within `more_columns`. */
+    uint16_t more_index; /**< @private */
 } bms_serial_log_t;
 
 /** The part. A step formats at most 16 fields. */

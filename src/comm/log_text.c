@@ -28,28 +28,27 @@ uint16_t bms_serial_log_checksum(const char *text, size_t size)
     return add_to_checksum(CHECKSUM_START, text, size);
 }
 
-static void put_char(bms_serial_log_t *log, char character)
+void bms_log_put_char(bms_serial_log_t *log, char character)
 {
     if (log->size < sizeof log->text) {
         log->text[log->size++] = character;
     }
 }
 
-static void put_text(bms_serial_log_t *log, const char *rom_text)
+void bms_log_put_text(bms_serial_log_t *log, const char *rom_text)
 {
     for (; rom_u8(rom_text) != 0; rom_text++) {
-        put_char(log, (char)rom_u8(rom_text));
+        bms_log_put_char(log, (char)rom_u8(rom_text));
     }
 }
 
-/* `value` with a point before its last `decimals` digits. */
-static void put_number(bms_serial_log_t *log, int32_t value, uint8_t decimals)
+void bms_log_put_number(bms_serial_log_t *log, int32_t value, uint8_t decimals)
 {
     char digits[10];
     uint8_t count = 0;
     uint32_t rest = (uint32_t)value;
     if (value < 0) {
-        put_char(log, '-');
+        bms_log_put_char(log, '-');
         rest = 0U - rest;
     }
     do {
@@ -58,9 +57,9 @@ static void put_number(bms_serial_log_t *log, int32_t value, uint8_t decimals)
     } while (rest != 0 || count <= decimals);
     while (count != 0) {
         if (count == decimals) {
-            put_char(log, '.');
+            bms_log_put_char(log, '.');
         }
-        put_char(log, digits[--count]);
+        bms_log_put_char(log, digits[--count]);
     }
 }
 
@@ -72,24 +71,24 @@ static void put_time(bms_serial_log_t *log, uint32_t now_ms)
     log->second_ms = now_ms - fraction_ms;
     /* All but the last digit of the seconds, then that digit with the fraction. */
     if (log->time_s >= 10U) {
-        put_number(log, (int32_t)(log->time_s / 10U), 0);
+        bms_log_put_number(log, (int32_t)(log->time_s / 10U), 0);
     }
-    put_number(log, (uint16_t)(log->time_s % 10U) * 1000 + (int32_t)fraction_ms, 3);
+    bms_log_put_number(log, (uint16_t)(log->time_s % 10U) * 1000 + (int32_t)fraction_ms, 3);
 }
 
 static void put_ending(bms_serial_log_t *log)
 {
     if (log->line == LOG_HEADER) {
-        put_text(log, ROM_STRING("check"));
+        bms_log_put_text(log, ROM_STRING("check"));
     } else {
         uint16_t checksum = log->checksum;
-        put_char(log, '*');
+        bms_log_put_char(log, '*');
         for (uint8_t i = 0; i < 4; i++, checksum = (uint16_t)(checksum << 4)) {
             const uint8_t digit = (uint8_t)(checksum >> 12);
-            put_char(log, (char)(digit + (digit < 10 ? '0' : 'A' - 10)));
+            bms_log_put_char(log, (char)(digit + (digit < 10 ? '0' : 'A' - 10)));
         }
     }
-    put_text(log, ROM_STRING("\r\n"));
+    bms_log_put_text(log, ROM_STRING("\r\n"));
     log->line = LOG_NO_LINE;
 }
 
@@ -156,14 +155,14 @@ static uint16_t columns_in(const bms_pack_t *pack, uint8_t group)
 
 static void put_name(bms_serial_log_t *log)
 {
-    put_text(log,
-             bms_rom_name(
+    bms_log_put_text(
+        log, bms_rom_name(
                  ROM_STRING("time_s\0current_A\0voltage_V\0link_V\0soc\0display_soc\0cell\0temperature\0"),
                  log->field));
     if (log->field >= CELLS) {
-        put_number(log, (int32_t)log->index + 1, 0);
-        put_char(log, '_');
-        put_char(log, log->field == CELLS ? 'V' : 'C');
+        bms_log_put_number(log, (int32_t)log->index + 1, 0);
+        bms_log_put_char(log, '_');
+        bms_log_put_char(log, log->field == CELLS ? 'V' : 'C');
     }
 }
 
@@ -196,18 +195,18 @@ static void put_value(bms_serial_log_t *log, const bms_pack_t *pack)
         decimals = 4;
     }
     if (valid) {
-        put_number(log, value, decimals);
+        bms_log_put_number(log, value, decimals);
     }
 }
 
 static void put_vehicle_soc(bms_serial_log_t *log, const bms_vehicle_soc_t *vehicle)
 {
     if (log->line == LOG_HEADER) {
-        put_text(log, ROM_STRING("vehicle_soc"));
+        bms_log_put_text(log, ROM_STRING("vehicle_soc"));
     } else if (vehicle->status == BMS_OK) {
-        put_number(log, vehicle->soc_cpct, 4);
+        bms_log_put_number(log, vehicle->soc_cpct, 4);
     }
-    put_char(log, ',');
+    bms_log_put_char(log, ',');
 }
 
 static void put_column(bms_serial_log_t *log, const bms_pack_t *pack)
@@ -217,6 +216,9 @@ static void put_column(bms_serial_log_t *log, const bms_pack_t *pack)
         log->field++;
     }
     if (log->field == CHECK) {
+        if (log_config(log)->more_columns != NULL && log_config(log)->more_columns->put_field(log, pack)) {
+            return;
+        }
         /* It is no group of its own, so that only.h can drop all trace of it. */
         if (log_config(log)->vehicle_soc != NULL) {
             put_vehicle_soc(log, log_config(log)->vehicle_soc);
@@ -230,7 +232,7 @@ static void put_column(bms_serial_log_t *log, const bms_pack_t *pack)
     } else {
         put_value(log, pack);
     }
-    put_char(log, ',');
+    bms_log_put_char(log, ',');
     log->index++;
 }
 
@@ -242,14 +244,14 @@ static void put_detail(bms_serial_log_t *log, const bms_fault_t *first, uint8_t 
         return;
     }
     if (detail == 0) {
-        put_text(log, ROM_STRING("index "));
-        put_number(log, (int32_t)first->index + 1, 0);
+        bms_log_put_text(log, ROM_STRING("index "));
+        bms_log_put_number(log, (int32_t)first->index + 1, 0);
     } else if (limit) {
-        put_text(log, ROM_STRING("value "));
-        put_number(log, first->value, 0);
+        bms_log_put_text(log, ROM_STRING("value "));
+        bms_log_put_number(log, first->value, 0);
     } else if (first->cause != BMS_OK) {
-        put_text(log, ROM_STRING("cause "));
-        put_text(log, bms_status_name((bms_status_t)first->cause));
+        bms_log_put_text(log, ROM_STRING("cause "));
+        bms_log_put_text(log, bms_status_name((bms_status_t)first->cause));
     }
 }
 
@@ -257,12 +259,12 @@ static void put_word(bms_serial_log_t *log, const bms_pack_t *pack)
 {
     const uint8_t word = log->field++;
     if (word == 0) {
-        put_text(log, ROM_STRING("# "));
+        bms_log_put_text(log, ROM_STRING("# "));
         put_time(log, pack->snapshot.now_ms);
-        put_text(log, bms_rom_name(ROM_STRING(" fault\0 cleared\0 mode\0"), log->line));
+        bms_log_put_text(log, bms_rom_name(ROM_STRING(" fault\0 cleared\0 mode\0"), log->line));
     } else if (word == 1) {
-        put_text(log, log->line == LOG_MODE ? bms_mode_name((bms_mode_t)log->subject)
-                                            : bms_fault_name((bms_fault_kind_t)log->subject));
+        bms_log_put_text(log, log->line == LOG_MODE ? bms_mode_name((bms_mode_t)log->subject)
+                                                    : bms_fault_name((bms_fault_kind_t)log->subject));
     } else if (word < 4) {
         put_detail(log, &pack->protection.first, (uint8_t)(word - 2U));
     } else {
@@ -270,7 +272,7 @@ static void put_word(bms_serial_log_t *log, const bms_pack_t *pack)
         return;
     }
     if (log->size != 0) {
-        put_char(log, ' ');
+        bms_log_put_char(log, ' ');
     }
 }
 

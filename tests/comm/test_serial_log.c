@@ -93,10 +93,31 @@ TEST(the_vehicles_soc_is_logged_while_it_is_heard_and_trips_nothing)
     assert_true(bench->pack.closed);
 }
 
+TEST(the_state_columns_follow_a_trip_through_a_port_that_takes_a_few_bytes_at_a_time)
+{
+    static const bms_serial_log_config_t with_state = {.port = 2,
+                                                       .more_columns = &bms_serial_log_state_columns};
+    bench_t *bench = bench_new(1, 1);
+    bench->config.protection.current_ma = (bms_window_t){.min = -12500, .max = 4000};
+    bench->board.serial_buffer = 4;
+    bench_add(bench, (bms_part_t)BMS_PART(bms_serial_log, &serial_log, &with_state));
+    bench_start(bench);
+    bench_run(bench, 1500);
+    const char *text = take_text(bench);
+    assert_non_null(strstr(text, "_C,mode_code,circuit_closed,fault_bits,warning_bits,charge_limit_A,"
+                                 "discharge_limit_A,bleeding_cells,check\r\n"));
+    assert_non_null(strstr(text, "25.00,0,1,0,0,4.000,12.500,,*"));
+
+    bms_pack_raise(&bench->pack, BMS_FAULT_APPLICATION, 0);
+    bench_run(bench, 1000);
+    assert_non_null(strstr(take_text(bench), "25.00,0,0,8388608,0,0.000,0.000,,*"));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_checksum_gives_the_catalogue_value),
+        cmocka_unit_test(the_state_columns_follow_a_trip_through_a_port_that_takes_a_few_bytes_at_a_time),
         cmocka_unit_test(what_the_pack_lacks_has_no_column),
         cmocka_unit_test(time_goes_on_when_the_millisecond_clock_wraps),
         cmocka_unit_test(an_absurd_current_does_not_overflow_the_mean),

@@ -27,7 +27,8 @@ WORKED_OUT = set("""
     ltc.multiplexing ltc.mux_count ltc.bleeding ltc.timing monitor.thermistor_masks analog.channels analog.input_count
     can_input.quantity can_input.index can_input.divisor guard.memory guard.memory_count balancing.ltc balancing.memory
     supply.balancing charger.balancing elcon.charger relay.supply storage.item_count storage.buffer storage.buffer_size
-    storage.log store.page serial_log.vehicle_soc can_output.signals can_output.signal_count
+    storage.log store.page serial_log.vehicle_soc serial_log.more_columns
+    can_output.signals can_output.signal_count
     inverter.control charge_control.balancing""".split())
 MODULES = """pack protection monitor ltc analog can_input estimator guard button balancing supply charger elcon
     contactors relay fan sleep can can_output serial_log console storage store inverter charge_control""".split()

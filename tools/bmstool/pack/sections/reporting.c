@@ -41,6 +41,8 @@ static const pack_key_t SERIAL_KEYS[] = {
     KEY("period_ms", serial_log.period_ms, WHOLE, 10, 60000, "From one row to the next.", .usual = "1000"),
     KEY("header_every", serial_log.header_every, WHOLE, 1, 255, "Rows from one header to the next.",
         .usual = "20"),
+    PLAIN_KEY("with_state", plan.logs_state, FLAG,
+              "Each row also has the mode, faults, current limits and bleeding cells."),
     KEY("baud", rig.world.board.serial_baud, WHOLE, 300, 4000000, "The export passes it on to your port.",
         .usual = "115200"),
     {0},
@@ -52,6 +54,9 @@ static void build_serial_log(description_t *d, const instance_t *instance)
     if ((instance->on && d->options.use == USE_WHOLE) || d->options.with_serial_log) {
         if (d->state.vehicle_soc != NULL) {
             SET_TEXT(d, serial_log.vehicle_soc, d->state.vehicle_soc, "&@_vehicle_soc");
+        }
+        if (d->plan.logs_state) {
+            SET_NAME(d, serial_log.more_columns, &bms_serial_log_state_columns);
         }
         (void)ADD_PART(d, serial_log);
     }
