@@ -54,6 +54,15 @@ static void print_format(const cJSON *format)
     if (json_number(format, "header_line") > 0) {
         printf(", header on line %.0f", json_number(format, "header_line"));
     }
+    if (cJSON_GetObjectItem(format, "can_format") != NULL) {
+        printf(", %s", json_text(format, "can_format"));
+    }
+    if (json_number(format, "base_id") > 0) {
+        printf(", frames of libbms from 0x%X", (unsigned)json_number(format, "base_id"));
+    }
+    if (cJSON_GetObjectItem(format, "start") != NULL) {
+        print_quoted(", begun ", json_text(format, "start"));
+    }
     if (cJSON_GetObjectItem(format, "maker") != NULL) {
         printf(", from %s", json_text(format, "maker"));
     }
@@ -177,7 +186,7 @@ const command_t command_inspect = {
     .description =
         "Reads a log as every other command does, and says which columns, units and sign it chose and "
         "which rows it left out. LOG is the export of a cycler, BMS or logger, JSON lines, a spreadsheet "
-        "(xlsx), a terminal capture or "
+        "(xlsx), a CAN log (candump, Vector .asc or PEAK .trc), a terminal capture or "
         "any table of text; - is standard input.",
     .example = "bmstool inspect cell.xlsx\n"
                "bmstool inspect ride.csv --column current=I_pack --unit current=mA --positive discharge -o "

@@ -168,6 +168,11 @@ static left_reason_t fault_of_shape(const grid_t *grid, bool is_checked)
 static bool take_line(grid_t *grid)
 {
     char *line = without_terminal_stamp(grid->lines.text);
+    grid->event = grid->has_checksums ? serial_event(line) : NULL;
+    if (grid->event != NULL) {
+        grid_leave_out(grid, LEFT_PACK_EVENT);
+        return grid->gives_events;
+    }
     bool is_checked = !grid->has_checksums || has_good_checksum(line);
     bool is_remark = is_comment(line);
     cells_split(grid->row, line, grid->delimiter);
@@ -253,6 +258,11 @@ const char *left_reason_text(left_reason_t reason)
         [LEFT_TIME_BACK] = "time goes back",
         [LEFT_OTHER_RECORD] = "another kind of record",
         [LEFT_NOT_JSON] = "no JSON object",
+        [LEFT_PACK_EVENT] = "fault or mode of the pack, which 'bmstool report' shows",
+        [LEFT_OTHER_FRAME] = "frame of another device",
+        [LEFT_BUS_EVENT] = "no data frame",
+        [LEFT_NOT_FRAME] = "damaged frame",
+        [LEFT_FROZEN] = "frame whose counter stands still",
     };
     return texts[reason];
 }

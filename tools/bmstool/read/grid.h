@@ -4,6 +4,7 @@
 #define BMSTOOL_GRID_H
 
 #include "cli/command.h"
+#include "read/can/frames.h"
 #include "read/cells.h"
 #include "read/heading.h"
 #include "read/lines.h"
@@ -20,6 +21,14 @@
     {.name = "--delimiter", .value = "NAME", .help = "tab, semicolon, bar, comma or space"}, \
     {.name = "--decimal", .value = "MARK", .help = "point, comma, or either if nothing groups thousands"}, \
     {.name = "--encoding", .value = "NAME", .help = "A code page other than Windows-1252, such as gbk"}
+
+/* The same for a log of CAN frames. */
+#define CAN_OPTIONS \
+    {.name = "--dbc", .value = "FILE", .repeats = true, \
+     .help = "Describes the frames of a CAN log that are not libbms's; each signal becomes a column"}, \
+    {.name = "--can-base", .value = "ID", \
+     .help = "The first identifier of the libbms pack to read, in hexadecimal, if several send"}, \
+    {.name = "--can-bus", .value = "NAME", .help = "Read only this bus of a CAN log, such as can1 or 2"}
 // clang-format on
 
 typedef enum {
@@ -28,10 +37,15 @@ typedef enum {
     LEFT_HEADER,
     LEFT_SUMMARY,
     LEFT_OTHER_RECORD,
+    LEFT_PACK_EVENT,
+    LEFT_OTHER_FRAME,
+    LEFT_BUS_EVENT,
     /* Worth a warning. */
     LEFT_ABOVE_HEADER,
     LEFT_TEXT,
     LEFT_NOT_JSON,
+    LEFT_NOT_FRAME,
+    LEFT_FROZEN,
     LEFT_TOO_FEW,
     LEFT_TOO_MANY,
     LEFT_CUT_SHORT,
@@ -50,7 +64,7 @@ typedef struct {
 } tally_t;
 
 /* What a text file holds. All but the first are rewritten as a table. */
-typedef enum { FORM_TABLE, FORM_QUOTED_LINES, FORM_JSON_LINES, FORM_RECORDS } form_t;
+typedef enum { FORM_TABLE, FORM_QUOTED_LINES, FORM_JSON_LINES, FORM_RECORDS, FORM_CAN } form_t;
 
 /* How well these headings fit what is sought; 0 if not at all. */
 typedef int (*header_score_t)(const heading_t *headings, size_t count, const arguments_t *arguments);
@@ -63,6 +77,9 @@ typedef struct {
     form_t form;
     const maker_t *maker; /* NULL unless the records or the names give one away */
     tally_t not_rewritten[LEFT_REASONS];
+    can_format_t can_format;
+    uint32_t pack_base_id;        /* 0 unless the frames are the library's own */
+    char start[START_TEXT_BYTES]; /* the date on which a CAN log began, or "" */
 
     char delimiter;
     char decimal;       /* '.', ',' or EITHER_MARK */
@@ -79,6 +96,8 @@ typedef struct {
     char *only; /* NULL, or the pattern that a row's cell in `only_column` must match */
     size_t only_column;
 
+    bool gives_events; /* grid_next() also stops at the serial log's events */
+    const char *event; /* NULL at a row; otherwise the event, from its time on */
     cells_t *row;
     tally_t left_out[LEFT_REASONS];
 } grid_t;

@@ -41,6 +41,8 @@ size_t layout_headings(sample_t *sample, const layout_t *layout, heading_t **hea
 bool grid_rewrite(grid_t *grid);
 bool are_json_lines(sample_t *sample);
 bool grid_write_json_lines(grid_t *grid, FILE *out);
+can_format_t can_format_in(const sample_t *sample);
+bool grid_write_can(grid_t *grid, const sample_t *sample, FILE *out);
 
 /* Whether `only` rules the row out. */
 bool is_other_record(const grid_t *grid, const cells_t *row);
@@ -64,5 +66,8 @@ char *without_terminal_stamp(char *line);
 
 /* Whether the line ends in the serial log's checksum, and that is right. */
 bool has_good_checksum(const char *line);
+
+/* For a sound event of the serial log: cuts off its checksum, and returns it from its time on. Else NULL. */
+char *serial_event(char *line);
 
 #endif

@@ -121,14 +121,17 @@ static void write_records(grid_t *grid, cells_t *cells, FILE *out)
     }
 }
 
-static bool write_form(grid_t *grid, cells_t *cells, FILE *out)
+static bool write_form(grid_t *grid, sample_t *sample, FILE *out)
 {
+    cells_t *cells = &sample->cells;
     bool is_written = true;
     lines_rewind(&grid->lines);
     if (grid->form == FORM_QUOTED_LINES) {
         write_unwrapped(&grid->lines, cells, out);
     } else if (grid->form == FORM_JSON_LINES) {
         is_written = grid_write_json_lines(grid, out);
+    } else if (grid->form == FORM_CAN) {
+        is_written = grid_write_can(grid, sample, out);
     } else if ((is_written = write_record_header(grid, cells, out))) {
         write_records(grid, cells, out);
     }
@@ -144,12 +147,14 @@ bool grid_rewrite(grid_t *grid)
         return false;
     }
     grid->maker = find_records(sample);
-    grid->form = grid->maker != NULL        ? FORM_RECORDS
-                 : are_json_lines(sample)   ? FORM_JSON_LINES
-                 : are_quoted_whole(sample) ? FORM_QUOTED_LINES
-                                            : FORM_TABLE;
+    grid->can_format = grid->maker == NULL ? can_format_in(sample) : CAN_NO_LOG;
+    grid->form = grid->maker != NULL              ? FORM_RECORDS
+                 : grid->can_format != CAN_NO_LOG ? FORM_CAN
+                 : are_json_lines(sample)         ? FORM_JSON_LINES
+                 : are_quoted_whole(sample)       ? FORM_QUOTED_LINES
+                                                  : FORM_TABLE;
     FILE *out = grid->form != FORM_TABLE ? scratch_open() : NULL;
-    bool is_sound = grid->form == FORM_TABLE || (out != NULL && write_form(grid, &sample->cells, out));
+    bool is_sound = grid->form == FORM_TABLE || (out != NULL && write_form(grid, sample, out));
     sample_free(sample);
     if (out != NULL) {
         const char *path = grid->lines.path;

@@ -118,7 +118,8 @@ static bool choose_decimal(grid_t *grid, const survey_t *survey)
     const votes_t *point = &survey->votes[POINT];
     const votes_t *comma = &survey->votes[COMMA];
     /* A workbook's own numbers always have a point; only its text may have a comma. */
-    bool has_points = point->decimal > 0 || grid->sheet != NULL || grid->form == FORM_JSON_LINES;
+    bool has_points =
+        point->decimal > 0 || grid->sheet != NULL || grid->form == FORM_JSON_LINES || grid->form == FORM_CAN;
     const votes_t *unclear = NULL;
     grid->decimal = EITHER_MARK;
     if (chosen >= 0) {

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "cli/memory.h"
+#include "cli/number.h"
 #include "read/log_private.h"
 
 const option_t log_options[] = {
@@ -26,6 +27,7 @@ const option_t log_options[] = {
      .help = "Where the time goes back: refuse, skip or continue"},
     {.name = "--date-order", .value = "ORDER", .help = "dmy or mdy"},
     {.name = "--missing", .value = "NUMBER", .repeats = true, .help = "A number that stands for no reading"},
+    CAN_OPTIONS,
     GRID_OPTIONS,
     {0},
 };
@@ -33,7 +35,11 @@ const option_t log_options[] = {
 static double read_column(log_t *log, column_t *column)
 {
     double value = column != NULL ? log_read_value(log, column) : NAN;
-    if (column != NULL && isnan(value) && log->is_tallying) {
+    if (column != NULL && !isnan(value)) {
+        column->has_begun = true;
+    } else if (column != NULL && log->is_tallying &&
+               (column->has_begun || column->readings == 0 || log->grid.form != FORM_CAN)) {
+        /* The first rows of a CAN log come before the slower frames do, which is no fault. */
         tally_add(&column->missing, log->grid.lines.number);
         if (column->missing_text[0] == '\0') {
             snprintf(column->missing_text, sizeof column->missing_text, "%s",
@@ -119,7 +125,10 @@ static bool pass_blank(log_t *log, log_row_t *row)
 {
     const timeline_t *time = &log->time;
     if (!log->keeps_blanks) {
-        grid_leave_out(&log->grid, LEFT_NO_READING);
+        /* A pack sends its first rounds before it has measured. */
+        if (log->grid.form != FORM_CAN || time->rows > 0) {
+            grid_leave_out(&log->grid, LEFT_NO_READING);
+        }
         return false;
     }
     row->is_blank = true;
@@ -129,6 +138,22 @@ static bool pass_blank(log_t *log, log_row_t *row)
         row->time_s = 0;
     }
     return log->is_streaming;
+}
+
+/* An event takes part in the time line, since it may be the first line after a restart. */
+static bool read_event(log_t *log, log_row_t *row)
+{
+    *row = (log_row_t){.line = log->grid.lines.number,
+                       .current_a = NAN,
+                       .voltage_v = NAN,
+                       .temperature_c = NAN,
+                       .ah = NAN,
+                       .is_blank = true};
+    const char *space = strchr(log->grid.event, ' ');
+    char time[32];
+    snprintf(time, sizeof time, "%.*s", (int)strcspn(log->grid.event, " "), log->grid.event);
+    row->event = space != NULL ? space + 1 : "";
+    return number_parse(time, &row->time_s) && log_place_time(log, &row->time_s) && log->is_streaming;
 }
 
 static bool read_row(log_t *log, log_row_t *row)
@@ -154,7 +179,7 @@ static bool read_row(log_t *log, log_row_t *row)
 static bool next_row(log_t *log, log_row_t *row)
 {
     while (grid_next(&log->grid)) {
-        if (read_row(log, row)) {
+        if (log->grid.event != NULL ? read_event(log, row) : read_row(log, row)) {
             return true;
         }
     }
@@ -257,7 +282,9 @@ log_t *log_open(const char *path, const arguments_t *arguments, unsigned needs)
     if (is_open) {
         take_options(log);
     }
-    if (!is_open || !log_choose_columns(log, needs) || !examine(log)) {
+    is_open = is_open && log_choose_columns(log, needs);
+    log->grid.gives_events = (needs & LOG_NEEDS_EVENTS) != 0 && log->is_plain;
+    if (!is_open || !examine(log)) {
         log_close(log);
         return NULL;
     }

@@ -1,5 +1,5 @@
-/* The one reader of battery logs: the plain form, cyclers' exports, spreadsheets and terminal captures.
- * Rows come out in SI units and °C, with positive current charging and time never going back. */
+/* The one reader of battery logs: the plain form, cyclers' exports, spreadsheets, CAN logs and terminal
+ * captures. Rows come out in SI units and °C, with positive current charging and time never going back. */
 #ifndef BMSTOOL_LOG_H
 #define BMSTOOL_LOG_H
 
@@ -16,6 +16,7 @@ enum {
     LOG_NEEDS_CURRENT = 1,
     LOG_NEEDS_VOLTAGE = 2, /* a voltage column, or cells to add up */
     LOG_NEEDS_BLANKS = 4,  /* log_next() also gives the rows that have only a time; the summary omits them */
+    LOG_NEEDS_EVENTS = 8,  /* and the events of the library's serial log, as such rows */
 };
 
 /* A value is NaN if the log has no such column, or if this row's cell holds no reading. */
@@ -27,6 +28,7 @@ typedef struct {
     double temperature_c; /* the mean of the row's temperatures */
     double ah;            /* only from a signed net counter, such as the plain form's `ah` */
     bool is_blank;        /* see LOG_NEEDS_BLANKS */
+    const char *event;    /* such as "mode drive", or NULL; see LOG_NEEDS_EVENTS */
     const double *cells_v;
     const double *temperatures_c;
 } log_row_t;

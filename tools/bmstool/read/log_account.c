@@ -226,11 +226,21 @@ static void add_columns(cJSON *result, const log_t *log)
 static void add_format(cJSON *result, const grid_t *grid)
 {
     cJSON *format = cJSON_AddObjectToObject(result, "format");
-    static const char *const forms[] = {"text", "text with each line quoted", "JSON lines", "records"};
+    static const char *const forms[] = {"text", "text with each line quoted", "JSON lines", "records",
+                                        "CAN log"};
     cJSON_AddStringToObject(format, "kind",
                             grid->sheet != NULL   ? "xlsx"
                             : grid->has_checksums ? "serial log"
                                                   : forms[grid->form]);
+    if (grid->form == FORM_CAN) {
+        cJSON_AddStringToObject(format, "can_format", can_format_name(grid->can_format));
+    }
+    if (grid->pack_base_id != 0) {
+        cJSON_AddNumberToObject(format, "base_id", grid->pack_base_id);
+    }
+    if (grid->start[0] != '\0') {
+        cJSON_AddStringToObject(format, "start", grid->start);
+    }
     if (grid->maker != NULL) {
         cJSON_AddStringToObject(format, "maker", grid->maker->name);
     }
@@ -240,6 +250,11 @@ static void add_format(cJSON *result, const grid_t *grid)
         cJSON_AddStringToObject(format, "delimiter", delimiter_name(grid->delimiter));
     }
     cJSON_AddNumberToObject(format, "header_line", (double)grid->header_line);
+}
+
+const grid_t *log_grid(const log_t *log)
+{
+    return &log->grid;
 }
 
 cJSON *log_account(const log_t *log)

@@ -83,6 +83,7 @@ typedef struct {
     size_t packed, packed_minutes; /* readings that may be hhmmss, and how often their minute changes */
     track_t plain, dated[DATE_ORDERS];
 
+    bool has_begun; /* it has had a reading */
     tally_t missing;
     char missing_text[24]; /* of the first such cell that is not empty */
 } column_t;

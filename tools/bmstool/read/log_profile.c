@@ -146,6 +146,10 @@ static void name_column(log_t *log, size_t index)
         .counts = counts_of(heading),
         .no_reading = known != NULL && known->no_reading != NULL ? strtod(known->no_reading, NULL) : NAN};
     column->role = role_of(heading, index, log->grid.arguments, log->grid.maker, &column->rank);
+    /* A signal in seconds, such as a run time, does not compete with the frames' own stamps. */
+    if (log->grid.form == FORM_CAN && column->role == ROLE_TIME && index > 0 && column->rank != RANK_GIVEN) {
+        column->role = ROLE_NONE;
+    }
     if (column->role != ROLE_NONE && column->role != ROLE_STATE) {
         name_unit(log, column, known != NULL ? known->unit : NULL);
     }
@@ -154,7 +158,10 @@ static void name_column(log_t *log, size_t index)
 bool log_profile(log_t *log)
 {
     grid_t *grid = &log->grid;
-    grid->maker = grid->maker != NULL ? grid->maker : maker_of(grid->headings, grid->column_count);
+    /* A make's units and sign are those of its own exports, not of a DBC file. */
+    if (grid->maker == NULL && grid->form != FORM_CAN) {
+        grid->maker = maker_of(grid->headings, grid->column_count);
+    }
     log->columns = allocate(grid->column_count, sizeof *log->columns);
     for (size_t i = 0; i < grid->column_count; i++) {
         name_column(log, i);

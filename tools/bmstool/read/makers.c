@@ -107,9 +107,9 @@ const char *const maker_charge_codes[] = {"c",     "ch",    "cha", "lad", "ccc",
 const char *const maker_discharge_codes[] = {"d",     "dis", "ela", "dcc", "dcv",   "dcp",   "dcr", "dcccv",
                                              "drate", "ccd", "cpd", "crd", "cccvd", "rated", NULL};
 
-#define DECODE_CAN                                                                                           \
-    "its frames need a DBC file to become readings; decode them, as with the Python package canmatrix, and " \
-    "write the battery's signals as CSV"
+#define DECODE_CAN                                                                                       \
+    "convert it to the format of candump, Vector ASC or PEAK TRC, as with python-can's can_logconvert; " \
+    "frames that are not libbms's then need a DBC file"
 #define AS_COLUMNS "and write its vectors as the named columns of a CSV file"
 #define RUN_SIGROK(format)                                                           \
     "run sigrok-cli " format                                                         \
@@ -195,15 +195,6 @@ const foreign_format_t foreign_formats[] = {
     {.suffix = "[.](xrk|xrz|drk)$", .name = "an AiM log", .advice = EXPORT " from Race Studio"},
     {.suffix = "[.]odl$", .name = "an Orion BMS Connect log", .advice = EXPORT " from the Orion utility"},
 
-    {.line = "^ *(\\([0-9.: -]+\\) +)?[a-z]+[0-9]+ +[0-9A-Fa-f]{3,8}(#| +\\[[0-9]+\\] )",
-     .name = "a CAN log of candump",
-     .advice = DECODE_CAN},
-    {.line = "^base +(hex|dec) +timestamps",
-     .name = "a CAN log in Vector's ASC format",
-     .advice = DECODE_CAN},
-    {.line = "^;([$]FILEVERSION|.*Message Number)",
-     .name = "a CAN log in PEAK's TRC format",
-     .advice = DECODE_CAN},
     {.line = "^(Time Stamp,ID,Extended|timestamp,arbitration_id,|[*]{3}BUSMASTER|Timestamp;Type;ID;Data)",
      .name = "a log of raw CAN frames",
      .advice = DECODE_CAN},

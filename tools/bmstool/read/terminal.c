@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "bms/serial_log.h"
+#include "cli/text.h"
 #include "read/grid_private.h"
 
 char *without_terminal_stamp(char *line)
@@ -26,4 +27,13 @@ bool has_good_checksum(const char *line)
         return false;
     }
     return strtoul(star + 1, NULL, 16) == bms_serial_log_checksum(line, (size_t)(star - line));
+}
+
+char *serial_event(char *line)
+{
+    if (strncmp(line, "# ", 2) != 0 || !has_good_checksum(line)) {
+        return NULL;
+    }
+    *strrchr(line, '*') = '\0';
+    return text_trim(line + 2);
 }
