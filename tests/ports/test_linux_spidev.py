@@ -148,6 +148,7 @@ class Monitor(PortCase):
             last = read_until_hangup(master).split("\033[H\033[J")[-1]
         os.close(master)
         self.assertEqual(process.returncode, 0)
+        last = re.sub(r"\033\[[\d;]*m", "", last)
         self.assertIn("circuit OPEN", last)
         self.assertRegex(last, r"\n   1:( \d\.\d{4}){15}\r\n  16:")
 
@@ -199,7 +200,7 @@ class Monitor(PortCase):
                 (1, (*LINES, "--watchdog", "notes.txt"), "it is something else"),
                 (1, (*LINES, "--log", "notes.txt"), "notes.txt: exists"),
                 (1, (*LINES, "--log", "absent/log.csv"), "absent/log.csv: No such file"),
-                (1, ("--pack", "motorcycle-84s"), "reads LTC681x"),
+                (1, ("--pack", "motorcycle-84s"), "reads monitor chips"),
                 (1, ("--pack", "typo.ini"), "did you mean timing.deadline_ms"),
                 (1, (*LINES, "--set", "timing.deadline_ms=20"), "ms to react"),
                 (2, ("--shutdown-line", 7), "Usage: bms-monitor --pack"),

@@ -32,9 +32,11 @@ class Usage(testing.TestCase):
                 self.assertEqual(self.bmstool("help", name).stdout, text)
 
     def test_the_manual_names_every_command_and_reader_option(self):
-        self.assertLessEqual(set(self.commands()),
-                             set(re.findall(r"\| `(\w+)", (testing.ROOT / "docs/bmstool.md").read_text())))
-        manual = "".join((testing.ROOT / "docs" / name).read_text() for name in ("bmstool.md", "log-files.md"))
+        def read(*names):
+            return "".join((testing.ROOT / "docs" / name).read_text() for name in (*names, "reference/watching.md"))
+
+        self.assertLessEqual(set(self.commands()), set(re.findall(r"\| `(\w+)", read("bmstool.md"))))
+        manual = read("bmstool.md", "log-files.md")
         for option in re.findall(r"--[\w-]+", self.bmstool("inspect", "--help").stdout):
             self.assertIn(option, manual)
 

@@ -24,7 +24,7 @@ static void write_readings(FILE *out, const bms_snapshot_t *snapshot, bms_quanti
     }
 }
 
-void log_write_faults(FILE *out, bms_fault_set_t faults)
+static void write_faults(FILE *out, bms_fault_set_t faults)
 {
     for (; faults != 0; faults &= faults - 1) {
         fputs(bms_fault_name((bms_fault_kind_t)__builtin_ctz(faults)), out);
@@ -42,6 +42,6 @@ void log_write_row(FILE *out, const bms_pack_t *pack, double time_s)
     write_readings(out, &pack->snapshot, BMS_CELL_UV, 1e-6, 4);
     write_readings(out, &pack->snapshot, BMS_TEMPERATURE_CDEG, 1e-2, 2);
     fputc(',', out);
-    log_write_faults(out, pack->protection.tripped);
+    write_faults(out, pack->protection.tripped);
     fputc('\n', out);
 }

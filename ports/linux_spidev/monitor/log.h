@@ -9,7 +9,4 @@
 void log_write_header(FILE *out, const bms_pack_t *pack);
 void log_write_row(FILE *out, const bms_pack_t *pack, double time_s);
 
-/* The names of a set of faults, each after a space but the first. */
-void log_write_faults(FILE *out, bms_fault_set_t faults);
-
 #endif

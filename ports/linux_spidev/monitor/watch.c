@@ -4,21 +4,21 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "log.h"
-#include "screen.h"
 #include "signals.h"
 #include "spool.h"
+#include "view.h"
+#include "watch/display.h"
 
 typedef struct {
     rig_t rig;
     uint64_t now_ms; /* outlasts the wrap of the snapshot's clock */
     spool_t *log;
     spool_t *screen;
-    bool is_terminal;
+    bool is_terminal, has_ended;
     unsigned long lost_rows;
 } watch_t;
 
@@ -34,12 +34,12 @@ static void write_row(FILE *out, const watch_t *run)
 
 static void write_screen(FILE *out, const watch_t *run)
 {
-    struct winsize window = {0};
-    if (run->is_terminal) {
-        (void)ioctl(STDOUT_FILENO, TIOCGWINSZ, &window);
-        fputs("\033[H\033[J", out);
-    }
-    screen_write(out, &run->rig, (double)run->now_ms / 1e3, window.ws_col != 0 ? window.ws_col : 80);
+    screen_t layout = {0};
+    display_measure(&layout);
+    /* The cursor takes a row, and what stays at the end is whole. */
+    layout.rows = layout.rows > 1 && !run->has_ended ? layout.rows - 1 : 0;
+    fputs(run->is_terminal ? "\033[H\033[J" : "", out);
+    view_write(out, &run->rig, (double)run->now_ms / 1e3, layout);
     fputs(run->is_terminal ? "" : "\n", out);
 }
 
@@ -143,7 +143,8 @@ bool watch(const arguments_t *arguments)
         run_pack(&run, (uint64_t)llround(period_s * 1e3), (uint64_t)llround(duration_s * 1e3));
     }
     /* The readings go stale while the records are saved. */
-    cJSON *result = screen_json(&run.rig, (double)run.now_ms / 1e3);
+    cJSON *result = view_json(&run.rig, (double)run.now_ms / 1e3);
+    run.has_ended = true;
     completed &= rig_stop(&run.rig);
     if (run.is_terminal && run.screen != NULL) {
         (void)offer(run.screen, write_screen, &run); /* the last must not show a closed circuit */

@@ -15,7 +15,6 @@
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <termios.h>
 #include <unistd.h>
 
 #include "bench/pace.h"
@@ -23,6 +22,7 @@
 #include "bench/simulated.h"
 #include "bench/watchdog.h"
 #include "cli/memory.h"
+#include "cli/serial.h"
 
 #define TCP_PREFIX "tcp:"
 
@@ -34,21 +34,6 @@ typedef struct {
     char name[1024];
     long number;
 } place_t;
-
-static speed_t speed_of(long baud)
-{
-    static const struct {
-        long baud;
-        speed_t speed;
-    } speeds[] = {{2400, B2400},   {4800, B4800},   {9600, B9600},    {19200, B19200},
-                  {38400, B38400}, {57600, B57600}, {115200, B115200}};
-    for (size_t i = 0; i < COUNT(speeds); i++) {
-        if (speeds[i].baud == baud) {
-            return speeds[i].speed;
-        }
-    }
-    return B0;
-}
 
 static bool parse_address(const char *address, place_t *place)
 {
@@ -70,7 +55,7 @@ static bool parse_address(const char *address, place_t *place)
     char *end;
     place->number = strtol(mark + 1, &end, 10);
     return *end == '\0' &&
-           (place->is_tcp ? place->number > 0 && place->number <= MAX_PORT : speed_of(place->number) != B0);
+           (place->is_tcp ? place->number > 0 && place->number <= MAX_PORT : serial_has_baud(place->number));
 }
 
 bool link_address_is_valid(const char *address)
@@ -124,21 +109,14 @@ static bool open_tcp(link_t *link, const place_t *place)
     return error == 0 || problem("cannot connect: %s", strerror(error));
 }
 
-/* 8N1 with no flow control. */
 static bool set_up_serial(const link_t *link, const place_t *place)
 {
     const long usual_baud = link->baud != 0 ? link->baud : DEFAULT_BAUD;
     const long baud = place->number != 0 ? place->number : usual_baud;
-    struct termios mode;
-    if (tcgetattr(link->descriptor, &mode) != 0) {
+    if (!isatty(link->descriptor)) {
         return problem("this is neither a serial port nor a usbtmc device");
     }
-    cfmakeraw(&mode);
-    mode.c_cflag = (mode.c_cflag | CLOCAL | CREAD) & ~(tcflag_t)(CSTOPB | CRTSCTS);
-    mode.c_iflag &= ~(tcflag_t)(IXOFF | IXANY);
-    cfsetspeed(&mode, speed_of(baud));
-    return tcsetattr(link->descriptor, TCSANOW, &mode) == 0 ||
-           problem("cannot set up the port: %s", strerror(errno));
+    return serial_set_up(link->descriptor, baud) || problem("cannot set up the port: %s", strerror(errno));
 }
 
 static bool is_usbtmc(const char *path)
