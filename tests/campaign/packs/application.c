@@ -21,6 +21,7 @@ void narrate(const run_t *run, const char *format, ...)
 typedef struct {
     uint32_t period_us;
     uint64_t due_us;
+    uint8_t bus;
 } chatter_t;
 
 static uint64_t send_chatter(void *state, bms_sim_t *sim)
@@ -29,7 +30,7 @@ static uint64_t send_chatter(void *state, bms_sim_t *sim)
     const uint64_t now_us = bms_sim_now_us(sim);
     if (now_us >= chatter->due_us) {
         chatter->due_us = now_us + chatter->period_us;
-        bms_sim_can_inject(sim, &(bms_can_frame_t){.id = CHATTER_ID, .size = 8});
+        bms_sim_can_inject_on(sim, chatter->bus, &(bms_can_frame_t){.id = CHATTER_ID, .size = 8});
     }
     return chatter->due_us - now_us;
 }
@@ -63,8 +64,10 @@ void build_hardware(run_t *run)
         chatter_t *chatter = bms_sim_attach(run->sim, &CHATTER, sizeof *chatter);
         assert_non_null(chatter);
         chatter->period_us = hardware->chatter_us;
+        chatter->bus = hardware->chatter_bus;
     }
     attach_judge(run);
+    attach_controller(run);
 }
 
 /* A task comes at its next tick. An application that sleeps comes after `delay_us`, and somewhat late. */

@@ -383,4 +383,5 @@ void draw_pack(run_t *run)
         draw_guard(run);
     }
     draw_accessories(run);
+    draw_buses(run);
 }

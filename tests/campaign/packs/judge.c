@@ -397,10 +397,10 @@ static void judge_inverter_limits(run_t *run, const uint8_t *data)
     }
 }
 
-static void on_frame(void *state, bms_sim_t *sim, const bms_can_frame_t *frame)
+static void on_frame(void *state, bms_sim_t *sim, uint8_t bus, const bms_can_frame_t *frame)
 {
     run_t *run = *(run_t **)state;
-    trace(run, bms_sim_now_us(sim) << 32 | frame->id);
+    trace(run, bms_sim_now_us(sim) << 32 | (uint64_t)bus << 29 | frame->id);
     if (frame->id == INVERTER_LIMITS_ID && has_part(run, &bms_inverter_part)) {
         judge_inverter_limits(run, frame->data);
     }
@@ -412,7 +412,7 @@ static void on_frame(void *state, bms_sim_t *sim, const bms_can_frame_t *frame)
 void attach_judge(run_t *run)
 {
     static const bms_sim_plant_t JUDGE = {
-        .advance = on_time, .pin_changed = on_edge, .can_receive = on_frame};
+        .advance = on_time, .pin_changed = on_edge, .can_receive_on = on_frame};
     run_t **state = bms_sim_attach(run->sim, &JUDGE, sizeof(run_t *));
     assert_non_null(state);
     *state = run;

@@ -76,7 +76,8 @@ typedef struct {
     uint64_t watchdog_resets;
     bool ever_closed;
 
-    uint64_t trace; /* A hash of every pin edge, CAN frame and serial byte, with their times. */
+    uint64_t trace;       /* A hash of every pin edge, CAN frame and serial byte, with their times. */
+    unsigned limits_told; /* Frames that allowed a motor controller any current. */
     unsigned openings[HAZARD_COUNT];
     double slowest[HAZARD_COUNT]; /* As a share of the deadline. */
     char failure[160];            /* The first; empty if there was none. */

@@ -96,6 +96,7 @@ typedef struct {
     bms_guard_t guard;
     bms_estimator_t estimator;
     bms_can_t can;
+    bms_can_output_t can_output;
     bms_serial_log_t serial_log;
     bms_storage_t storage;
 
@@ -132,6 +133,7 @@ typedef struct {
     bms_guard_config_t guard;
     bms_estimator_config_t estimator;
     bms_can_config_t can;
+    bms_can_output_config_t can_output;
     bms_serial_log_config_t serial_log;
     bms_storage_config_t storage;
 } settings_t;
@@ -148,7 +150,9 @@ typedef struct {
     uint16_t chip_sensor_count; /* The first are the chips'. Each of the others sits on a cell of its own. */
     double offset_a;            /* Of the current sensor. */
     double noise;               /* From 0 to 1, for every sensor. */
-    uint32_t chatter_us;        /* Between the frames of other nodes on the CAN bus; 0 for none. */
+    uint32_t chatter_us;        /* Between the frames of other nodes on their CAN bus; 0 for none. */
+    uint8_t chatter_bus;
+    uint8_t sensor_bus;
 } hardware_t;
 
 /* What the application knows of itself. */
@@ -225,6 +229,10 @@ void draw_sources(run_t *run, unsigned quantities);
 void add_signal(run_t *run, bms_can_input_config_t signal);
 double sensor_temperature(const run_t *run, uint16_t sensor);
 void set_sensor_temperature(run_t *run, uint16_t sensor, double temperature_c);
+
+/* buses.c */
+void draw_buses(run_t *run);
+void attach_controller(run_t *run);
 
 /* mistakes.c */
 void make_mistake(run_t *run);

@@ -206,6 +206,7 @@ static void attach_can_sensor(run_t *run, bms_sim_can_sensor_config_t sensor)
     sensor.offset_a = run->hardware.offset_a;
     sensor.noise_a = run->hardware.noise * 0.01;
     sensor.power = run->power;
+    sensor.bus = run->hardware.sensor_bus;
     assert_int_equal(bms_sim_can_sensor_attach(run->sim, &sensor, NULL), BMS_OK);
 }
 
@@ -279,9 +280,10 @@ static uint64_t send_temperature(void *state, bms_sim_t *sim)
         const uint16_t code =
             (uint16_t)lround(sensor_temperature(device->run, device->share->first_sensor) * 100);
         device->due_us = now_us + THERMOMETER_PERIOD_US;
-        bms_sim_can_inject(sim, &(bms_can_frame_t){.id = THERMOMETER_ID,
-                                                   .size = 2,
-                                                   .data = {(uint8_t)code, (uint8_t)(code >> 8)}});
+        bms_sim_can_inject_on(sim, device->run->hardware.sensor_bus,
+                              &(bms_can_frame_t){.id = THERMOMETER_ID,
+                                                 .size = 2,
+                                                 .data = {(uint8_t)code, (uint8_t)(code >> 8)}});
     }
     return device->due_us - now_us;
 }

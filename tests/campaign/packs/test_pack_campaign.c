@@ -16,6 +16,7 @@
 
 typedef struct {
     uint64_t failures;
+    uint64_t limits_told;
     uint64_t sound;
     uint64_t sound_refused;
     uint64_t mistaken;
@@ -137,12 +138,14 @@ TEST(a_pack_is_refused_or_protects_its_cells_and_never_trips_in_health)
             tally.shuffled++;
         }
         count(&tally, &run);
+        tally.limits_told += run.judge.limits_told;
         bms_sim_destroy(run.sim);
     }
     print_tally(&tally);
     assert_int_equal(tally.failures, 0);
     if (runs >= QUICK_RUNS) {
         assert_between(tally.sound_refused, 0, MOST_TIMING_REFUSALS * (double)tally.sound);
+        assert_int_not_equal(tally.limits_told, 0);
         /* Nor by never meeting a hazard. The guard's are too rare to be sure of in a few hundred runs. */
         for (unsigned i = 0; i < (runs >= 10 * QUICK_RUNS ? HAZARD_COUNT : INSTANT_OVERCURRENT); i++) {
             assert_int_not_equal(tally.openings[i], 0);
