@@ -183,8 +183,8 @@ def table_row(signal: Signal) -> str:
 def table() -> str:
     lines = ["# The pack's CAN frames", "",
              "This page is the output of `scripts/make_dbc.py --table`. It lists the frames of `bms_can_part` at their",
-             "default identifiers; [CAN](can.md) says how to use them. Each has 8 bytes, low byte first. Positive current",
-             "charges, and cells and sensors count from 1."]
+             "default identifiers; [CAN](can.md) says how to use them. Each has 8 bytes, low byte first.",
+             "Positive current charges, and cells and sensors count from 1."]
     for number, (name, signals) in enumerate(messages(3, 3).items()):
         sent = next(text for members, text in SENT.items() if number in members)
         lines += ["", f"## 0x{0x600 + number:X} {name}", "", sent, "", "| Signal | Bits | Step | Values |",
