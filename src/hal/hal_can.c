@@ -29,5 +29,5 @@ const char *bms_can_bus_lacks(const bms_hal_t *hal, uint8_t bus, unsigned needs,
 bool bms_can_bus_send(const bms_hal_t *hal, uint8_t bus, const bms_can_frame_t *frame)
 {
     const bms_can_bus_t can = bms_hal_can_bus(hal, bus);
-    return can.send(can.context, frame) == BMS_OK;
+    return can.send != NULL && can.send(can.context, frame) == BMS_OK;
 }

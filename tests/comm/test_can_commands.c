@@ -126,6 +126,23 @@ TEST(commands_from_before_init_do_not_connect)
     assert_int_equal(bench->pack.requested_mode, BMS_MODE_STANDBY);
 }
 
+TEST(a_segment_on_its_own_bus_takes_orders_unless_they_are_old)
+{
+    static bms_segment_t segment;
+    static const bms_segment_config_t segment_config = {.can = &config};
+    for (uint32_t stall_ms = 500; stall_ms < 2000; stall_ms += 1000) {
+        bench_t *bench = start(false);
+        config.bus = 2;
+        bench_add(bench, (bms_part_t)BMS_PART(bms_segment, &segment, &segment_config));
+        bench_start(bench);
+        bench_run(bench, 50);
+        bms_sim_can_inject_on(bench->sim, 2, &(bms_can_frame_t){0x60E, false, 8, {0x88, 0x90}});
+        bms_sim_advance(bench->sim, stall_ms * 1000ULL);
+        bench_run(bench, 2);
+        assert_int_equal(segment.target_uv, stall_ms < 1000 ? BMS_UV(3.7) : 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -135,6 +152,7 @@ int main(void)
         cmocka_unit_test(a_late_command_opens_but_resets_nothing),
         cmocka_unit_test(old_repeats_do_not_keep_the_pack_closed),
         cmocka_unit_test(commands_from_before_init_do_not_connect),
+        cmocka_unit_test(a_segment_on_its_own_bus_takes_orders_unless_they_are_old),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

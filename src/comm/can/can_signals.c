@@ -197,7 +197,7 @@ static int32_t state_of(const bms_pack_t *pack, bms_can_content_t quantity)
 {
     switch (quantity) {
     case BMS_SEND_MODE:
-        return pack->mode;
+        return (int32_t)pack->mode;
     case BMS_SEND_TRIPPED:
         return pack->protection.tripped != 0;
     case BMS_SEND_CHARGING:

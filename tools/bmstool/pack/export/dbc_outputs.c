@@ -63,9 +63,9 @@ static bool tells_apart(const message_t *message, const bms_can_field_t *field)
 
 static message_t message_from(const description_t *d, size_t part)
 {
-    const bms_can_output_config_t *first = frame_at(d, part);
-    message_t message = {0};
-    for (; part < d->pack.part_count; part++) {
+    const bms_can_output_config_t *first = d->parts[part].config;
+    message_t message = {.frames = {first}, .count = 1};
+    for (part++; part < d->pack.part_count; part++) {
         const bms_can_output_config_t *frame = frame_at(d, part);
         if (frame != NULL && frame->bus == first->bus && dbc_id(frame) == dbc_id(first)) {
             message.frames[message.count++] = frame;
