@@ -4,10 +4,12 @@
 #include "bms/can_output.h"
 #include "bms/coordinator.h"
 #include "bms/elcon.h"
+#include "bms/inverter.h"
 #include "bms/vehicle_soc.h"
 
 #include "../../comm/can/can_frame.h"
 #include "../../comm/elcon_ids.h"
+#include "../../comm/inverter/inverter_frames.h"
 #include "../pack_config.h"
 
 static bool is_frame(const bms_can_frame_t *frame, uint32_t id, bool extended)
@@ -62,6 +64,9 @@ bool bms_part_uses_id(const bms_part_t *part, uint8_t bus, uint32_t id, bool ext
         return can_uses(part->config, bus, &frame);
     case RANK_ELCON:
         return elcon_uses(part->config, bus, &frame);
+    case RANK_INVERTER: /* Its own `start` defends the identifiers that it sends. */
+        return ((const bms_inverter_config_t *)part->config)->bus == bus &&
+               is_frame(&frame, INVERTER_ALIVE, false);
     case RANK_COORDINATOR:
         return coordinator_uses(part->config, bus, &frame);
     default:

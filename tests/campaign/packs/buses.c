@@ -18,6 +18,7 @@ void draw_buses(run_t *run)
     hardware->chatter_bus = (uint8_t)random_below(&random, buses);
     hardware->power.elcon_bus = settings->elcon.bus = (uint8_t)random_below(&random, buses);
     settings->can.bus = (uint8_t)random_below(&random, buses);
+    settings->inverter.bus = (uint8_t)random_below(&random, buses);
     for (uint8_t i = 0; i < settings->signal_count; i++) {
         settings->signals[i].bus = hardware->sensor_bus;
     }

@@ -99,6 +99,13 @@ class Frames(testing.TestCase):
                 done = self.bmstool("check", "--pack", PACK, *(f"--set={each}" for each in settings.split()), status=1)
                 self.assertRegex(done.stderr, message)
 
+    def test_a_frame_may_not_take_an_identifier_of_a_storage_inverter(self):
+        frame = ["--set=can_signal.quantity=mode", "--set=can_signal.signal=0|8@1+"]
+        for identifier in ("0x305", "0x351"):
+            for bus in (0, 1):
+                self.bmstool("check", "--pack", "home-16s", *frame, f"--set=can_output.id={identifier}",
+                             f"--set=can_output.bus={bus}", status=1 - bus)
+
 
 if __name__ == "__main__":
     testing.main()

@@ -120,7 +120,8 @@ static void use_own_description(description_t *d, const char *section, size_t sl
 {
     need_key(d, section, "signal");
     set_scaling(d, section, &d->plan.signals[slot].scaling, measured_by(slot).scale,
-                SCALING_OF(d, can_input, slot));
+                &(scaling_fields_t){AT(d, can_input[slot].factor), AT(d, can_input[slot].divisor),
+                                    AT(d, can_input[slot].offset)});
 }
 
 static void check_fields(description_t *d, const char *section, size_t slot)

@@ -283,7 +283,8 @@ static void build_signal(description_t *d, const instance_t *instance)
     }
     if (quantity > BMS_SEND_COUNTER) {
         set_scaling(d, instance->name, &d->plan.can_signals[slot].scaling, can_unit_of(quantity).scale,
-                    SCALING_OF(d, can_signal, slot));
+                    &(scaling_fields_t){AT(d, can_signal[slot].factor), AT(d, can_signal[slot].divisor),
+                                        AT(d, can_signal[slot].offset)});
     }
     for (size_t i = 0; quantity <= BMS_SEND_COUNTER && i < COUNT(SCALING_KEYS); i++) {
         if (is_stated(d, instance->name, SCALING_KEYS[i])) {

@@ -9,9 +9,6 @@ typedef struct {
     field_t factor, divisor, offset;
 } scaling_fields_t;
 
-#define SCALING_OF(d, array, slot) \
-    (&(scaling_fields_t){AT(d, array[slot].factor), AT(d, array[slot].divisor), AT(d, array[slot].offset)})
-
 /* Sets them from a section's `factor` and `offset`. `scale` leads from the file's unit to the library's. */
 void set_scaling(description_t *d, const char *section, const scaling_plan_t *plan, double scale,
                  const scaling_fields_t *fields);
