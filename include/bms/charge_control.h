@@ -10,8 +10,9 @@
  * derated towards the ends of their temperature windows (see charging.h). A limit falls at once and rises
  * slowly, so it does not oscillate.
  *
- * A charge ends once the highest cell has been within 25 mV of `full_uv`, with less than `end_ma` flowing, for
- * `hold_s` in all, and the balancer has finished or had `balance_s`. The voltage then sinks to `float_uv`.
+ * A charge ends once the highest cell has been within 25 mV of `full_uv`, with less than `end_ma` flowing,
+ * for `hold_s` in all, and the balancer has finished or had `balance_s`. The voltage then sinks to
+ * `float_uv`.
  *
  * A direction that protection bars has a limit of 0. So has charging while a reading is missing.
  *
@@ -57,8 +58,8 @@ typedef struct {
     int32_t discharge_ma; /**< The most current out. */
     int32_t discharge_mv; /**< The lowest pack voltage. */
     /**
-     * The displayed SOC. Inverters act on its ends, so it is above 99 % only once the charge has ended, and
-     * below 1 % only while the lowest cell is empty.
+     * The estimated SOC, as a share of what it was at the end of the last charge. Inverters act on its ends,
+     * so it is above 99 % only once the charge has ended, and below 1 % only while the lowest cell is empty.
      */
     uint16_t soc_cpct;
     bool has_soc;       /**< `soc_cpct` is known. */
@@ -72,7 +73,7 @@ typedef struct {
 typedef enum {
     BMS_STAGE_BULK = 0,       /**< On the way to full, or in use. */
     BMS_STAGE_ABSORPTION = 1, /**< Held at the top, where the cells fill and are balanced. */
-    BMS_STAGE_FLOAT = 2,      /**< The charge has ended. On entering this, tell your estimator so. */
+    BMS_STAGE_FLOAT = 2,      /**< The charge has ended. Tell your estimator so, within 5 s. */
 } bms_charge_stage_t;
 
 /** The state. Read the first fields freely. */
@@ -89,7 +90,9 @@ typedef struct {
         uint32_t empty_ms;    /* For which the lowest cell has been empty. */
         uint32_t unfilled_ms; /* Since the last full charge, beyond `unfilled_h`. */
         uint16_t unfilled_h;
-        bool ended; /* The charge has ended since `init`, and no other has begun. */
+        uint16_t full_cpct;  /* The estimate at the end of the last charge. */
+        uint16_t telling_ms; /* For which that is still being taken. */
+        bool ended;          /* The charge has ended since `init`, and no other has begun. */
         bool empty;
         bool forced;
     } cycle;
@@ -97,7 +100,7 @@ typedef struct {
         int32_t target_uv;  /* Of the stage. It and the next two are for the mean cell. */
         int32_t aim_uv;     /* What the highest cell allows. */
         int32_t brake_uv;   /* What the current allows. */
-        int32_t pack_mv; /* At the last look. */
+        int32_t pack_mv;    /* At the last look. */
         uint32_t excess_ms; /* For which more has flowed than is allowed. */
         bool holding;       /* Charging was barred at the last look. */
     } voltage;
@@ -113,14 +116,14 @@ bms_status_t bms_charge_control_init(bms_charge_control_t *control, const bms_ch
                                      const char **refused);
 
 /**
- * Renews `limits`. Call it after each bms_protection_step(). `estimate` may be NULL, and only its `status` and
- * `display_soc_cpct` are used. Unless the pack is `connected` to the inverter, no current is allowed.
+ * Renews `limits`. Call it after each bms_protection_step(). `estimate` may be NULL, and only its `status`
+ * and `soc_cpct` are used. Unless the pack is `connected` to the inverter, no current is allowed.
  */
 void bms_charge_control_step(bms_charge_control_t *control, const bms_protection_t *protection,
                              const bms_snapshot_t *snapshot, const bms_estimate_t *estimate, bool connected);
 
 /**
- * Keeps the stage, a forced charge and the time since the last full charge, in 5 bytes:
+ * Keeps the stage, a forced charge, and the time and SOC of the last full charge, in 7 bytes:
  * `BMS_ITEM(bms_charge_control, &inverter.control, id)`.
  */
 extern const bms_item_type_t bms_charge_control_item;

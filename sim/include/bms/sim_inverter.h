@@ -2,12 +2,12 @@
  * @file
  * @brief A simulated storage inverter, with solar panels and a house.
  *
- * It charges the pack with what the sun gives beyond the house's load, and covers the rest from the pack, within
- * the limits that it last read from Pylontech, SMA or Victron frames. It acts once a second, with a lag and an
- * overshoot. It stands still until it has had limits and an SOC, when either is `timeout_s` old, and while there
- * is an alarm. It stops charging at an SOC of 100 %, and stops discharging at its reserve, where it still takes
- * 30 W for itself. On request it charges from the grid. A voltage limit below the pack's voltage makes it
- * discharge, past the discharge limit.
+ * It charges the pack with what the sun gives beyond the house's load, and covers the rest from the pack,
+ * within the limits that it last read from Pylontech, SMA or Victron frames. It acts once a second, with a
+ * lag and an overshoot. It stands still until it has had limits and an SOC, when either is `timeout_s` old,
+ * and while there is an alarm. It stops charging at an SOC of 100 %, and stops discharging at its reserve,
+ * where it still takes 30 W for itself. On request it charges from the grid. A voltage limit below the pack's
+ * voltage makes it discharge, past the discharge limit.
  */
 #ifndef BMS_SIM_INVERTER_H
 #define BMS_SIM_INVERTER_H
@@ -37,8 +37,8 @@ typedef struct {
     double reserve_soc;        /**< From 0 to 1. At 0 it goes on until it is told an SOC of 0. */
     bms_sim_ignored_t ignores; /**< The limit that it ignores. */
     /**
-     * The panels' power at noon on a clear day. Time 0 is 6 in the morning, when the sun rises for 12 hours. The
-     * simulator's seed decides which days are clear, broken or overcast, and when each cloud passes.
+     * The panels' power at noon on a clear day. Time 0 is 6 in the morning, when the sun rises for 12 hours.
+     * The simulator's seed decides which days are clear, broken or overcast, and when each cloud passes.
      */
     double sun_w;
     double house_w; /**< The mean load, with peaks in the morning and evening and appliances that switch. */
@@ -61,8 +61,8 @@ typedef struct {
 typedef struct bms_sim_inverter bms_sim_inverter_t; /**< An inverter, which its simulator owns. */
 
 /**
- * Adds an inverter, which from then on sets the load of `power`. #BMS_ERR_CONFIG names a number that is out of
- * range in `refused`, which may be NULL; #BMS_ERR_FULL if memory is short.
+ * Adds an inverter, which from then on sets the load of `power`. #BMS_ERR_CONFIG names a number that is out
+ * of range in `refused`, which may be NULL; #BMS_ERR_FULL if memory is short.
  */
 bms_status_t bms_sim_inverter_attach(bms_sim_inverter_t **inverter, bms_sim_t *sim, bms_sim_power_t *power,
                                      const bms_sim_inverter_config_t *config, const char **refused);

@@ -29,6 +29,15 @@ static const char *check_voltages(const bms_charge_control_config_t *config, con
                                                                       : ROM_STRING("control.low_cell_uv");
 }
 
+static const char *check_pack_voltages(const bms_charge_control_config_t *config, const bms_window_t *pack_mv,
+                                       uint16_t cell_count)
+{
+    if (pack_mv->max != 0 && config->full_uv / 1000 * cell_count >= pack_mv->max) {
+        return ROM_STRING("control.full_uv");
+    }
+    return config->empty_uv / 1000 * cell_count <= pack_mv->min ? ROM_STRING("control.empty_uv") : NULL;
+}
+
 static const char *check_currents(const bms_charge_control_config_t *config, const bms_window_t *current_ma)
 {
     if (config->charge_ma <= 0 || config->charge_ma > MAX_CURRENT_MA ||
@@ -66,12 +75,14 @@ bms_status_t bms_charge_control_init(bms_charge_control_t *control, const bms_ch
         return status;
     }
     const char *flaw = check_voltages(config, &limits->cell_uv);
+    flaw = flaw != NULL ? flaw : check_pack_voltages(config, &limits->pack_mv, snapshot->config->cell_count);
     flaw = flaw != NULL ? flaw : check_currents(config, &limits->current_ma);
     flaw = flaw != NULL ? flaw : check_levels(config);
     if (flaw != NULL) {
         return refuse_field(refused, flaw);
     }
     control->looked_ms = snapshot->now_ms;
+    control->cycle.full_cpct = BMS_CPCT(100);
     control->voltage.target_uv = config->full_uv;
     control->voltage.aim_uv = config->full_uv;
     control->voltage.brake_uv = config->full_uv;

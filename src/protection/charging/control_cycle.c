@@ -7,6 +7,8 @@
 /* An inverter that obeys has lifted the lowest cell again within this many response times. */
 #define EMPTY_RESPONSES 2U
 #define RESTART_MS 60000U
+/* The estimator has this long after the end of a charge to say what SOC that is. */
+#define TELLING_MS 5000U
 #define DEFAULT_HOLD_S 600
 #define DEFAULT_BALANCE_S 7200
 #define DEFAULT_RESTART_CPCT BMS_CPCT(90)
@@ -59,6 +61,7 @@ static void absorb(bms_charge_control_t *control, const bms_control_look_t *look
     if (is_balanced(config->balancing) || held_s >= or_default(config->balance_s, DEFAULT_BALANCE_S)) {
         control->stage = BMS_STAGE_FLOAT;
         control->cycle.ended = true;
+        control->cycle.telling_ms = TELLING_MS;
     }
 }
 
@@ -105,15 +108,29 @@ static void follow_force(bms_charge_control_t *control)
     }
 }
 
+/*
+ * The displayed SOC is not used: it goes by how far the extreme cells are from the mean, which on the flat of
+ * an LFP curve can be ten points off, and an inverter would act on that.
+ */
+static int32_t share_of_full_cpct(const bms_charge_control_t *control, const bms_estimate_t *estimate)
+{
+    return (int32_t)estimate->soc_cpct * BMS_CPCT(100) / control->cycle.full_cpct;
+}
+
 void bms_control_show(bms_charge_control_t *control, const bms_estimate_t *estimate, uint32_t elapsed_ms)
 {
     bms_inverter_limits_t *limits = &control->limits;
     const int32_t most_cpct = control->stage == BMS_STAGE_FLOAT ? BMS_CPCT(100) : BMS_CPCT(99);
 
     limits->has_soc = estimate != NULL && estimate->status == BMS_OK;
-    limits->soc_cpct = limits->has_soc && !control->cycle.empty
-                           ? (uint16_t)clamp_i32(estimate->display_soc_cpct, BMS_CPCT(1), most_cpct)
-                           : 0;
+    if (limits->has_soc && control->cycle.telling_ms != 0) {
+        control->cycle.full_cpct = (uint16_t)clamp_i32(estimate->soc_cpct, LEAST_FULL_CPCT, BMS_CPCT(100));
+    }
+    control->cycle.telling_ms = (uint16_t)bms_time_left(elapsed_ms, 0, control->cycle.telling_ms);
+    limits->soc_cpct =
+        limits->has_soc && !control->cycle.empty
+            ? (uint16_t)clamp_i32(share_of_full_cpct(control, estimate), BMS_CPCT(1), most_cpct)
+            : 0;
     follow_force(control);
     limits->force_charge = control->cycle.forced && limits->may_charge;
 

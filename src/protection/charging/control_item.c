@@ -4,7 +4,7 @@
 
 #define VERSION 1U
 #define SECONDS_PER_HOUR 3600U
-enum { AT_VERSION, AT_STAGE, AT_FLAGS, AT_UNFILLED_H, SIZE = AT_UNFILLED_H + 2 };
+enum { AT_VERSION, AT_STAGE, AT_FLAGS, AT_UNFILLED_H, AT_FULL = AT_UNFILLED_H + 2, SIZE = AT_FULL + 2 };
 enum { IS_EMPTY = 1, IS_FORCED = 2 };
 
 static uint16_t save(const void *state, uint8_t *bytes)
@@ -16,6 +16,7 @@ static uint16_t save(const void *state, uint8_t *bytes)
         bytes[AT_FLAGS] =
             (uint8_t)((control->cycle.empty ? IS_EMPTY : 0) | (control->cycle.forced ? IS_FORCED : 0));
         put_le16(&bytes[AT_UNFILLED_H], control->cycle.unfilled_h);
+        put_le16(&bytes[AT_FULL], control->cycle.full_cpct);
     }
     return SIZE;
 }
@@ -26,10 +27,12 @@ static bms_status_t restore(void *state, const uint8_t *bytes, uint16_t size, ui
     if (size != SIZE || bytes[AT_VERSION] != VERSION) {
         return BMS_ERR_VERSION;
     }
-    if (bytes[AT_STAGE] > BMS_STAGE_FLOAT) {
+    const uint16_t full_cpct = get_le16(&bytes[AT_FULL]);
+    if (bytes[AT_STAGE] > BMS_STAGE_FLOAT || full_cpct < LEAST_FULL_CPCT || full_cpct > BMS_CPCT(100)) {
         return BMS_ERR_CORRUPT;
     }
     control->stage = (bms_charge_stage_t)bytes[AT_STAGE];
+    control->cycle.full_cpct = full_cpct;
     control->cycle.empty = (bytes[AT_FLAGS] & IS_EMPTY) != 0;
     control->cycle.forced = (bytes[AT_FLAGS] & IS_FORCED) != 0;
     control->cycle.unfilled_h = saturate_u16(get_le16(&bytes[AT_UNFILLED_H]) +

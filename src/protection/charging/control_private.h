@@ -12,6 +12,7 @@
 #define DEFAULT_CEILING_ABOVE_UV BMS_UV(0.05)
 #define DEFAULT_FORCE_CPCT BMS_CPCT(5)
 #define DEFAULT_FORCE_SPAN_CPCT BMS_CPCT(5)
+#define LEAST_FULL_CPCT BMS_CPCT(50)
 #define MS_PER_HOUR 3600000UL
 
 /* A look at a pack whose readings are all valid. */

@@ -86,7 +86,7 @@ static void prepare(void)
                                                           .charge_ma = BMS_MA(100),
                                                           .discharge_ma = BMS_MA(120)},
                                               .connect_at_start = true};
-    estimate = (bms_estimate_t){.status = BMS_OK, .display_soc_cpct = BMS_CPCT(50)};
+    estimate = (bms_estimate_t){.status = BMS_OK, .soc_cpct = BMS_CPCT(50)};
     set_all_cells(3.3);
     RIG_ADD(&rig, relay);
     RIG_ADD(&rig, inverter);
@@ -162,7 +162,7 @@ TEST(the_voltage_comes_down_while_too_much_flows)
 
 static void fill(void)
 {
-    estimate.display_soc_cpct = BMS_CPCT(100);
+    estimate.soc_cpct = BMS_CPCT(100);
     set_all_cells(3.45);
     rig_run(&rig, 10 * MINUTE_MS + 1000);
 }
@@ -170,7 +170,7 @@ static void fill(void)
 TEST(it_is_100_percent_only_after_its_time_at_the_top_which_a_cloud_does_not_count_towards)
 {
     prepare();
-    estimate.display_soc_cpct = BMS_CPCT(100);
+    estimate.soc_cpct = BMS_CPCT(100);
     start();
     set_all_cells(3.425);
     rig.value[BMS_CURRENT_MA][0] = BMS_MA(5);
@@ -219,8 +219,9 @@ TEST(a_new_charge_starts_after_a_minute_of_low_cells_or_low_soc)
         prepare();
         rig_start(&rig);
         fill();
+        rig_run(&rig, 5000);
         set_all_cells(cases[i][0]);
-        estimate.display_soc_cpct = BMS_CPCT(cases[i][1]);
+        estimate.soc_cpct = BMS_CPCT(cases[i][1]);
         rig_run(&rig, MINUTE_MS - 2000);
         assert_int_equal(inverter.control.stage, BMS_STAGE_FLOAT);
         rig_run(&rig, 4000);
@@ -235,7 +236,7 @@ TEST(a_forced_charge_has_its_own_start_and_end)
     prepare();
     start();
     for (size_t i = 0; i < BMS_COUNT(steps); i++) {
-        estimate.display_soc_cpct = (uint16_t)steps[i][0];
+        estimate.soc_cpct = (uint16_t)steps[i][0];
         rig_run(&rig, 2000);
         assert_int_equal(word(0x35C, 0), steps[i][1] ? 0xF0 : 0xC0);
     }
@@ -321,36 +322,42 @@ TEST(a_set_goes_out_each_second_and_a_full_bus_is_counted)
 static void restart_with(const uint8_t *bytes, uint32_t off_s)
 {
     assert_int_equal(rig_init(&rig, NULL), BMS_OK);
-    assert_int_equal(bms_charge_control_item.restore(&inverter.control, bytes, 5, off_s), BMS_OK);
+    assert_int_equal(bms_charge_control_item.restore(&inverter.control, bytes, 7, off_s), BMS_OK);
     rig_run(&rig, 2000);
 }
 
 TEST(the_stage_a_forced_charge_and_the_days_survive_a_restart)
 {
-    static const uint8_t forced_after_719_h[] = {1, 0, 2, 0xCF, 0x02}; /* A sample of version 1. */
-    uint8_t bytes[5];
+    static const uint8_t forced_after_719_h[] = {1,    0,    2,   0xCF,
+                                                 0x02, 0x10, 0x27}; /* A sample of version 1. */
+    uint8_t bytes[7];
     prepare();
     rig_start(&rig);
     fill();
+    estimate.soc_cpct = BMS_CPCT(90); /* What the estimator makes of the end. */
+    rig_run(&rig, 10000);
+    assert_int_equal(word(0x355, 0), 100);
+    estimate.soc_cpct = BMS_CPCT(85.5);
     assert_int_equal(bms_charge_control_item.save(&inverter.control, bytes), sizeof bytes);
     set_all_cells(3.37);
     restart_with(bytes, BMS_OFF_UNKNOWN);
     assert_true(inverter.control.stage == BMS_STAGE_FLOAT && limits->charge_mv <= 4 * 3375);
+    assert_int_equal(word(0x355, 0), 95);
     restart_with(bytes, 30 * 86400);
     assert_true(inverter.control.stage == BMS_STAGE_BULK && word(0x35C, 0) == 0xC8);
 
-    estimate.display_soc_cpct = BMS_CPCT(8);
+    estimate.soc_cpct = BMS_CPCT(8);
     restart_with(forced_after_719_h, 0);
     assert_int_equal(word(0x35C, 0), 0xF0);
     rig_run(&rig, 60 * MINUTE_MS);
     assert_int_equal(word(0x35C, 0), 0xF8);
     fill();
     assert_int_equal(word(0x35C, 0), 0xC0);
+    assert_int_equal(bms_charge_control_item.restore(&inverter.control,
+                                                     (const uint8_t[]){2, 0, 0, 0, 0, 0x10, 0x27}, 7, 0),
+                     BMS_ERR_VERSION);
     assert_int_equal(
-        bms_charge_control_item.restore(&inverter.control, (const uint8_t[]){2, 0, 0, 0, 0}, 5, 0),
-        BMS_ERR_VERSION);
-    assert_int_equal(
-        bms_charge_control_item.restore(&inverter.control, (const uint8_t[]){1, 3, 0, 0, 0}, 5, 0),
+        bms_charge_control_item.restore(&inverter.control, (const uint8_t[]){1, 0, 0, 0, 0, 0, 0}, 7, 0),
         BMS_ERR_CORRUPT);
 }
 
@@ -410,6 +417,10 @@ TEST(each_setting_is_refused_just_past_its_range)
     }
     control->force_end_cpct = BMS_CPCT(5);
     check_refused("control.force_end_cpct");
+    rig.config.protection.pack_mv = (bms_window_t){.min = 11599, .max = 13800};
+    check_refused("control.full_uv");
+    rig.config.protection.pack_mv = (bms_window_t){.min = 11600, .max = 13801};
+    check_refused("control.empty_uv");
     control->restart_cpct = BMS_CPCT(100);
     check_refused("control.restart_cpct");
 }

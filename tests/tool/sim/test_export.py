@@ -58,7 +58,8 @@ class Export(testing.TestCase):
                     "drive.peak_kW=0.25"]
         result = self.bmstool_json("sim", "--pack", pack, "--scenario", scenario, "--duration", 15,
                                    "--serial-log", logs[-1], *["--can-log", logs[0]] * has_can,
-                                   *["--fault", f"link-cut@{cut_s}"] * has_chips, *(f"--set={each}" for each in settings))
+                                   *["--fault", f"link-cut@{cut_s}"] * has_chips,
+                                   *(f"--set={each}" for each in settings))
         output = self.run_command(RUNNERS / f"run_{Path(pack).stem}", scenario, 15, 250, cut_s).stdout
         figures, _, sent = output.partition("\n")
         reaction_ms, soc_cpct, soc_true, fault = figures.split()
@@ -89,7 +90,8 @@ class Export(testing.TestCase):
                          {str(path.relative_to(ROOT / "packs")) for path in ROOT.glob("packs/*/*.ini")})
 
     def test_every_setting_of_the_library_has_a_key(self):
-        paths = [key["field"].replace(".control.", ".charge_control.").split(".") for key in self.bmstool_json("keys")["keys"]]
+        paths = [key["field"].replace(".control.", ".charge_control.").split(".")
+                 for key in self.bmstool_json("keys")["keys"]]
         covered = {f"{a}.{b}" for path in paths for a, b in zip(path, path[1:])}
         fields = {f"{module}.{field}" for module in MODULES for field in config_fields(module)}
         self.assertEqual(fields - covered, WORKED_OUT)

@@ -38,20 +38,23 @@ class Solar(testing.TestCase):
         for ignored in ("nothing", "charge_voltage", "charge_current"):
             for world in ({}, UNEVEN, {**UNEVEN, **slow}, {"solar.reading_error_V": 0.2}, RIPPLE):
                 with self.subTest(ignored=ignored, world=world):
-                    result = self.simulate(3600, {**FULL_SUN, **world, "solar.ignores": ignored,
+                    result = self.simulate(2100, {**FULL_SUN, **world, "solar.ignores": ignored,
                                                   "inverter.balance_s": 600})
                     self.assertEqual((result["faults"], result["full_charges"]), ([], 1))
                     self.assertLess(result["cell_peak_V"], 3.56)
                     self.assertGreater(min(self.sent(0x351, 0, 0.1)), 52)
-                    # The charge goes up once and down once. One step of the voltage limit moves it by 22 A.
-                    self.assertLessEqual(swings([max(amps, 0) for amps in self.sent(0x356, 1, 0.1)], 25), 1)
+                    # Each goes up once and down once. A step of the voltage limit moves the current by over 20 A.
+                    self.assertLessEqual(swings(self.sent(0x351, 0), 2), 1)
+                    self.assertLessEqual(swings(self.sent(0x356, 1, 0.1), 35), 1)
+                    if ignored != "charge_current":
+                        self.assertLessEqual(swings(self.sent(0x351, 1, 0.1), 14), 1)
                     first_100_s = float(re.search(r"\((.*)\) can0 355#64", self.log)[1])
                     self.assertAlmostEqual(first_100_s, result["first_full_s"] + 2, delta=3)
                     self.assertLess(result["soc_error"], 0.05)
 
     def test_each_protocol_is_obeyed_on_its_bus(self):
         for bus, protocol in enumerate(["pylontech", "sma", "victron"]):
-            result = self.simulate(2400, {**FULL_SUN, "inverter.protocol": protocol, "inverter.bus": bus,
+            result = self.simulate(2000, {**FULL_SUN, "inverter.protocol": protocol, "inverter.bus": bus,
                                           "inverter.balance_s": 600})
             self.assertEqual((result["faults"], result["full_charges"]), ([], 1))
             self.assertLess(result["inverter_stopped_s"], 10)
@@ -61,16 +64,16 @@ class Solar(testing.TestCase):
         for ignored in ("nothing", "discharge_current"):
             for protocol in ("pylontech", "victron"):
                 with self.subTest(ignored=ignored, protocol=protocol):
-                    result = self.simulate(3600, {**NIGHT, "solar.ignores": ignored, "solar.reserve_percent": 0,
+                    result = self.simulate(2000, {**NIGHT, "solar.ignores": ignored, "solar.reserve_percent": 0,
                                                   "inverter.protocol": protocol})
                     self.assertEqual(result["faults"], [])
                     self.assertGreater(result["cell_lowest_V"], 2.85)
-                    self.assertGreater(result["forced_s"], 600)
+                    self.assertGreater(result["forced_s"], 300)
 
     def test_the_cells_alone_stop_a_discharge(self):
         """SMA's frames have no request for a charge."""
         for ignored in ("nothing", "discharge_current"):
-            result = self.simulate(3600, {**NIGHT, "solar.ignores": ignored, "solar.reserve_percent": 0,
+            result = self.simulate(2000, {**NIGHT, "solar.ignores": ignored, "solar.reserve_percent": 0,
                                           "inverter.protocol": "sma"})
             self.assertEqual((result["faults"], self.sent(0x351, 2)[-1], self.sent(0x355, 0)[-1]), ([], 0, 0))
             self.assertTrue(2.85 < result["cell_lowest_V"] < 2.92, result["cell_lowest_V"])

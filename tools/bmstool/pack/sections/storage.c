@@ -61,7 +61,7 @@ static void build_items(description_t *d)
         [KEEP_SETTINGS] = {&bms_settings_item, d->state.settings, "bms_settings, &@_settings",
                            1 + 6U * d->owner.count},
         [KEEP_CHARGE_CONTROL] = {&bms_charge_control_item, inverter != NULL ? &inverter->control : NULL,
-                                 "bms_charge_control, &@_inverter.control", 5},
+                                 "bms_charge_control, &@_inverter.control", 7},
     };
     const uint32_t chosen =
         is_stated(d, STORAGE, "keep") ? d->plan.kept : (uint32_t)(estimator != NULL) << KEEP_ESTIMATOR;

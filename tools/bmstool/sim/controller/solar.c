@@ -37,6 +37,9 @@ static void count(tally_t *tally, const controller_t *controller, double now_s)
         tally->soc_unknown_s += SOLAR_SLICE_S;
     } else if (tally->full_charges != 0) {
         tally->soc_error = fmax(tally->soc_error, fabs(estimate->soc_cpct / 1e4 - battery.soc_mean));
+    }
+    /* The inverter learns of that charge's end a few frames later. */
+    if (inverter.soc >= 1 || !isnan(tally->told_soc_error)) {
         tally->told_soc_error = fmax(tally->told_soc_error, fabs(inverter.soc - battery.soc_mean));
     }
     tally->lowest_v = fmin(tally->lowest_v, battery.cell_min_v);
