@@ -64,7 +64,7 @@ static void review_temperatures(const review_t *review)
     if (!settings_has(review->settings, LIMITS, "temperature_max_C")) {
         warn(review, LIMITS, "temperature_max_C", "is not stated, so nothing guards against heat");
     }
-    if (isnan(coldest_c)) {
+    if (isnan(coldest_c) && !(number(review, LIMITS, "temperature_min_C") >= 0)) {
         warn(review, LIMITS, "charge_temperature_min_C",
              "is not stated, so nothing trips if the cells are charged in frost, which plates lithium");
     } else if (coldest_c < 0) {
