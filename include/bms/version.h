@@ -9,7 +9,7 @@
 #define BMS_VERSION_H
 
 #define BMS_VERSION_MAJOR 1 /**< Grows when something that worked no longer does. */
-#define BMS_VERSION_MINOR 0 /**< Grows when something is added. */
+#define BMS_VERSION_MINOR 1 /**< Grows when something is added. */
 #define BMS_VERSION_PATCH 0 /**< Grows when something is corrected. */
 
 /** A release as one number, for `#if BMS_VERSION >= BMS_VERSION_OF(1, 2, 0)`. */
