@@ -106,11 +106,8 @@ def print_growth(figures: Figures) -> list[str]:
 
 
 def write_page(figures: Figures) -> None:
-    """Renews the number that follows a key in a table, and the rows that begin with a number of devices."""
+    """Renews the number that follows a key in a table."""
     text = re.sub(r"`(\w+)` \| [\d,]+ \|", lambda row: f"`{row[1]}` | {figures[row[1]]:,} |", PAGE.read_text())
-    text = re.sub(r"^\| (\d+) \|.*",
-                  lambda row: f"| {row[1]} |" + "".join(f" {figures[f'{key}_x{row[1]}']:,} |" for key in PER_DEVICE),
-                  text, flags=re.M)
     PAGE.write_text(text)
 
 

@@ -2,7 +2,7 @@
 // shutdown circuit on a fault until the next reset. For an Uno or a Due. It has not run on hardware.
 // The cells and their limits are in cell_monitor_pack.c.
 //
-// The Uno's wiring is in ports/arduino_avr/README.md, beside a sketch that also charges and balances. On a
+// The Uno's wiring is in ports/arduino_avr/bench_16s, a sketch that also charges and balances. On a
 // Due, use the six-pin SPI header. Pull the shutdown pin down with 4.7 kΩ, so that a reset opens the circuit.
 #include <libbms.h>
 

@@ -1,4 +1,4 @@
-# A battery firmware for an STM32F407, and its desktop tests. libbms/docs/getting-started.md walks through it.
+# A battery firmware for an STM32F407, and its desktop tests. libbms/docs/guides/formula-student.md walks through it.
 cmake_minimum_required(VERSION 3.16)
 project(firmware C)
 set(CMAKE_C_STANDARD 11)

@@ -16,6 +16,11 @@
  * reading does not answer its transfers is left alone; see `stalled`. A round ends when no more can be done.
  *
  * No floating point. Linear in the cells. Use an object from one context.
+ *
+ * A round also ends on a trip of the coordinator, and outside the window of charge temperature. Set `rest_ma`
+ * well above the current sensor's offset, or no round begins, and `start_uv` above two steps of a reading, or
+ * rounds repeat and drain the pack. Raise `stall_s` if a cell has more than 2.5 Ah for each ampere of the
+ * converter. A restart or a reset forgets the evidence for `frozen_uv`.
  */
 #ifndef BMS_ACTIVE_BALANCER_H
 #define BMS_ACTIVE_BALANCER_H

@@ -7,9 +7,9 @@
  * each step says how long the MCU may sleep. As a part it writes the readings to the pack's snapshot.
  *
  * The default burst is tapered: 17 samples 1 ms apart, of which the middle ones weigh most, so that the
- * ripple of an inverter cancels. That needs a step at least every 4 ms; docs/sensors.md has the figures. A
- * burst is plain, with equal weights, if `samples` or `spacing_us` is set, or `period_ms` is outside 20 to
- * 100.
+ * ripple of an inverter cancels. That needs a step at least every 4 ms; docs/reference/sensors.md has the
+ * figures. A burst is plain, with equal weights, if `samples` or `spacing_us` is set, or `period_ms` is
+ * outside 20 to 100.
  *
  * A reading is #BMS_ERR_RANGE if any of its samples was saturated or its sensor's supply is off by over a
  * quarter, #BMS_ERR_HAL if a conversion failed, and #BMS_ERR_SENSOR while the current sensor is stuck.

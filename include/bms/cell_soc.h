@@ -6,6 +6,10 @@
  * 22 bytes a cell. Where the OCV is flat, as in the middle of an LFP cell's range, the SOC differences that
  * were learnt at its ends are held, and bled charge is counted. Without memory for the cells it follows
  * only the lowest and the highest voltage. Use an object from one context.
+ *
+ * The voltage is not used for the SOC where the curve rises by less than 2.5 mV a point. Readings that
+ * scatter, as under an inverter's ripple, count for less. As a part, eight cells are corrected in each
+ * period.
  */
 #ifndef BMS_CELL_SOC_H
 #define BMS_CELL_SOC_H

@@ -6,7 +6,11 @@
  *
  * Each macro initialises a #bms_model_t from the capacity in Ah and the resistance in ohms that a short
  * pulse meets at 25 °C. A resistance of 0 stands for what is usual for that capacity. These models are
- * rough, and the filter treats them so: see ekf.h. docs/estimation.md gives their sources and accuracy.
+ * rough, and the filter treats them so: see ekf.h. docs/figures.md gives their accuracy.
+ *
+ * The usual resistance is 0.07 ohms divided by the capacity in Ah. The NMC curve is the mean of the LG M50
+ * and the DMEGC cell in models/, the NCA curve is the Panasonic's, and the LFP curve has typical values. With
+ * such a curve the learnt capacity is uncertain by about 7 %.
  */
 #ifndef BMS_CHEMISTRY_H
 #define BMS_CHEMISTRY_H

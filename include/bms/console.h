@@ -7,10 +7,23 @@
  *
  * A command is a line of at most 95 characters. Its reply ends with a line that is `ok` or begins with
  * `error:`. A line that is too long or holds a byte that is not text is not carried out. It has no password,
- * so whoever reaches the port may do all that `allow_changes` permits. docs/field-settings.md is the manual.
+ * so whoever reaches the port may do all that `allow_changes` permits.
  *
  * It never waits for the port, and a step handles at most one command and one line of its reply. No floating
  * point and no stdio. Needs the HAL's `serial_read` and `serial_write`.
+ *
+ * | Command | Does |
+ * | --- | --- |
+ * | `status` | Shows the mode, the extreme readings, the SOC and the health of the storage |
+ * | `faults` | Lists the faults and warnings in force, and the reading that caused the first |
+ * | `log` | Lists the fault log from the newest, with the seconds of operation at each trip |
+ * | `get`, `get NAME` | Shows settings with their units and ranges; one that was left out as `default` or 0 |
+ * | `set NAME VALUE ...` | Changes up to eight settings together; `ok` comes once they are stored |
+ * | `reset` | Clears the faults whose cause has gone |
+ * | `mode standby`, `mode sleep` | Asks for that mode, for example to disconnect the pack before a `set` |
+ *
+ * Type values as `get` shows them, without the unit. A discharge current is negative. A script should wait
+ * for the end of each reply. A paused pack looks at the port only every `paused_step_ms`.
  */
 #ifndef BMS_CONSOLE_H
 #define BMS_CONSOLE_H

@@ -14,6 +14,9 @@
  * #BMS_FAULT_OUTPUT.
  *
  * No floating point. A step is linear in the cells. Use an object from one context.
+ *
+ * Without feedback, one weld shows only at the next request, and welds in both poles `discharge_ms` after
+ * opening.
  */
 #ifndef BMS_CONTACTORS_H
 #define BMS_CONTACTORS_H

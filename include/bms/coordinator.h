@@ -16,6 +16,9 @@
  * No charge passes between segments, so what a higher one cannot put in its auxiliary cell is bled.
  *
  * No floating point. Needs the HAL's `can_send` and `can_receive`.
+ *
+ * A charge below `charging_above_ma` cannot be told from the sensor's offset, so make the charger obey the
+ * published limits.
  */
 #ifndef BMS_COORDINATOR_H
 #define BMS_COORDINATOR_H

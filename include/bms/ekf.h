@@ -16,8 +16,32 @@
  *
  * No input makes an output infinite or NaN. Spikes count for little, a voltage that stands still while the
  * load changes is ignored, and if the voltage keeps contradicting the estimate the filter starts again from
- * the voltage. No call is reentrant: use a filter from one context, or guard it. docs/estimation.md gives
+ * the voltage. No call is reentrant: use a filter from one context, or guard it. docs/figures.md gives
  * accuracy. A first step or a restart costs about 30 usual steps, and one step in every 20 s about 12.
+ *
+ * With a rough model the filter relies on the voltage where the curve is steep and the load is light. It
+ * takes a small steady current as a bound on the sensor's offset, so do not begin with a made-up current of
+ * 0.
+ *
+ * A model is wrong when the resistance is under half or over twice a fitted model's, as in a worn-out cell,
+ * or when the voltage contradicts it for some minutes. The filter then goes back to what it has counted and
+ * widens its sigma. The flag clears once the model has held for a whole capacity of charge in and out.
+ *
+ * Its limits are these:
+ * - Outside the fitted temperatures it allows for a lasting error of 0.1 % of the voltage for each °C, and
+ *   from 3 °C outside the model counts as rough. At their edge sigma can be too small. A model from one
+ *   temperature has no temperature law.
+ * - Steps of 12 s or more teach it no resistance, and it then seldom notices another cell's model.
+ * - The rated capacity is believed to about 3 % until a deep cycle shows otherwise.
+ * - Over part of the range a tilted curve looks just like another capacity, so only the cell's own curve
+ *   mends that.
+ * - On the flat of an LFP curve a wrong SOC lasts until the curve bends, a new offset is learnt slowly, and a
+ *   tiny standby load is hard to tell from an offset.
+ * - Resistance does not depend on the current in the model, so a cold and nearly empty cell sags far more
+ *   than predicted.
+ * - A start with no SOC and no load takes the cell to have rested. Just after a load, the estimate is then
+ *   too low and too sure.
+ * - The first voltage after a restore is believed. If it is a spike, the saved SOC is dropped.
  */
 #ifndef BMS_EKF_H
 #define BMS_EKF_H

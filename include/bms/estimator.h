@@ -9,7 +9,20 @@
  *
  * While the current is missing the estimate's `status` says why. While a temperature or voltage is missing,
  * the filter finds the voltage frozen or impossible, or protection bars a direction, the SOC goes on but no
- * current is available. A paused pack counts as resting. docs/pack-state.md gives accuracy and cost.
+ * current is available. A paused pack counts as resting. docs/figures.md gives accuracy and cost.
+ *
+ * The available current is the least of that which brings the limiting cell to `margin_mv` inside its limit,
+ * that which empties or fills the cell, and 98 % of the current limit. Until the pack has been driven or its
+ * state restored, a cell with 5 % more resistance than the model can pass its limit. Without `cells`, so can
+ * one that has never had the lowest voltage.
+ *
+ * The displayed SOC is 0 at the lower voltage limit of the weakest cell. It is 100 % when the charge ends or,
+ * with no part that charges, at the upper limit. It steps only there, and to an SOC given with
+ * bms_ekf_set_soc().
+ *
+ * Stored health is dropped if the model's capacity, curve or resistance has changed; a record of release 1.0
+ * does not name its model, and is kept. After a reset between two saves, sigma is widened. The state takes
+ * about 1 KB of RAM.
  */
 #ifndef BMS_ESTIMATOR_H
 #define BMS_ESTIMATOR_H

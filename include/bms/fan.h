@@ -7,6 +7,8 @@
  * is unknown.
  *
  * No floating point. Linear in the sensors, every 100 ms. Use an object from one context.
+ *
+ * In sleep it stands still, unless the latest check warned of heat.
  */
 #ifndef BMS_FAN_H
 #define BMS_FAN_H

@@ -9,6 +9,21 @@
  * analog.h.
  *
  * It uses `float`, for each new current sample only. The tracker runs once in 10 s.
+ *
+ * It looks at the voltage only after 30 s of a current below a tenth of 1 C.
+ *
+ * | Situation | What it does |
+ * | --- | --- |
+ * | Nothing is stored | It guesses from the voltage, with a sigma of 15 points |
+ * | A charge has ended at or above `full_mv` | It calls that 100 %, wherever the charger stops |
+ * | A rest at or below `empty_mv` | It calls that 0 %; within 4 hours of full, the count is the capacity |
+ * | Weeks on the shelf | It follows the voltage down, and does not take that loss for age |
+ * | The sensor's zero has moved | The voltage tells an offset from a small load within hours |
+ * | The voltage rules out the stored SOC | It takes the cells to be new, and learns their capacity anew |
+ *
+ * In the first cycle of an aged battery with nothing stored, the SOC can be off by much of the lost capacity.
+ * Without `rest_mv`, half an hour of rest lowers an SOC that is 5 points above the straight line, but raises
+ * one only if the battery is full.
  */
 #ifndef BMS_GAUGE_H
 #define BMS_GAUGE_H

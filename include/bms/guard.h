@@ -8,6 +8,9 @@
  *
  * No floating point. The current and the pin are looked at in every step. The rest takes a time that is
  * linear in the readings, every 100 ms.
+ *
+ * A stuck bleed switch is found only by its effect, which is slow on the flat of an LFP curve, and opening
+ * the circuit does not stop the drain.
  */
 #ifndef BMS_GUARD_H
 #define BMS_GUARD_H

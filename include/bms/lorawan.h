@@ -2,8 +2,8 @@
  * @file
  * @brief Rare, small uplinks that tell a fleet server a battery's charge and use.
  *
- * The payload is 11 bytes, which fits the slowest data rate of every region. docs/tool-gauge.md gives its
- * format, and tools/lorawan/decode_uplink.js decodes it. The radio stack, with its duty cycle, is yours.
+ * The payload is 11 bytes, which fits the slowest data rate of every region. docs/reference/formats.md gives
+ * its format, and tools/lorawan/decode_uplink.js decodes it. The radio stack, with its duty cycle, is yours.
  *
  * No floating point. Use an object from one context.
  */

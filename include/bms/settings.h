@@ -9,7 +9,20 @@
  * A change restarts nothing, so the faults, the estimates and the counters stay as they are. Any other
  * change to a named field or to the pack's configuration after `init` trips #BMS_FAULT_MEMORY.
  *
- * Use it from the pack's context. docs/field-settings.md lists the fields that can be named.
+ * Use it from the pack's context. Only these fields can be named. The deadlines cannot change, and no
+ * change can switch a window on or off.
+ *
+ * | Configuration | Fields |
+ * | --- | --- |
+ * | Protection | Those of the five windows, `charging_above_ma`, both `ride_through_ms`, `backoff_ms` |
+ * | Charger | `cell_uv`, `current_ma`, `end_ma`, `timeout_s` |
+ * | Supply | `full_uv`, `pause_uv`, `pause_delta_uv`, `timeout_s` |
+ * | Balancing | `floor_uv`, `delta_uv`, `top_uv`, `top_delta_uv` |
+ * | Fan | `floor_cdeg`, `full_cdeg`, `floor_duty_cpct` |
+ *
+ * A range must hold the firmware's own value, unless that was left out. Values are stored by name, so a later
+ * firmware may add to the list or reorder it. The checks of a change run in the caller's task, and delay its
+ * next step. They do not cover a library part that a part of yours wraps: put those in `accept`.
  */
 #ifndef BMS_SETTINGS_H
 #define BMS_SETTINGS_H

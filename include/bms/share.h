@@ -8,7 +8,11 @@
  *
  * The sides meet in single bytes. With GCC, Clang or a C11 compiler that has atomics these are ordered
  * across cores. Any other compiler treats them as `volatile`, which is right on one core only.
- * docs/rtos.md shows it with FreeRTOS.
+ * docs/reference/rtos.md shows it with FreeRTOS.
+ *
+ * A share takes 624 bytes on a Cortex-M and 12 for each reading, of which a step copies a third. The time of
+ * a call that it carries out counts towards `call_interval_us`. Wake a pack's task that sleeps after a
+ * request.
  */
 #ifndef BMS_SHARE_H
 #define BMS_SHARE_H

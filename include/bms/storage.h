@@ -9,7 +9,30 @@
  * An erase stalls most MCUs. Without `erase_us` or `background_erase`, flash is therefore erased only in
  * `init` and while the pack is paused. When erased flash runs low, periodic saves become rare, `status` is
  * #BMS_ERR_FULL between them, and what is left serves latches, trips and requests. Stored records are
- * never lost. docs/storage.md gives the rules in full.
+ * never lost.
+ *
+ * Room counts as low at about 16 saves, or half a sector if that is less, and each wait is then three times
+ * the last. The default period takes flash to last 10,000 erases and EEPROM 100,000 writes. `init` kicks the
+ * watchdog between erases, so the watchdog's time must exceed one.
+ *
+ * A latch is written as soon as the record in hand is finished, and has room of its own. Its reset may reach
+ * the memory later, when there is no room to store it again or after eight quick repeats. A restart in that
+ * time brings the latch back.
+ *
+ * A full fault log gives up its oldest repeat first, and a fault that clears itself never replaces the newest
+ * entry of a kind that latches. A fault that keeps coming back is logged once in a window. The first lasts a
+ * minute, and each is four times the last, up to 17 hours. An hour without a trip starts them again.
+ *
+ * Storage notes when the SOC has moved by more than 1, 3, 9 and 27 points since a save, and at the next start
+ * gives that bound to each item's `distrust`. Given `clock_s`, items also learn for how long the MCU was off.
+ *
+ * | Record | Bytes |
+ * | --- | --- |
+ * | Lifetime, and the restart note | 77 and 10 |
+ * | A logged fault | 57 |
+ * | #bms_estimator_item, #bms_gauge_item | 80, 74 |
+ * | #bms_cell_soc_item | 1, and 6 a cell |
+ * | #bms_analog_item | 5, and 10 an input |
  */
 #ifndef BMS_STORAGE_H
 #define BMS_STORAGE_H

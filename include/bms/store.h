@@ -4,7 +4,7 @@
  *
  * Records are appended to one sector, each with a CRC-32. When it is full, the newest of each are copied
  * to the next sector, so all sectors wear alike. A power cut at any byte of a write or an erase leaves
- * the old record or the new one. docs/storage.md gives the format.
+ * the old record or the new one. docs/reference/formats.md gives the format.
  *
  * A write takes many steps. One step programs and reads back one unit, or starts one erase, and it erases
  * only when the caller allows it. No floating point. Use an object from one context.

@@ -1,4 +1,4 @@
-/* The stored form of a record, as docs/storage.md describes it, and checked reads of the memory. */
+/* The stored form of a record, as docs/reference/formats.md describes it, and checked reads of the memory. */
 #ifndef BMS_RECORD_H
 #define BMS_RECORD_H
 

@@ -3,7 +3,7 @@ import re
 
 from testing import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("ports/*/README.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("ports/*/README.md"))]
 INCLUDES = [f"-I{folder}" for folder in (ROOT / "include", ROOT / "sim/include", *ROOT.glob("ports/*/include"))]
 
 

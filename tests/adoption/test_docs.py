@@ -4,7 +4,7 @@ import shutil
 
 import testing
 from manual import INCLUDES, PAGES, blocks, every_block
-from testing import ROOT
+from testing import BMSTOOL, BUILD, ROOT
 
 
 def anchors(page):
@@ -28,7 +28,12 @@ class Docs(testing.TestCase):
         self.compile_every_block("c++", "-std=c++20", "-Wpedantic", "-xc++")
 
     def test_the_readme_shows_the_example_that_is_run(self):
-        self.assertEqual(blocks(ROOT / "README.md", "c"), [(ROOT / "examples/minimal/main.c").read_text()])
+        readme, folder = ROOT / "README.md", ROOT / "examples/first_pack"
+        self.assertEqual(blocks(readme, "ini"), [(folder / "pack.ini").read_text()])
+        self.assertEqual(blocks(readme, "c exported"), [(folder / "main.c").read_text()])
+        self.bmstool("--version")
+        printed = self.run_command(BUILD / "examples/first_pack/example_first_pack").stdout
+        self.assertIn(f"prints `{printed.strip()}`", readme.read_text())
 
     def test_every_link_leads_somewhere(self):
         for page in PAGES:
@@ -39,9 +44,32 @@ class Docs(testing.TestCase):
                     self.assertTrue(target.exists())
                     self.assertTrue(not anchor or anchor in anchors(target))
 
-    def test_the_safety_page_cites_tests_that_exist(self):
+    def test_the_generated_pages_are_up_to_date(self):
+        self.bmstool("--version")
+        for words in (["lists"], ["commands", BMSTOOL]):
+            with self.subTest(words[0]):
+                self.assertEqual((ROOT / f"docs/reference/{words[0]}.md").read_text(),
+                                 self.run_command(ROOT / "scripts/make_reference.py", *words).stdout,
+                                 "run scripts/generate.sh")
+
+    def test_the_manual_stays_short(self):
+        words = {page: len(page.read_text().split()) for page in PAGES
+                 if "This page is the output of" not in page.read_text()}
+        self.assertLess(sum(count for page, count in words.items() if page.parent.name == "guides"), 7000)
+        self.assertLess(sum(words.values()), 20000)
+
+    def test_the_code_points_to_pages_that_exist(self):
+        for folder in ("include", "src", "sim", "ports", "tools", "tests", "examples", "models", "packs", "scripts"):
+            for path in filter(lambda path: path.suffix in (".c", ".h", ".py", ".ini", ".txt", ".sh", ".ino"),
+                               (ROOT / folder).rglob("*")):
+                pages = re.findall(r"docs/[\w/-]+\.md", path.read_text(errors="replace"))
+                if "samples" not in path.parts:  # Those are kept as a release wrote them.
+                    self.assertEqual([page for page in pages if not (ROOT / page).exists()], [], path)
+
+    def test_each_failure_names_tests_that_exist(self):
         sources = "".join(path.read_text() for path in ROOT.glob("tests/**/test_*.*"))
-        cited = re.findall(r"`([a-z0-9]+(?:_[a-z0-9]+){3,})`", (ROOT / "docs/safety.md").read_text())
+        rows = [line.split("\t") for line in (ROOT / "tests/traceability.tsv").read_text().splitlines() if line[0] != "#"]
+        cited = [name for _, names in rows for name in names.split()]
         self.assertGreater(len(cited), 20)
         self.assertEqual([name for name in cited if f"({name})" not in sources and f"def {name}(" not in sources], [])
 

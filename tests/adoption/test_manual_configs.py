@@ -60,7 +60,8 @@ class ManualConfigs(testing.TestCase):
 
     def test_every_configuration_in_c_is_accepted(self):
         found = [(name, block) for name, block in every_block("c") if program(block)]
-        self.assertGreater(len(found), 10)
+        shown = {name for name, block in every_block("c") if re.search(r"^\S.*_config_t \w+ =", block, re.M)}
+        self.assertTrue(shown and shown <= {name for name, _ in found}, shown)
         for name, block in found:
             with self.subTest(name):
                 self.run_block(block)

@@ -42,7 +42,7 @@ class Starter(testing.TestCase):
         shutil.copytree(ROOT, self.project / "libbms", ignore=shutil.ignore_patterns(".git", "build", "build-*"))
 
     def test_the_pack_file_is_all_that_a_new_user_edits(self):
-        _, describe, test, image = blocks(ROOT / "docs/getting-started.md", "sh")[:4]
+        _, describe, test, image = blocks(ROOT / "docs/guides/formula-student.md", "sh")[:4]
         self.assertIn("bmstool preset formula-140s > pack.ini", describe)
         self.assertIn("is accepted", self.shell(describe))
         self.assertIn("100% tests passed", self.shell(test))

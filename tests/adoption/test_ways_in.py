@@ -1,4 +1,4 @@
-"""Each way of adding libbms builds and runs the README's example, outside the checkout."""
+"""Each way of adding libbms builds and runs examples/minimal, outside the checkout."""
 import json
 import os
 import re
@@ -52,7 +52,6 @@ class WaysIn(testing.TestCase):
     def check_example(self, program):
         line = re.fullmatch(r"cell_overvoltage on cell 5: open at (\d+) ms\n", self.run_command(program).stdout)
         self.assertTrue(line and 1250 <= int(line[1]) <= 1500, line)
-        self.assertIn(line[0].strip(), (ROOT / "README.md").read_text())
 
     def build_example(self, way, *options):
         self.write("main.c", EXAMPLE)

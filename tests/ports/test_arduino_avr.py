@@ -1,4 +1,8 @@
-"""Builds bench-16s as the Arduino IDE would, and runs the image in simavr. Argument: the `uno` program."""
+"""Builds bench-16s as the Arduino IDE would, and runs the image in simavr. Argument: the `uno` program.
+
+The board's model fails a pin or an SPI controller that is not set up, a wrong mode or clock, and chip select that is
+raised early or has a glitch. RAM is the static data, the deepest stack of any run and the deepest interrupt.
+"""
 import json
 import re
 import shutil

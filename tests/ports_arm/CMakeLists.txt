@@ -1,4 +1,10 @@
-# The Due and STM32F4 ports. The sanitizers and the fuzzer could not see into their images.
+# The Due and STM32F4 ports. Their images run under Unicorn, at two clock cycles an instruction, on the models of the
+# peripherals in models/. Those share no code with the ports, but were written from the same register descriptions.
+# They fail a missing clock, a wrong pin function, SPI mode, rate or select timing, a wrong baud rate or CAN timing,
+# flash that is written wrongly, an unnoticed stack overflow and an expired watchdog. Bus-off is modelled only in the
+# stand-in for Cube.
+#
+# The sanitizers and the fuzzer could not see into the images.
 if(BMS_SANITIZE OR BMS_FUZZ)
   return()
 endif()

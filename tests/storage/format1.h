@@ -1,5 +1,6 @@
-/* The start of a sector in format 1, with a write unit of 4, encoded from the tables of docs/storage.md.
- * Devices in the field hold such bytes: never change them. A new format gets a sample of its own. */
+/* The start of a sector in format 1, with a write unit of 4, encoded from the tables of
+ * docs/reference/formats.md. Devices in the field hold such bytes: never change them. A new format gets a
+ * sample of its own. */
 #ifndef FORMAT1_H
 #define FORMAT1_H
 

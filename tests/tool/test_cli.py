@@ -31,15 +31,6 @@ class Usage(testing.TestCase):
                     self.assertIn(option, options)
                 self.assertEqual(self.bmstool("help", name).stdout, text)
 
-    def test_the_manual_names_every_command_and_reader_option(self):
-        def read(*names):
-            return "".join((testing.ROOT / "docs" / name).read_text() for name in (*names, "reference/watching.md"))
-
-        self.assertLessEqual(set(self.commands()), set(re.findall(r"\| `(\w+)", read("bmstool.md"))))
-        manual = read("bmstool.md", "log-files.md")
-        for option in re.findall(r"--[\w-]+", self.bmstool("inspect", "--help").stdout):
-            self.assertIn(option, manual)
-
     def test_bad_usage_is_status_2(self):
         log = self.write("log.csv", PLAIN)
         for words, message in (((), "Usage"), (("inspekt",), "did you mean inspect?"), (("inspect",), "no input"),

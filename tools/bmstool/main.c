@@ -23,6 +23,8 @@ static void print_overview(FILE *out)
     }
     fputs("\n'bmstool COMMAND --help' describes a command; 'bmstool --version' prints the version.\n"
           "Exit status: 0 if the run completed, 1 for bad input, 2 for bad usage.\n"
+          "Results go to standard output, and messages to standard error. An output file is replaced\n"
+          "only when the run completes, and never if it is also an input. '-o -' is standard output.\n"
           "\nExample:\n  bmstool sim --pack formula-144s --report run.html\n",
           out);
 }

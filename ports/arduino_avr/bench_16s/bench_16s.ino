@@ -1,5 +1,23 @@
-// Charges and balances a 16-cell module on an Uno or a Linduino. The limits are in bench_16s_pack.c, and
-// the wiring is in ports/arduino_avr/README.md.
+// Charges and balances a 16-cell module on an Uno or a Linduino. The limits are in bench_16s_pack.c.
+//
+//   D10  Chip select. CS of the LTC6820, or CSB of the LTC6813, with 10 kΩ to 5 V.
+//   D11  MOSI. MOSI, or SDI.
+//   D12  MISO. MISO, or SDO with 5 kΩ to 5 V.
+//   D13  SCK. SCK. Tie POL and PHA of an LTC6820 high, for mode 3.
+//   D7   Shutdown, high while the cells are within their limits. A transistor in series with the relay's
+//        coil, with 10 kΩ to ground.
+//   D6   Relay, high to connect the supply. A second transistor in series with that coil, with 10 kΩ to
+//        ground.
+//   D5   Error LED. The LED and its resistor.
+//   D2   Button. A push button to ground.
+//   D1   Log. The board's USB serial port.
+//
+// The two resistors to ground hold the relay open through a reset. Without an LTC6820, the pack's negative
+// end is the Uno's ground, and so that of the computer on its USB port. The chip's channels 12 and 18 have
+// no cell. GPIO1 to GPIO4 each have a 10 kΩ thermistor to V-, below 10 kΩ from VREF2.
+//
+// The log has a row each second and a line for each fault. The watchdog resets the board if the loop stops
+// for 250 ms.
 #include <libbms.h>
 
 #include "bench_16s_pack.h"

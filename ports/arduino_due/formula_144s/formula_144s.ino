@@ -1,5 +1,5 @@
 // A Formula Student accumulator on a Due. formula.c is exported from packs/boards/formula-144s-sketch.ini,
-// and the wiring is in ports/arduino_due/README.md.
+// and the wiring is in ../firmware/formula_144s.c.
 #include <libbms.h>
 
 #include "formula.h"

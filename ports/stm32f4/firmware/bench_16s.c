@@ -1,4 +1,18 @@
-/* Charges and balances a 16-cell module on a NUCLEO-F446RE. The wiring is in ../README.md. */
+/*
+ * Charges and balances a 16-cell module on a NUCLEO-F446RE.
+ *
+ *   PA5, PA6, PA7  D13, D12, D11. SCK, MISO, MOSI of the LTC6820. Strap POL and PHA high, for mode 3.
+ *   PB6            D10. LTC6820 CS.
+ *   PA8            D7. Supply of the relay's coil. High while the cells are within their limits.
+ *   PB10           D6. Relay driver. High connects the supply.
+ *   PC7            D9. Error LED.
+ *   PC13           The board's blue button. Starts and stops the charge, and resets a fault.
+ *   PA2, PA3       The debugger's serial port. 115200 baud, 8N1.
+ *
+ * The clock is the debugger's 8 MHz signal. The LTC6813 has cells on all channels but 12 and 18, and
+ * thermistors on GPIO1 to GPIO4. If it cannot start, it lights the LED, leaves the circuit open and prints
+ * "# refused:" with the name of the field.
+ */
 #include "bms/stm32f4.h"
 
 #include "../../arduino_avr/bench_16s/bench_16s_pack.h"

@@ -1,4 +1,5 @@
-/* bench-16s in an STM32CubeMX project for the NUCLEO-F446RE. ../README.md has the settings and the wiring. */
+/* bench-16s in an STM32CubeMX project for the NUCLEO-F446RE. ../README.md has the settings, and
+ * bench_16s.c the wiring. */
 #ifndef BENCH_16S_CUBE_H
 #define BENCH_16S_CUBE_H
 

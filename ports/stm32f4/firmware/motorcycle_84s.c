@@ -1,5 +1,16 @@
-/* A motorcycle's state of charge on an STM32F4DISCOVERY (STM32F407). The wiring is in ../README.md.
- * motorcycle.c is exported from packs/boards/motorcycle-84s-discovery.ini. */
+/*
+ * A motorcycle's state of charge on an STM32F4DISCOVERY (STM32F407), logged every 100 ms and saved once a
+ * minute. motorcycle.c is exported from packs/boards/motorcycle-84s-discovery.ini.
+ *
+ *   PD0, PD1  RX and TX of a CAN transceiver. 500 kbit/s.
+ *   PA2       RX of a terminal or a display. 115200 baud, 8N1.
+ *   PE7       Shutdown circuit. High while the readings arrive and are within their limits.
+ *   PD14      The board's red LED. Lit by a fault.
+ *
+ * Frame 0x100 comes every 10 ms. Bytes 0 and 1 are the voltage in 0.1 V, bytes 2 and 3 the signed current in
+ * 0.1 A, positive when charging, and bytes 4 and 5 the signed temperature in 0.1 °C, each with its high byte
+ * first. Byte 0 of frame 0x101 may hold the vehicle's own SOC in 0.5 %, which is logged beside the estimate.
+ */
 #include "bms/stm32f4.h"
 
 #include "motorcycle.h"

@@ -31,7 +31,7 @@ static const duration_t BOTH_6804 = {{1564, 1736, 3133, 4064, 5925, 9648, 17096,
 static const duration_t CELLS_6810 = {{524, 699, 1165, 1863, 3259, 6051, 11636, 182692}, {0}};
 static const duration_t MCAL_6810 = {{1106, 1281, 2328, 3026, 4423, 7215, 12800, 201310}, {0}};
 
-/* docs/simulator.md says which of these, and of the accuracies below, still need checking. */
+/* docs/reference/simulator.md says which of these, and of the accuracies below, still need checking. */
 static const adc_mode_t MODES[ADC_MODES] = {
     {46.6, 27000, 4e-3}, {75.7, 13500, 1e-3},  {134, 6800, 250e-6},   {250.4, 3400, 150e-6},
     {483, 1700, 100e-6}, {948.4, 845, 100e-6}, {1879.4, 422, 100e-6}, {29806.6, 26, 50e-6},

@@ -32,6 +32,10 @@
  * These faults strike it: link-cut, open-wire, ntc-open, ntc-short, adc-stuck, reference-drift, chip-reset,
  * missed-command, missed-conversion, blank-replies, thermal-shutdown, cell-offset, fet-shorted, and those of
  * sim_i2c.h. The comparators for COV and CUV see an open wire, but no fault of the ADC.
+ *
+ * It has not been compared with a real chip. The unseal keys, several defaults of data memory and the times
+ * of minor subcommands are from memory. The BQ769142's slots, the 22 ms, the readings of a broken thermistor,
+ * its curves and the harsh corner are estimates.
  */
 #ifndef BMS_SIM_BQ_H
 #define BMS_SIM_BQ_H

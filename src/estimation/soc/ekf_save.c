@@ -1,5 +1,5 @@
-/* The filter's state as bytes; docs/storage.md gives the layouts. There is room for one of its two filters,
- * so it keeps the one that gives the SOC, and the other starts from that. */
+/* The filter's state as bytes; docs/reference/formats.md gives the layouts. There is room for one of its two
+ * filters, so it keeps the one that gives the SOC, and the other starts from that. */
 #include "../../hal/bytes.h"
 #include "../derived.h"
 #include "ekf_state.h"

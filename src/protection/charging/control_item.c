@@ -1,4 +1,4 @@
-/* The charge control as bytes; docs/storage.md gives the layout. */
+/* The charge control as bytes; docs/reference/formats.md gives the layout. */
 #include "../../hal/bytes.h"
 #include "control_private.h"
 

@@ -1,4 +1,4 @@
-/* The gauge's stored record. docs/storage.md gives the format. */
+/* The gauge's stored record. docs/reference/formats.md gives the format. */
 #include "../../hal/bytes.h"
 #include "gauge_private.h"
 

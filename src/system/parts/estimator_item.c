@@ -1,4 +1,4 @@
-/* The estimator as bytes; docs/storage.md gives the layout. */
+/* The estimator as bytes; docs/reference/formats.md gives the layout. */
 #include "../../estimation/soc/ekf_state.h"
 #include "../../hal/bytes.h"
 #include "estimator_private.h"

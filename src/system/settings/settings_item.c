@@ -1,4 +1,5 @@
-/* The settings as bytes; docs/storage.md gives the layout. Only values that the owner has set are kept. */
+/* The settings as bytes; docs/reference/formats.md gives the layout. Only values that the owner has set are
+ * kept. */
 #include "../../hal/bytes.h"
 #include "../../storage/record.h"
 #include "settings_private.h"

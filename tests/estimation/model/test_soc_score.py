@@ -1,4 +1,4 @@
-"""The accuracy of fit and replay on measured cells. docs/estimation.md describes the conditions."""
+"""The accuracy of fit and replay on measured cells. docs/figures.md describes the conditions."""
 import csv
 import json
 import sys

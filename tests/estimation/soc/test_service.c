@@ -300,7 +300,7 @@ TEST(a_rough_filter_stays_finite_under_any_input)
     }
 }
 
-/* Written by hand from the layout in docs/storage.md, for the LFP model of 100 Ah. */
+/* Written by hand from the layout in docs/reference/formats.md, for the LFP model of 100 Ah. */
 TEST(version_2_of_a_saved_filter_means_what_it_meant)
 {
     uint8_t bytes[BMS_EKF_SAVED_BYTES];

@@ -21,7 +21,7 @@ long xTaskCreate(void (*code)(void *), const char *name, uint16_t words, void *d
 
 class RtosPage(testing.TestCase):
     def test_the_tasks_compile(self):
-        [block] = re.findall(r"^```c freertos\n(.*?)^```$", (ROOT / "docs/rtos.md").read_text(), re.M | re.S)
+        [block] = re.findall(r"^```c freertos\n(.*?)^```$", (ROOT / "docs/reference/rtos.md").read_text(), re.M | re.S)
         self.write("FreeRTOS.h", KERNEL)
         self.write("task.h", TASKS)
         for compiler in (["cc", "-std=c99"], ["c++", "-std=c++20", "-xc++"]):

@@ -210,7 +210,7 @@ static void store_record(const uint8_t *record, uint16_t size)
 
 TEST(a_record_of_version_1_opens_and_no_other)
 {
-    /* hottest = 35 °C and one that was never set, worked out from docs/storage.md with zlib. */
+    /* hottest = 35 °C and one that was never set, worked out from docs/reference/formats.md with zlib. */
     uint8_t record[] = {1, 0x6C, 0x87, 0xAC, 0x0D, 0, 0, 0, 0, 0, 0, 0, 0};
     store_and_reload();
     store_record(record, sizeof record);

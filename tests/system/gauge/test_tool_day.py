@@ -1,4 +1,4 @@
-"""The figures of docs/tool-gauge.md: a working day of the tool-5s preset."""
+"""The figures of docs/figures.md: a working day of the tool-5s preset."""
 import testing
 
 

@@ -1,4 +1,4 @@
-"""The figures of docs/modular-pack.md: the modular-42s preset balances from a spread of 10 points."""
+"""The figures of docs/figures.md: the modular-42s preset balances from a spread of 10 points."""
 import testing
 
 SIM = ["sim", "--pack", "modular-42s"]

@@ -12,7 +12,7 @@ from testing import BMSTOOL, BUILD, ROOT
 
 EVERY_PART = Path(__file__).with_name("samples") / "every-part.ini"
 RUNNERS = BUILD / "tests/tool/sim"
-KEYS_PAGE = ROOT / "docs/pack-keys.md"
+KEYS_PAGE = ROOT / "docs/reference/pack-keys.md"
 # Pack file, folder and symbol.
 COMMITTED = [("boards/formula-144s-due.ini", "ports/arduino_due/firmware", "formula"),
              ("boards/formula-144s-sketch.ini", "ports/arduino_due/formula_144s", "formula"),

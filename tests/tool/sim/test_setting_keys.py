@@ -62,9 +62,9 @@ class SettingKeys(testing.TestCase):
             with self.subTest(message):
                 self.assertRegex(self.bmstool("check", "--pack", self.pack(text), status=1).stderr, message)
 
-    def test_the_library_accepts_each_field_that_the_manual_lists(self):
-        table = re.findall(r"^\| `?(protection|Charger|Supply|Balancing|Fan)`? \| (.*) \|$",
-                           (ROOT / "docs/field-settings.md").read_text(), re.M)
+    def test_the_library_accepts_each_field_that_the_header_lists(self):
+        table = re.findall(r"^ \* \| (Protection|Charger|Supply|Balancing|Fan) \| (.*) \|$",
+                           (ROOT / "include/bms/settings.h").read_text(), re.M)
         listed = {module.lower(): re.findall(r"`(\w+)`", fields) for module, fields in table}
         listed["protection"] += ["min", "max", "warn_min", "warn_max", "hysteresis"]
         keys = [key for key in self.bmstool_json("keys")["keys"] for path in [key["field"].split(".")]

@@ -90,7 +90,7 @@ static void add_refill(plan_t *plan, const request_t *request, const char *name)
     stage->row_s = REFILL_ROW_S;
 }
 
-/* The tests that docs/estimation.md asks for, each from a full and rested cell. */
+/* The tests that docs/guides/modelling-a-cell.md asks for, each from a full and rested cell. */
 static bool add_characterisation(plan_t *plan, const request_t *request, const arguments_t *arguments)
 {
     add_refill(plan, request, "charge");

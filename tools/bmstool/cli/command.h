@@ -35,6 +35,7 @@ typedef struct {
     const char *summary;     /* one line, for the list of commands */
     const char *usage;       /* what follows "bmstool NAME" */
     const char *description; /* wrapped when printed; '\n' starts a line */
+    const char *notes;       /* likewise, after the options: its output and limits; or NULL */
     const char *example;     /* whole command lines, separated by '\n' */
     const option_t *options;
     const option_t *reader_options; /* log_options, table_options or NULL */

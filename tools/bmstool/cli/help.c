@@ -75,6 +75,10 @@ void help_print(const command_t *command)
         puts("\nFor a file that is not understood by itself:");
         print_options(command->reader_options);
     }
+    if (command->notes != NULL) {
+        putchar('\n');
+        print_wrapped(command->notes, 0);
+    }
     puts("\nExample:");
     for (const char *line = command->example; *line != '\0'; line += strspn(line, "\n")) {
         size_t length = strcspn(line, "\n");

@@ -189,6 +189,22 @@ const command_t command_bench = {
         "An ADDRESS is tcp:HOST:PORT, a serial or usbtmc device, DEVICE@BAUD, or sim for a simulated cell. "
         "No real instrument has been tried, and neither temperature nor single cells are watched: stay with "
         "the first run, fit a fuse, and keep the cell where a fire can do no harm.",
+    .notes = "A charge above 4.45 V a cell or 4 C is refused, and so is a cell below 55 % of its charge "
+             "voltage. The current may exceed a stage's highest by 10 % and 50 mA. Reaching a --max-ah or "
+             "--max-hours that you gave completes a test, and reaching a default fails it. A stopped test "
+             "exits with status 1 and does not resume. characterise leaves the cell empty. A profile's "
+             "charging parts are rests unless --supply, --charge-v and --charge-a are given.\n"
+             "The type of an instrument is taken from *IDN?. Serial ports run at 8N1, and try 9600 and "
+             "115200 baud. *RST is never sent, because it switches an N3300A on. That load also needs its "
+             "sense switch set by hand. The voltage is read from the meter, or else the load, or else the "
+             "supply.\n"
+             "Each row is written at once, so a power cut loses at most 5 s. If the log exists, the rows go "
+             "to NAME.partial-XXXXXX until the test is complete. Some loads renew their readings only once a "
+             "second, so their log lags a fast profile.\n"
+             "JSON: completed, capacity_Ah, energy_Wh, resistance_ohm (the median over the steps of the "
+             "current), fit (the words of that command), stopped_by and stages. A stage has name, log, "
+             "duration_s, the same three figures, and ended, which is cutoff, full, last_step, charge_limit, "
+             "time_limit or stopped.",
     .example = "bmstool bench discharge --load /dev/ttyUSB0 --current-a 1.5 --cutoff-v 2.8 -o run.csv\n"
                "bmstool bench characterise --load sim --capacity-ah 3 --cutoff-v 2.8 --charge-v 4.2 "
                "--peak-a 6 -o cell",

@@ -148,6 +148,8 @@ const command_t command_calibrate = {
         "The roles for --column are value and reading.\n"
         "For amperes or volts over ADC codes, write the result as BMS_CALIBRATION(gain, offset). "
         "Negate both numbers if the table's current is positive on discharge.",
+    .notes = "JSON: gain, offset and max_error. Subtract a base from large readings that lie close together, "
+             "before firmware applies the line in float.",
     .example = "bmstool calibrate current.csv\n"
                "bmstool calibrate bench.xlsx --column value=V_ref --column reading=ADC --json",
     .options = (const option_t[]){{0}},

@@ -157,6 +157,15 @@ const command_t command_check = {
         "Runs the library's own `init` on the whole firmware of a pack. For a pack that is too slow it "
         "tries changes, and lists the smallest that are accepted. The exit status is 1 if the pack is "
         "refused.",
+    .notes = "It warns of what is legal but unwise. Choose a remedy that your hardware can really do: a "
+             "higher spi_kHz in the file does not make the bus faster.\n"
+             "JSON: accepted and warnings. NAME_reaction_ms and NAME_deadline_ms for electrical, "
+             "temperature, open_wire and converter; reaction_ms is the first. NAME_ride_through_ms for "
+             "electrical and temperature. NAME_age_ms, the oldest that a reading gets, for cell, "
+             "temperature, current, pack and link. interval_ms, scan_cycle_ms and startup_ms. A time that "
+             "does not apply is left out.\n"
+             "A refused pack has refusal, with key, file, line, cause and needed_ms; next_refusal for a "
+             "second mistake; and remedies, each with the keys and values to set.",
     .example =
         "bmstool check --pack formula-140s\nbmstool check --pack mine.ini --set timing.call_interval_ms=20",
     .options = (const option_t[]){PACK_OPTIONS, {0}},

@@ -152,6 +152,13 @@ const command_t command_decode = {
         "mistakes of a new board. Give the bytes in hexadecimal, a command followed by its data or reply, "
         "or as MOSI / MISO. FILE holds such a transfer on each line, or is the SPI export of Saleae Logic, "
         "sigrok-cli or PulseView; - is standard input.",
+    .notes = "Analysers' formats are tested on imitations only. A capture may hold 2,000,000 bytes. Logic "
+             "1's list of decoded protocols has no chip select, so mistakes in that signal do not show "
+             "there.\n"
+             "JSON: chip, frames and findings. A frame has command, pec_valid, values and groups, of which "
+             "the first is the device nearest the host. A result that is no measurement is null. A finding's "
+             "kind is no_reply, idle, stuck_low, cleared, bit_shift, bit_order, pec_swapped, pec_unshifted, "
+             "wires_swapped, chip_select, incomplete, bad_pec, unknown_command, redundancy or range.",
     .example =
         "bmstool decode 00 04 07 C2 E8 80 E8 80 E8 80 62 DC\nbmstool decode capture.csv --register RDCVA",
     .options =

@@ -209,6 +209,9 @@ const command_t command_export = {
     .description =
         "Writes pack.c and pack.h for the firmware, pack_sim.c and pack_sim.h with the matching simulated "
         "board, and pack.dbc. A pack that `bmstool check` refuses is not written.",
+    .notes = "pack.h declares pack, pack_init(hal, &refused), each part's state such as pack_estimator, and "
+             "macros for the pins and buses that your port must set up. pack_sim.h declares "
+             "pack_sim_create(&sim, &refused).",
     .example = "bmstool export --pack formula-140s -o generated",
     .options = OPTIONS,
     .run = run,

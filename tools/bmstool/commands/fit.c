@@ -287,6 +287,15 @@ const command_t command_fit = {
         "A table has the columns soc and ocv_V, or charge_ocv_V and discharge_ocv_V; for --import also "
         "r0_ohm, "
         "and any of r1_ohm, tau1_s (or c1_F), r2_ohm, tau2_s and temperature_C.",
+    .notes = "A log's SOC comes from --soc0 and its amp-hour column, or else from its current. The tables "
+             "are solved by least squares, kept smooth and rising, with less weight for outliers and for "
+             "heavy pulses in the cold. The filter is then run on the drives to choose its noise settings; "
+             "without a drive it keeps cautious ones. Without a slow charge, an LFP model gets a usual "
+             "hysteresis of 14 mV. Regions that no log covered are filled in and trusted less. If a cycle's "
+             "count misses its full voltage by 2 to 20 points, the charge is scaled, with a warning.\n"
+             "It refuses logs whose SOC leaves -10 to 110 % or spans under 20 %, that have no step of 0.06 "
+             "C, whose voltage goes against the current, whose mean voltages differ by 1.6 times, or that "
+             "the model misses by 150 mV a cell. Each message names the usual cause.",
     .example = "bmstool fit --chemistry lfp --capacity-ah 280 -o cell.ini\n"
                "bmstool fit --capacity-ah 3 -o cell.ini ocv.csv hppc.csv drive.csv --soc0 0 charge.csv\n"
                "bmstool fit --capacity-ah 32 --series 84 --parallel 2 --ocv cell.csv -o cell.ini ride.xlsx\n"

@@ -1,4 +1,4 @@
-/* bmstool keys: prints the reference of a pack file's keys, which is docs/pack-keys.md. */
+/* bmstool keys: prints the reference of a pack file's keys, which is docs/reference/pack-keys.md. */
 #include <stdio.h>
 #include <string.h>
 

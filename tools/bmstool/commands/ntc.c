@@ -226,6 +226,10 @@ const command_t command_ntc = {
         "library's own conversion, and prints it as C. Of minimum, nominal and maximum resistances it takes "
         "the nominal one. The roles for --column and --unit are "
         "temperature and resistance.",
+    .notes = "For a column of ratios, give the resistance at 25 °C as its unit: --unit resistance=10kohm. A "
+             "table of several parts needs --column resistance=NAME.\n"
+             "JSON: temperatures_C has an entry for each --at, which is null for an open or shorted sensor. "
+             "resistance_column names the column that was taken.",
     .example = "bmstool ntc 103jt.csv --series-ohm 22000 --vref 3 -o thermistor.c\n"
                "bmstool ntc 103jt.csv --series-ohm 10000 --vref 3.3 --leg upper --at 1.65 --json",
     .options = OPTIONS,

@@ -101,6 +101,26 @@ const command_t command_sim = {
     .usage = "--pack NAME|FILE [OPTION]...",
     .description = "Runs the firmware of a pack on a virtual clock. The library sees only what its hardware "
                    "would show it. A battery fault is a result, not an error.",
+    .notes = "A log drives the simulated chips. Its voltages and temperatures hold from their row's time, "
+             "and a row's current covers the interval before it. A log of one cell is scaled to the pack. A "
+             "missing current is 0, a missing temperature 25 °C, and a blank voltage keeps the one before. "
+             "The log plays to its end whatever the contactors do, and the run goes on 2 s more. The "
+             "estimator then keeps the model's resistance and capacity.\n"
+             "In a scenario the estimator has the very model of the simulated cells, unless estimator.model "
+             "names another. Without sim.all_parts, a drive leaves out charging and balancing.\n"
+             "In --fault, DEVICE and CHANNEL count from 1, but for open-wire CHANNEL is the pin, from C0. In "
+             "a modular pack they are the segment and the cell, and the coordinator follows the last "
+             "segment. In a gauge, channels 1 to 3 are the current, the voltage and the thermistor.\n"
+             "JSON: faults lists the trips in order, each with kind, index (from 1) and opened_at_s, and "
+             "where known device, channel, cause, where and the value. opened_at_s is the time of the trip, "
+             "even if the circuit was open already. soc and soc_true are the estimate and the truth at the "
+             "end. cell_peak_V is the true highest cell, and cell_spread_V the spread at rest at the end. "
+             "bus_violations counts the mistakes that the chips saw, states lists each change of state with "
+             "at_s, and reaction_ms is the worst case from init.\n"
+             "The firmware's own view is in measured_cell_min_V, measured_cell_max_V, "
+             "measured_temperature_min_C, measured_temperature_max_C, fan_peak_duty and duration_s. A drive "
+             "adds precharge_s, laps, energy_used_Wh and limited_s. A charge adds charge, charge_time_s, "
+             "bled_Wh, bleed_share and soc_spread. A gauge adds uplinks.",
     .example =
         "bmstool sim --pack formula-144s --scenario drive --report run.html\n"
         "bmstool sim --pack bench-16s --log discharge.csv --set limits.cell_min_V=2.8 --json\n"

@@ -6,9 +6,9 @@
 #include "decode/family.h"
 
 /*
- * Returns the result of `bmstool decode`, as docs/bmstool.md describes it. `chip` is one of bus_chip_names(),
- * or NULL to judge by the commands and PECs. `reads` names the command to assume for groups that come without
- * one, or is NULL. decoder_knows_group() must have accepted the two.
+ * Returns the result of `bmstool decode`, as docs/reference/commands.md describes it. `chip` is one of
+ * bus_chip_names(), or NULL to judge by the commands and PECs. `reads` names the command to assume for groups
+ * that come without one, or is NULL. decoder_knows_group() must have accepted the two.
  */
 cJSON *decode_capture(const capture_t *capture, const char *chip, const char *reads);
 

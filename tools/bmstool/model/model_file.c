@@ -1,4 +1,4 @@
-/* Reading a model file. docs/estimation.md describes the format. */
+/* Reading a model file. docs/reference/formats.md describes the format. */
 #include "model/model_file.h"
 
 #include <stdlib.h>

@@ -79,7 +79,8 @@ static void write_numbers(FILE *out, const char *section, const bms_model_t *mod
 void model_file_write(const model_file_t *file, FILE *out)
 {
     const bms_model_t *model = &file->model;
-    fprintf(out, "# A libbms cell model. docs/estimation.md explains every key.\n[model]\nformat = %d\n",
+    fprintf(out,
+            "# A libbms cell model. docs/reference/formats.md explains every key.\n[model]\nformat = %d\n",
             MODEL_FORMAT);
     write_text(out, "name", file->name);
     write_text(out, "credit", file->credit);

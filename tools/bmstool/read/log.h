@@ -1,5 +1,28 @@
 /* The one reader of battery logs: the plain form, cyclers' exports, spreadsheets, CAN logs and terminal
- * captures. Rows come out in SI units and °C, with positive current charging and time never going back. */
+ * captures. Rows come out in SI units and °C, with positive current charging and time never going back.
+ *
+ * It recognises these forms:
+ * - Files: text, JSON lines (nested keys become a.b and a[0]) and xlsx, told by content. UTF-8, UTF-16,
+ *   UTF-32 with a byte-order mark, or else Windows-1252. Colours and line stamps of a terminal are removed,
+ *   and the serial log's checksums are checked.
+ * - Headers: after any preamble or a comment mark, with a row of units or of groups beside them, or sharing a
+ *   tag with their rows. Makes whose names mislead are described in makers.c.
+ * - Units: in the name, beside the number or in the next column. Without one they are s, A, V and degrees
+ *   Celsius, shown as assumed.
+ * - Time: numbers, durations and dates. A total time beats a date, and a date beats a step's own time.
+ *   Repeated stamps are kept. Dates without a zone leap when the clocks change.
+ * - Current: signed, unsigned with a column for the state, or a column for each direction.
+ * - Cells: by name, or V1, V2 and so on if they add up to the voltage. Taps, which rise in equal steps, are
+ *   refused.
+ * - Temperature: the mean of the battery's sensors; failing those its extremes, a sensor of unknown place, or
+ *   the chamber's. The last two are passed over in a vehicle's log.
+ * - No reading: empty cells, words, spreadsheet errors, below -100 degrees, and codes such as -999 far from
+ *   the rest of their column.
+ *
+ * A cut inside the last number of a file shows only if that column has a fixed number of digits. A text log
+ * is read two to four times with one line in memory. Workbooks, pipes, JSON lines and other encodings pass
+ * through a file in TMPDIR.
+ */
 #ifndef BMSTOOL_LOG_H
 #define BMSTOOL_LOG_H
 

@@ -6,7 +6,7 @@
 #include "read/grid.h"
 #include "read/log.h"
 
-/* The result of `bmstool inspect`, as docs/log-files.md describes it. */
+/* The result of `bmstool inspect`, as docs/reference/log-files.md describes it. */
 cJSON *log_account(const log_t *log);
 
 /* For the columns that have no role: their headings, and their cells in the row that was read last. */

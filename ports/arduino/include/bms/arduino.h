@@ -114,7 +114,7 @@ inline void watchdog_kick(void *)
 }
 
 #else
-#error "The Arduino adapter of libbms knows the AVR and SAM cores. For another, see docs/porting.md."
+#error "The Arduino adapter of libbms knows the AVR and SAM cores. For another, see docs/guides/porting.md."
 #endif
 
 inline uint32_t now_us(void *)

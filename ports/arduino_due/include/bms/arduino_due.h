@@ -15,7 +15,7 @@
  * | Time | | Channel 0 of TC0. `now_us` must be called once in 100 s. |
  *
  * Any other number, and a pin that a peripheral has, gives #BMS_ERR_HAL. So does a wait that runs out.
- * No interrupt is used: use the port from one context. Its README.md has the wiring.
+ * No interrupt is used: use the port from one context. The examples give the wiring.
  */
 #ifndef BMS_ARDUINO_DUE_H
 #define BMS_ARDUINO_DUE_H

@@ -15,7 +15,7 @@
  * | Time | | TIM2 |
  *
  * Any other number, and a pin that a peripheral or the debugger has, gives #BMS_ERR_HAL. So does a wait
- * that runs out. No interrupt is used: use the port from one context. Its README.md has the wiring.
+ * that runs out. No interrupt is used: use the port from one context. The examples give the wiring.
  * In a project made with STM32CubeMX, use stm32f4_cube.h instead.
  */
 #ifndef BMS_STM32F4_H

@@ -137,12 +137,12 @@ static void build_setting(description_t *d, const instance_t *instance)
     }
 }
 
-const section_t SECTION_SETTING = {.name = "setting",
-                                   .help =
-                                       "A value that the owner may [change in the field](field-settings.md).",
-                                   .keys = SETTING_KEYS,
-                                   .most = BMS_MAX_SETTINGS,
-                                   .build = build_setting};
+const section_t SECTION_SETTING = {
+    .name = "setting",
+    .help = "A value that the owner may [change in the field](storage.md#settings-in-the-field).",
+    .keys = SETTING_KEYS,
+    .most = BMS_MAX_SETTINGS,
+    .build = build_setting};
 
 /* Adds it to the list and to the list's C text, and takes the `const` from its configuration. */
 static void list_offer(description_t *d, const offer_t *offer, char **text)
@@ -204,8 +204,8 @@ static void build_console(description_t *d, const instance_t *instance)
     }
 }
 
-const section_t SECTION_CONSOLE = {.name = "console",
-                                   .help =
-                                       "Answers [commands](field-settings.md#the-console) on a serial port.",
-                                   .keys = CONSOLE_KEYS,
-                                   .build = build_console};
+const section_t SECTION_CONSOLE = {
+    .name = "console",
+    .help = "Answers [commands](storage.md#settings-in-the-field) on a serial port.",
+    .keys = CONSOLE_KEYS,
+    .build = build_console};

@@ -1,0 +1,6 @@
+if(TARGET bmstool)
+  bms_export_pack(first_pack PACK pack.ini)
+  add_executable(example_first_pack main.c)
+  target_link_libraries(example_first_pack PRIVATE first_pack_sim)
+  add_dependencies(exported_packs first_pack_export)
+endif()
