@@ -90,7 +90,7 @@ class Export(testing.TestCase):
                          {str(path.relative_to(ROOT / "packs")) for path in ROOT.glob("packs/*/*.ini")})
 
     def test_every_setting_of_the_library_has_a_key(self):
-        paths = [key["field"].replace(".control.", ".charge_control.").split(".")
+        paths = [key["field"].replace(".control.", ".charge_control.").replace(".chips.", ".ltc.").split(".")
                  for key in self.bmstool_json("keys")["keys"]]
         covered = {f"{a}.{b}" for path in paths for a, b in zip(path, path[1:])}
         fields = {f"{module}.{field}" for module in MODULES for field in config_fields(module)}
