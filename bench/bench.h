@@ -8,6 +8,7 @@
 void measure_scan(void);
 void measure_packs(void);
 void measure_estimation(void);
+void measure_adbms(void);
 
 /* Prints a line of a key, made as by printf(), and a value, rounded up. */
 __attribute__((format(printf, 2, 3))) void report(double value, const char *key, ...);

@@ -31,6 +31,7 @@ void require(bool condition, const char *message, ...)
 int main(void)
 {
     measure_scan();
+    measure_adbms();
     measure_estimation();
     measure_packs();
     return EXIT_SUCCESS;

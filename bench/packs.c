@@ -9,7 +9,7 @@
 
 #define HIGH_CELL 100U
 
-static void open_pack(target_t *target, const char *image)
+static void open_pack(target_t *target, const char *image, bms_sim_chip_t chip)
 {
     static bms_model_t model;
     model = bms_model_pan18650pf;
@@ -19,9 +19,10 @@ static void open_pack(target_t *target, const char *image)
                   .model = modelled_cell,
                   .model_context = &model,
                   .step_us = 100000},
-        .ltc = {.chip = BMS_SIM_LTC6811_1,
+        .ltc = {.chip = chip,
                 .device_count = DEVICES,
-                .each = {.thermistor_mask = (1U << THERMISTORS_PER_DEVICE) - 1U},
+                .each = {.channel_mask = (1U << CELLS / DEVICES) - 1U,
+                         .thermistor_mask = (1U << THERMISTORS_PER_DEVICE) - 1U},
                 .ntc = semitec_103jt},
         .storage = {.size = SECTORS * SECTOR_BYTES, .sector_size = SECTOR_BYTES},
     };
@@ -35,10 +36,10 @@ static void require_circuit(target_t *target, bool closed, double after_s, const
             closed ? "open" : "closed", occasion);
 }
 
-static void measure_monitor(const char *image)
+static void measure_monitor(const char *image, bms_sim_chip_t chip)
 {
     target_t target;
-    open_pack(&target, image);
+    open_pack(&target, image, chip);
     target_start(&target, 0, 0);
     require_circuit(&target, true, 1, "on a healthy pack");
     bms_sim_force_voltage(target.sim, HIGH_CELL, 4.21);
@@ -113,7 +114,7 @@ static void trip(target_t *target, const bms_sim_fault_t *fault)
 static void measure_controller(const char *image, const char *suffix)
 {
     target_t target;
-    open_pack(&target, image);
+    open_pack(&target, image, BMS_SIM_LTC6811_1);
     bms_sim_power_t *power = attach_circuit(target.sim);
     target_watch_stack(&target);
     target_start(&target, 0, 0);
@@ -131,8 +132,9 @@ static void measure_controller(const char *image, const char *suffix)
 
 void measure_packs(void)
 {
-    measure_monitor("monitor");
-    measure_monitor("monitor_diagnostics");
+    measure_monitor("monitor", BMS_SIM_LTC6811_1);
+    measure_monitor("monitor_diagnostics", BMS_SIM_LTC6811_1);
+    measure_monitor("monitor_adbms", BMS_SIM_ADBMS6830);
     measure_controller("full", "");
     measure_controller("full_fast", "_o2");
 }

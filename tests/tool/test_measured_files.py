@@ -56,6 +56,17 @@ class Measured(testing.TestCase):
                 if row["kind"] in ("command", "write_frame"):
                     self.assertEqual(frame["command"], row["name"].split("_")[0])
 
+    def test_known_adbms6830_frames_get_their_names_and_pass(self):
+        rows = [row for row in rows_of("data/tables/adbms-bq-frames.csv", ",") if row["chip"] == "ADBMS6830"]
+        commands = {row["what"][len("command "):]: row["hex"] for row in rows if row["what"].startswith("command")}
+        names = [row["what"].split()[1].rstrip(":").replace("test", "RDCVA").replace("zeros;", "RDCVA") for row in rows]
+        lines = [row["hex"] if row["what"].startswith(("command", "write")) else f"{commands[name]} {row['hex']}"
+                 for row, name in zip(rows, names)]
+        result = self.bmstool_json("decode", self.write("frames.txt", "\n".join(lines)))
+        self.assertEqual((result["chip"], len(rows)), ("adbms6830", 120))
+        self.assertEqual([frame["command"] for frame in result["frames"]], names)
+        self.assertEqual([finding["kind"] for finding in result["findings"]], ["cleared"])
+
 
 if __name__ == "__main__":
     testing.main()

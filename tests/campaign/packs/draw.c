@@ -204,8 +204,10 @@ static void draw_switches(run_t *run)
 static void draw_balancing(run_t *run)
 {
     bms_balancing_config_t *balancing = &run->settings.balancing;
-    *balancing = (bms_balancing_config_t){
-        .ltc = &run->ram.monitor.ltc, .memory = run->ram.bleed_memory, .floor_uv = BMS_UV(3.4)};
+    *balancing =
+        (bms_balancing_config_t){.ltc = has_part(run, &bms_monitor_part) ? &run->ram.monitor.ltc : NULL,
+                                 .memory = run->ram.bleed_memory,
+                                 .floor_uv = BMS_UV(3.4)};
     balancing->modes = (uint8_t)ONE_OF(run, 0, BMS_MODE_BIT(BMS_MODE_STANDBY) | BMS_MODE_BIT(BMS_MODE_DRIVE));
     balancing->period_ms = (uint16_t)ONE_OF(run, 0, 600);
     balancing->bleed_overvoltage = chance(run, 30);
@@ -372,7 +374,7 @@ void draw_pack(run_t *run)
     draw_windows(run);
     draw_fault_handling(run);
     draw_switches(run);
-    if (run->settings.monitor.ltc.diagnostics != NULL && chance(run, 40)) {
+    if (has_diagnostics(run) && chance(run, 40)) {
         draw_balancing(run);
     }
     if (hardware->switching != SHUTDOWN_PIN_ALONE &&

@@ -250,7 +250,7 @@ static bool had_cause(const run_t *run, unsigned kind)
     const uint64_t now_us = bms_sim_now_us(run->sim);
     const bms_fault_set_t limits = BMS_FAULT_BIT(BMS_LIMITS) - 1;
 
-    if (kind == BMS_FAULT_SENSOR && run->settings.monitor.ltc.diagnostics != NULL &&
+    if (kind == BMS_FAULT_SENSOR && has_diagnostics(run) &&
         now_us - run->scene.cell_moved_us < (uint64_t)deadline_ms(run, false) * MS &&
         was_possible(run, limits, 1)) {
         return true; /* Excuse 8. */

@@ -104,6 +104,8 @@ typedef struct {
     bms_reading_t temperatures[MAX_SENSORS + 1];
     bms_ltc_device_t devices[MAX_DEVICES];
     uint8_t frame[BMS_LTC_FRAME_SIZE(MAX_DEVICES)];
+    bms_adbms_monitor_t adbms_monitor;
+    bms_adbms_device_t adbms_devices[MAX_DEVICES];
     bms_analog_channel_t channels[MAX_INPUTS];
     uint8_t bleed_memory[BMS_BALANCING_BYTES(MAX_CELLS + 1)];
     int32_t guard_memory[BMS_GUARD_MEMORY(MAX_CELLS + 1, MAX_SENSORS + 1)];
@@ -120,6 +122,7 @@ typedef struct {
     bms_can_input_config_t signals[MAX_SIGNALS];
     uint8_t signal_count;
     own_config_t own;
+    bms_adbms_monitor_config_t adbms_monitor;
     bms_relay_config_t relay;
     bms_contactors_config_t contactors;
     bms_supply_config_t supply;
@@ -222,6 +225,12 @@ static inline double between(run_t *run, double low, double high)
 void draw_pack(run_t *run);
 void add_part(run_t *run, bms_part_t part);
 bool has_part(const run_t *run, const bms_part_type_t *type);
+
+static inline bool has_diagnostics(const run_t *run)
+{
+    return run->settings.monitor.ltc.diagnostics != NULL || has_part(run, &bms_adbms_monitor_part);
+}
+
 void shuffle_parts(run_t *run, uint64_t seed);
 
 /* sources.c */

@@ -64,19 +64,14 @@ static loss_t injected(unsigned quantities, bms_fault_set_t kinds, bms_sim_fault
                     .fault = {.kind = kind, .device = (uint8_t)device, .channel = (uint8_t)channel}};
 }
 
-static void configure_ltc(run_t *run, const share_t *share)
+static void describe_chain(run_t *run, const share_t *share, bms_sim_chip_t chip)
 {
-    static const bms_ltc_chip_t *const CHIPS[] = {[BMS_SIM_LTC6811_1] = &bms_ltc6811_1,
-                                                  [BMS_SIM_LTC6811_2] = &bms_ltc6811_2,
-                                                  [BMS_SIM_LTC6812] = &bms_ltc6812,
-                                                  [BMS_SIM_LTC6813] = &bms_ltc6813};
     bms_sim_config_t *world = &run->hardware.world;
     bms_sim_ltc_config_t *chips = &world->ltc;
-    bms_ltc_config_t *ltc = &run->settings.monitor.ltc;
     const bool splits =
         world->cells.count >= 10 && world->cells.count % 2 == 0 && share->sensor_count % 2 == 0;
 
-    chips->chip = (bms_sim_chip_t)below(run, BMS_COUNT(CHIPS));
+    chips->chip = chip;
     chips->device_count = splits ? 2 : 1;
     chips->each.channel_mask = (uint32_t)BMS_LTC_FIRST(world->cells.count / chips->device_count);
     chips->each.thermistor_mask = (uint16_t)BMS_LTC_FIRST(share->sensor_count / chips->device_count);
@@ -85,7 +80,37 @@ static void configure_ltc(run_t *run, const share_t *share)
     chips->tolerance = run->hardware.noise / 2;
     world->board.spi_dma = chance(run, 25);
     run->hardware.chip_sensor_count = share->sensor_count;
+}
 
+static void configure_adbms(run_t *run, const share_t *share)
+{
+    const bms_sim_ltc_config_t *chips = &run->hardware.world.ltc;
+
+    describe_chain(run, share, BMS_SIM_ADBMS6830);
+    run->hardware.world.adbms.variants = below(run, BMS_SIM_ADBMS_ALL_VARIANTS + 1);
+    run->settings.adbms_monitor = (bms_adbms_monitor_config_t){
+        .adbms = {.devices = run->ram.adbms_devices,
+                  .device_count = chips->device_count,
+                  .frame = run->ram.frame,
+                  .frame_size = sizeof run->ram.frame,
+                  .scan_period_ms = (uint16_t)ONE_OF(run, 0, 0, 40, 60),
+                  .channel_mask = chips->each.channel_mask},
+        .ntc = &NTC,
+        .thermistor_mask = chips->each.thermistor_mask,
+    };
+    ADD_PART(run, adbms_monitor);
+}
+
+static void configure_ltc(run_t *run, const share_t *share)
+{
+    static const bms_ltc_chip_t *const CHIPS[] = {[BMS_SIM_LTC6811_1] = &bms_ltc6811_1,
+                                                  [BMS_SIM_LTC6811_2] = &bms_ltc6811_2,
+                                                  [BMS_SIM_LTC6812] = &bms_ltc6812,
+                                                  [BMS_SIM_LTC6813] = &bms_ltc6813};
+    const bms_sim_ltc_config_t *chips = &run->hardware.world.ltc;
+    bms_ltc_config_t *ltc = &run->settings.monitor.ltc;
+
+    describe_chain(run, share, (bms_sim_chip_t)below(run, BMS_COUNT(CHIPS)));
     run->settings.monitor = (bms_monitor_config_t){
         .ltc = {.chip = CHIPS[chips->chip],
                 .devices = run->ram.devices,
@@ -102,7 +127,7 @@ static void configure_ltc(run_t *run, const share_t *share)
     ADD_PART(run, monitor);
 }
 
-static loss_t lose_ltc(run_t *run, const share_t *share)
+static loss_t lose_chain(run_t *run, const share_t *share)
 {
     const unsigned devices = run->hardware.world.ltc.device_count;
     const unsigned device = below(run, devices);
@@ -382,7 +407,8 @@ static loss_t lose_own(run_t *run, const share_t *share)
 
 /* Monitors come first. The sensors of all the others must not outnumber the cells of the smallest pack. */
 const source_t SOURCES[] = {
-    {"ltc", CELLS_AND_SENSORS, 8, 4, true, configure_ltc, NULL, lose_ltc},
+    {"adbms", CELLS_AND_SENSORS, 4, 4, true, configure_adbms, NULL, lose_chain},
+    {"ltc", CELLS_AND_SENSORS, 8, 4, true, configure_ltc, NULL, lose_chain},
     {"analog", SCALARS | QUANTITY(TEMPERATURE_CDEG), 5, 2, false, configure_analog, attach_analog,
      lose_analog},
     {"ivt", SCALARS, 3, 0, false, configure_ivt, attach_ivt, lose_ivt},

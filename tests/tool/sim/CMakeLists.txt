@@ -12,7 +12,7 @@ bms_add_python_test(setting_keys LABELS adoption)
 bms_add_python_test(export)
 if(TARGET bmstool)
   # test_export.py compares these with `bmstool sim`. The serial log shows it every reading.
-  foreach(pack formula-140s formula-144s bench-16s home-16s motorcycle-84s samples/every-part.ini)
+  foreach(pack formula-140s formula-140s-adbms formula-144s bench-16s home-16s motorcycle-84s samples/every-part.ini)
     get_filename_component(name ${pack} NAME_WE)
     bms_export_pack(exported_${name} PACK ${pack} SET serial_log.period_ms=1000 drive.soc_percent=60)
     add_dependencies(exported_packs exported_${name}_export)

@@ -1,5 +1,6 @@
 """`bmstool check`: its verdict, the changes that it offers, and its warnings."""
 import json
+import itertools
 import re
 
 import testing
@@ -65,11 +66,16 @@ class Check(testing.TestCase):
 
     def test_the_formula_pack_meets_the_rules_on_every_usual_task_and_bus(self):
         for interval_ms in (1, 2, 5, 10):
-            for spi_khz in (600, 700, 800):
-                result = self.check("formula-140s", {"timing.call_interval_ms": interval_ms,
-                                                     "monitor.spi_kHz": spi_khz})
+            for pack, spi_khz in itertools.product(("formula-140s", "formula-140s-adbms"), (600, 700, 800)):
+                result = self.check(pack, {"timing.call_interval_ms": interval_ms, "monitor.spi_kHz": spi_khz})
                 self.assertLessEqual(max(result["electrical_reaction_ms"], result["open_wire_reaction_ms"]), 500)
                 self.assertLessEqual(result["temperature_reaction_ms"], 1000)
+
+    def test_an_adbms6830_refuses_the_keys_that_it_has_no_use_for(self):
+        for key, value in [("monitor.mode", "3kHz"), ("monitor.diagnostics", "no"), ("monitor.retries", 2),
+                           ("monitor.unused_channels", 17), ("balancing.bleed_ms", 30)]:
+            done = self.bmstool("check", "--pack", "formula-140s-adbms", "--set", f"{key}={value}", status=1)
+            self.assertIn(key, done.stderr)
 
     def test_the_parts_add_up_to_a_time_that_holds(self):
         result = self.check("bench-16s")

@@ -18,6 +18,7 @@ COMMITTED = [("boards/formula-144s-due.ini", "ports/arduino_due/firmware", "form
              ("boards/formula-144s-sketch.ini", "ports/arduino_due/formula_144s", "formula"),
              ("boards/motorcycle-84s-discovery.ini", "ports/stm32f4/firmware", "motorcycle"),
              ("benchmarks/monitor.ini", "bench/firmware/monitor", "pack"),
+             ("benchmarks/adbms.ini", "bench/firmware/adbms", "pack"),
              ("benchmarks/diagnostics.ini", "bench/firmware/diagnostics", "pack"),
              ("benchmarks/full.ini", "bench/firmware/full", "pack")]
 # The fields that no key sets: memory, counts and links between parts, which the export works out. And
@@ -52,6 +53,7 @@ class Export(testing.TestCase):
         """15 s of the scenario, in which the link to the chips is cut at 13 s, or at 11 s if they are slow."""
         cut_s = 11 if pack == "home-16s" else 13
         text = Path(pack).read_text() if pack == EVERY_PART else self.bmstool("preset", pack).stdout
+        text += "".join(self.bmstool("preset", base).stdout for base in re.findall(r"^base = ([\w-]+)$", text, re.M))
         has_chips, has_can = "[monitor]" in text, "[can]" in text or "[inverter]" in text
         logs = [self.scratch / "can.log"] * has_can + [self.scratch / "serial.log"]
         settings = ["serial_log.period_ms=1000", "drive.soc_percent=60", "charge.soc_percent=60", "drive.lap_s=1000",
@@ -78,6 +80,12 @@ class Export(testing.TestCase):
             for scenario in ["drive"] + ["charge"] * (pack not in ("motorcycle-84s", "home-16s")):
                 with self.subTest(pack=pack, scenario=scenario):
                     self.compare(pack, scenario)
+
+    def test_a_firmware_links_only_its_own_family(self):
+        for pack, own, other in [("formula-140s", "ltc", "adbms"), ("formula-140s-adbms", "adbms", "ltc")]:
+            symbols = self.run_command("nm", RUNNERS / f"run_{pack}").stdout
+            self.assertIn(f" bms_{own}_step\n", symbols)
+            self.assertEqual(re.findall(rf" bms_(?:{other}|bq)_\w+", symbols), [])
 
     def test_the_committed_files_are_up_to_date(self):
         for pack, folder, symbol in COMMITTED:

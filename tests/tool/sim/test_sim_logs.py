@@ -22,6 +22,16 @@ class SimLogs(testing.TestCase):
         self.check_trip(self.play("bench-16s", log, "--set", "limits.cell_min_V=2.8"), "cell_undervoltage", 1914.13,
                         index=2)
 
+    def test_so_it_does_on_an_adbms6830(self):
+        log = testing.shared("data/packs/vtc5_16s/discharge_to_empty.csv")
+        result = self.play("bench-16s", log, "--set", "monitor.chip=adbms6830", "--set", "monitor.unused_channels=none")
+        self.check_trip(result, "cell_undervoltage", 2036.829, index=2)
+
+    def test_an_ades1830_names_its_open_wire(self):
+        result = self.play("formula-140s-adbms", "time_s,voltage_V,current_A\n0,3.7,0\n3,3.7,0\n",
+                           "--set", "monitor.chip=ades1830", "--fault", "open-wire@2:3:7")
+        self.check_trip(result, "open_wire", 2, index=2 * 14 + 6)
+
     def test_limits_trip_in_time_on_every_preset_with_chips(self):
         cases = [("3.7,25", "4.25,25", "cell_overvoltage", 0.5), ("3.7,25", "2.4,25", "cell_undervoltage", 0.5),
                  ("3.7,25", "3.7,61", "overtemperature", 1), ("3.7,25", "3.7,-21", "undertemperature", 1)]

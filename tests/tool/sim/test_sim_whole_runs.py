@@ -47,6 +47,11 @@ class WholeRuns(testing.TestCase):
         self.assertGreater(result["laps"], 17.9)
         self.assertAlmostEqual(result["soc"], result["soc_true"], delta=0.02)
 
+    def test_the_same_on_adbms6830_chips(self):
+        result = self.bmstool_json("sim", "--pack", "formula-140s-adbms", "--scenario", "drive")
+        self.assertEqual((result["faults"], result["bus_violations"], result["limited_s"]), ([], 0, 0))
+        self.assertGreater(result["laps"], 17.9)
+
 
 if __name__ == "__main__":
     testing.main()

@@ -176,7 +176,7 @@ static void decode_command(decoder_t *decoder, cJSON *frame, const transfer_t *p
     size_t silent_before = decoder->counts[FINDING_NO_REPLY];
     if (command == NULL && is_sound) {
         note(decoder, frame, FINDING_UNKNOWN_COMMAND);
-        decoder->misfits += 1 + size / GROUP;
+        decoder->misfits += 2 + size / GROUP;
     } else if (!has_group(command)) {
         if (command_at(decoder, sent + COMMAND, size) != NULL) {
             note(decoder, frame, FINDING_CHIP_SELECT);

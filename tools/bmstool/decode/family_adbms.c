@@ -172,7 +172,7 @@ static unsigned word_at(const uint8_t *group, size_t byte)
 static double volts_at(const uint8_t *group, size_t index)
 {
     const unsigned word = word_at(group, 2 * index);
-    return word == CLEARED || word == AT_RESET ? NAN : 1.5 + 150e-6 * (int16_t)word;
+    return word == CLEARED || word == AT_RESET ? NAN : (1500000 + 150 * (int16_t)word) / 1e6;
 }
 
 /* These return whether every result was there. */
