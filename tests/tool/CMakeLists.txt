@@ -1,4 +1,5 @@
-foreach(name cli decode decode_adbms log_counter log_devices log_makes log_oddities can_logs log_report workbooks tables
+foreach(name cli decode decode_adbms log_counter log_devices log_makes log_oddities can_logs log_report
+             workbooks tables
              settings_files symbols)
   bms_add_python_test(${name})
 endforeach()

@@ -101,11 +101,13 @@ static void work_out_timing(rehearsal_t *rehearsal, bms_adbms_timing_t *timing)
     const bms_adbms_t *adbms = rehearsal->adbms;
     const uint32_t margin_ms = ceil_us_to_ms(late_us(rehearsal, bms_adbms_busy_us(adbms)));
     const uint32_t calm_ms = rehearse(rehearsal, CALM) + margin_ms;
-    const uint32_t direct_ms = rehearsal->direct.age_ms + margin_ms;
+    const uint32_t direct_age_ms = rehearsal->direct.age_ms;
     const bool endless = adbms->mux.positions != 0 && rehearsal->round.count <= LEAST_ROUNDS;
     const uint32_t round_ms = endless ? BMS_MAX_AGE_MS : rehearsal->round.age_ms;
     const uint32_t troubled_ms = rehearse(rehearsal, TROUBLED);
     const uint32_t hurried_ms = rehearse(rehearsal, HURRIED);
+    /* A job that just misses its turn waits for all the work of a cycle. */
+    const uint32_t direct_ms = direct_age_ms + hurried_ms;
 
     timing->busy_us = bms_adbms_busy_us(adbms);
     timing->cycle_ms = max_u32(calm_ms, troubled_ms);

@@ -41,6 +41,10 @@ static void build(description_t *d, const instance_t *instance)
     if (!instance->on) {
         return;
     }
+    /* A log is played without the switches, so the cells are never known to be at rest. */
+    if (d->options.use == USE_LOG) {
+        SET(d, guard.sinking_uv, 0);
+    }
     if (count != 0 && (d->guard.sinking_uv != 0 || d->guard.rise_cdeg_per_min != 0)) {
         SET_MEMORY(d, guard.memory, int32_t, "guard_memory", count,
                    "BMS_GUARD_MEMORY($_CELLS, $_TEMPERATURES)");
