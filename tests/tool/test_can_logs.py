@@ -204,6 +204,9 @@ class OtherFrames(CanCase):
         self.assertIn("damaged frame (line 10)", self.warnings)
         self.assertIn("cut short (line 84)", self.warnings)
 
+    def test_a_title_that_looks_like_a_frame_is_a_title(self):
+        self.assertEqual(len(self.rows("Battery 001#\nCell 002 [1]\ntime_s,voltage_V\n0,3.7\n1,3.6\n")), 2)
+
     def test_refusals_name_the_cause(self):
         log = candump(other_make())
         for content, text, phrase in ((log, DBC.replace("16|16@1+", "16|16@2+"), "a.dbc:8:"), (log, "a,b\n", "no DBC"),

@@ -195,6 +195,9 @@ const foreign_format_t foreign_formats[] = {
     {.suffix = "[.](xrk|xrz|drk)$", .name = "an AiM log", .advice = EXPORT " from Race Studio"},
     {.suffix = "[.]odl$", .name = "an Orion BMS Connect log", .advice = EXPORT " from the Orion utility"},
 
+    {.line = "^ *[a-z]+[0-9]+ +[0-9A-Fa-f]{3,8}#",
+     .name = "a CAN log without time stamps",
+     .advice = "record it with candump -l; frames that are not libbms's then need a DBC file"},
     {.line = "^(Time Stamp,ID,Extended|timestamp,arbitration_id,|[*]{3}BUSMASTER|Timestamp;Type;ID;Data)",
      .name = "a log of raw CAN frames",
      .advice = DECODE_CAN},

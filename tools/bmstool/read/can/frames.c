@@ -9,10 +9,14 @@
 
 static const double LATEST_TIME = 1e13;
 
+#define CANDUMP_STAMP "\\([0-9.,: -]+\\)[ \t]+"
+#define CANDUMP_ID "[A-Za-z0-9_.-]+[ \t]+([RT]X +[B-] +[E-] +)?([0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})"
+
 can_format_t can_format_of(const char *line)
 {
-    if (pattern_matches("^[ \t]*(\\([0-9.,: -]+\\)[ \t]+)?[A-Za-z0-9_.-]+[ \t]+([RT]X +[B-] +[E-] +)?"
-                        "([0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})(#[#R0-9A-Fa-f]*([ _\t]|$)|[ \t]+\\[[0-9]+\\]( |$))",
+    /* "Battery 001#" may be a title, so that form needs its stamp. */
+    if (pattern_matches("^[ \t]*(" CANDUMP_STAMP CANDUMP_ID "#|(" CANDUMP_STAMP ")?" CANDUMP_ID
+                        "[ \t]+\\[[0-9]+\\] +([0-9A-F]{2}|[01]{8})( |$))",
                         line)) {
         return CAN_CANDUMP;
     }
