@@ -48,7 +48,7 @@ static const dbc_signal_t FAULT_BITS = {.start_bit = 0, .bits = 32};
 static const dbc_signal_t WARNING_BITS = {.start_bit = 32, .bits = 28};
 
 struct own {
-    dbc_t dbc;
+    const dbc_t *dbc;
     const dbc_signal_t *signals[COUNT(SIGNALS)];
     /* Those of the first group. Every other group has the same layout. */
     const dbc_signal_t *cells[READINGS_PER_FRAME], *bleeds[READINGS_PER_FRAME],
@@ -56,11 +56,21 @@ struct own {
     uint8_t counters[BMS_CAN_IDS][GROUPS];
 };
 
+/* Parsed once. */
+static const dbc_t *layout(void)
+{
+    static dbc_t dbc;
+    if (dbc.signal_count == 0) {
+        dbc_load_text(&dbc, LAYOUT);
+    }
+    return &dbc;
+}
+
 static const dbc_signal_t *signal_named(const own_t *own, const char *name)
 {
-    for (size_t i = 0; i < own->dbc.signal_count; i++) {
-        if (strcmp(own->dbc.signals[i].name, name) == 0) {
-            return &own->dbc.signals[i];
+    for (size_t i = 0; i < own->dbc->signal_count; i++) {
+        if (strcmp(own->dbc->signals[i].name, name) == 0) {
+            return &own->dbc->signals[i];
         }
     }
     print_error_at(NULL, 0, "the built-in DBC file has no signal %s", name);
@@ -73,7 +83,7 @@ own_t *own_new(void)
                                                              {"Cell2", "Cell2Bleeding", "Temperature2"},
                                                              {"Cell3", "Cell3Bleeding", "Temperature3"}};
     own_t *own = allocate(1, sizeof *own);
-    dbc_load_text(&own->dbc, LAYOUT);
+    own->dbc = layout();
     for (size_t i = 0; i < COUNT(SIGNALS); i++) {
         own->signals[i] = signal_named(own, SIGNALS[i].signal);
     }
@@ -87,10 +97,7 @@ own_t *own_new(void)
 
 void own_free(own_t *own)
 {
-    if (own != NULL) {
-        dbc_free(&own->dbc);
-        free(own);
-    }
+    free(own);
 }
 
 unsigned own_message(const pack_place_t *place, const bus_frame_t *frame)
@@ -175,7 +182,7 @@ void own_take(const own_t *own, unsigned message, const bus_frame_t *frame, stat
     }
     for (size_t i = 0; i < COUNT(SIGNALS); i++) {
         const dbc_signal_t *signal = own->signals[i];
-        if (own->dbc.messages[signal->message].key == BMS_CAN_BASE_ID + message) {
+        if (own->dbc->messages[signal->message].key == BMS_CAN_BASE_ID + message) {
             held_set(&status->values[SIGNALS[i].value], value_of(signal, frame) * SIGNALS[i].scale,
                      frame->time_s);
         }
