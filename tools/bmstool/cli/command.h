@@ -14,6 +14,8 @@ typedef struct {
     const char *alias; /* "-o" */
     bool required;
     bool repeats; /* otherwise a second use is a usage error */
+    /* For the help: the name of each value that it may have, from 0, and then NULL. */
+    const char *(*choice)(size_t index);
 } option_t;
 
 typedef struct {

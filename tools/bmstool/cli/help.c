@@ -1,9 +1,12 @@
 #include "cli/help.h"
 
+#include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { WIDTH = 100, HELP_COLUMN = 28 };
+#include "cli/text.h"
+
+enum { WIDTH = 100, HELP_COLUMN = 28, LONGEST_MEANING = 4000 };
 
 const option_t common_options[] = {
     {.name = "--json", .help = "Print the result as one JSON object"},
@@ -31,6 +34,21 @@ void print_wrapped(const char *text, int indent)
     putchar('\n');
 }
 
+static void print_meaning(const option_t *option)
+{
+    char text[LONGEST_MEANING];
+    snprintf(text, sizeof text, "%s", option->help);
+    for (size_t i = 0; option->choice != NULL && option->choice(i) != NULL; i++) {
+        text_append(text, sizeof text, "%s%s", i == 0 ? ": " : ", ", option->choice(i));
+    }
+    text_append(text, sizeof text, "%s",
+                option->required  ? " (required)"
+                : option->repeats ? " (may be repeated)"
+                                  : "");
+    text[0] = (char)toupper((unsigned char)text[0]);
+    print_wrapped(text, HELP_COLUMN);
+}
+
 static void print_options(const option_t *option)
 {
     for (; option != NULL && option->name != NULL; option++) {
@@ -44,7 +62,7 @@ static void print_options(const option_t *option)
             column = 0;
         }
         printf("%*s", HELP_COLUMN - column, "");
-        print_wrapped(option->help, HELP_COLUMN);
+        print_meaning(option);
     }
 }
 

@@ -161,13 +161,13 @@ const command_t command_decode = {
              "wires_swapped, chip_select, incomplete, bad_pec, unknown_command, redundancy or range.",
     .example =
         "bmstool decode 00 04 07 C2 E8 80 E8 80 E8 80 62 DC\nbmstool decode capture.csv --register RDCVA",
-    .options =
-        (const option_t[]){
-            {.name = "--chip", .value = "NAME", .help = DECODED_CHIPS "; by default judged by the bytes"},
-            {.name = "--register",
-             .value = "COMMAND",
-             .help = "Read groups that come without a command as this one's"},
-            {0}},
+    .options = (const option_t[]){{.name = "--chip",
+                                   .value = "NAME",
+                                   .help = "The chip: " DECODED_CHIPS "; by default judged by the bytes"},
+                                  {.name = "--register",
+                                   .value = "COMMAND",
+                                   .help = "Read groups that come without a command as this one's"},
+                                  {0}},
     .min_operands = 1,
     .max_operands = ANY_NUMBER,
     .run = run,

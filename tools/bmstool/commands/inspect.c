@@ -188,6 +188,9 @@ const command_t command_inspect = {
         "which rows it left out. LOG is the export of a cycler, BMS or logger, JSON lines, a spreadsheet "
         "(xlsx), a CAN log (candump, Vector .asc or PEAK .trc), a terminal capture or "
         "any table of text; - is standard input.",
+    .notes =
+        "JSON: rows, duration_s, longest_step_s, net_ah, cells, format, columns, unused_columns, sign and "
+        "left_out.",
     .example = "bmstool inspect cell.xlsx\n"
                "bmstool inspect ride.csv --column current=I_pack --unit current=mA --positive discharge -o "
                "plain.csv",

@@ -164,6 +164,7 @@ const command_t command_keys = {
     .summary = "List the keys of a pack file",
     .usage = "[SECTION]",
     .description = "Prints each key's range, default, meaning and C field, as Markdown.",
+    .notes = "JSON: keys, with one entry for each.",
     .example = "bmstool keys monitor",
     .options = (const option_t[]){{0}},
     .max_operands = 1,

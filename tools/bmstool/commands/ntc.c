@@ -204,7 +204,7 @@ static const option_t OPTIONS[] = {
      .help = "Where the thermistor sits; by default lower, at ground"},
     {.name = "--method",
      .value = "METHOD",
-     .help = "table (the default), steinhart-hart, beta or polynomial"},
+     .help = "The curve: table (the default), steinhart-hart, beta or polynomial"},
     {.name = "--from", .value = "C", .help = "Leave out colder rows"},
     {.name = "--to", .value = "C", .help = "Leave out warmer rows"},
     {.name = "--degree", .value = "N", .help = "Of the polynomial; by default 3"},

@@ -25,6 +25,7 @@ const command_t command_preset = {
     .summary = "Print a built-in pack file, to start your own from",
     .usage = "NAME",
     .description = "Prints the pack file behind `bmstool sim --pack NAME`.",
+    .notes = "JSON: text, which is the pack file.",
     .example = "bmstool preset formula-144s > my-pack.ini",
     .options = (const option_t[]){{0}},
     .min_operands = 1,

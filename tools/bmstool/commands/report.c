@@ -160,10 +160,12 @@ const command_t command_report = {
         "needs no model or pack file, and estimates nothing: the SOC, limits, modes and faults are those "
         "that "
         "the firmware logged. LOG is any log that 'bmstool inspect' reads, such as a CAN log or a capture of "
-        "the serial log; - is standard input. The page is one file with no script.\n"
-        "--json gives rows, duration_s, page, fault_count (null if the log has no place for faults) and "
-        "faults. Each of those has kind, at_s, cleared_at_s, began_earlier and text, and a first cause also "
-        "place and index, from 1.",
+        "the serial log; - is standard input. The page is one file with no script.",
+    .notes =
+        "JSON: rows, duration_s, page, fault_count (null if the log has no place for faults) and faults. "
+        "Each "
+        "of those has kind, at_s, cleared_at_s, began_earlier and text; a first cause also has place and "
+        "index, from 1.",
     .example = "bmstool report candump.log -o run.html\n"
                "bmstool report drive.asc --dbc vehicle.dbc --positive discharge -o drive.html",
     .options = (const option_t[]){{.name = "--output",

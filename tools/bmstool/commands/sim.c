@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "bms/sim.h"
 #include "cli/memory.h"
 #include "cli/output.h"
 #include "pack/preset.h"
@@ -76,6 +77,11 @@ static bool run(const arguments_t *arguments)
     return completed;
 }
 
+static const char *fault_kind(size_t index)
+{
+    return bms_sim_fault_name((bms_sim_fault_kind_t)index);
+}
+
 static const option_t OPTIONS[] = {
     PACK_OPTIONS,
     {.name = "--log", .value = "LOG", .help = "play these measurements into the simulated hardware"},
@@ -86,8 +92,9 @@ static const option_t OPTIONS[] = {
     {.name = "--restart", .value = "S", .help = "restart the MCU this many seconds into the run"},
     {.name = "--fault",
      .value = "KIND@S[:DEVICE[:CHANNEL]]",
-     .help = "inject a fault, such as link-cut, open-wire, ntc-open, ntc-short, adc-stuck, reference-drift "
-             "or chip-reset; append +S to end it after S seconds, and =X to set its size",
+     .help = "inject a fault from second S on; append +S to end it after S seconds, and =X to set its size. "
+             "KIND is one of",
+     .choice = fault_kind,
      .repeats = true},
     {.name = "--report", .value = "FILE.html", .help = "write a page with plots of the run"},
     {.name = "--serial-log", .value = "FILE", .help = "write what the firmware prints on its serial port"},

@@ -143,12 +143,11 @@ const command_t command_watch = {
         "boards, such as the Arduino Uno.\n"
         "After a reading, * marks a cell that bleeds and ? a value that has been missed three times; - is an "
         "invalid one. Readings that do not fit come in pages, which turn by themselves until you press space "
-        "or b. q or Ctrl-C quits. Without a terminal it prints one screen after another.\n"
-        "--json prints only the state at the end: stale, age_s, mode, faults, warnings, cells_V, "
-        "temperatures_C, "
-        "bleeding (cells, from 1), and such values as current_A, voltage_V, soc and charge_limit_A. A value "
-        "that "
-        "is invalid or stale is null.",
+        "or b. q or Ctrl-C quits. Without a terminal it prints one screen after another.",
+    .notes =
+        "JSON: only the state at the end: stale, age_s, mode, faults, warnings, cells_V, temperatures_C, "
+        "bleeding (cells, from 1), and such values as current_A, voltage_V, soc and charge_limit_A. A "
+        "value that is invalid or stale is null.",
     .example = "bmstool watch can0\n"
                "bmstool watch /dev/ttyACM0@115200\n"
                "bmstool watch can1 --dbc battery.dbc --duration 3 --json",

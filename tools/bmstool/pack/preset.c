@@ -18,6 +18,11 @@ static const struct {
     {NULL, NULL},
 };
 
+const char *preset_name(size_t index)
+{
+    return index < COUNT(PRESETS) ? PRESETS[index].name : NULL;
+}
+
 const char *preset_text(const char *name)
 {
     for (size_t i = 0; PRESETS[i].name != NULL; i++) {

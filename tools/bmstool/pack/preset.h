@@ -9,8 +9,7 @@
 /* clang-format off */
 #define PACK_OPTIONS \
     {.name = "--pack", .value = "NAME|FILE", .required = true, \
-     .help = "a pack file or a preset: formula-140s, formula-140s-adbms, " \
-             "formula-144s, bench-16s, motorcycle-84s, modular-42s, tool-5s"}, \
+     .help = "a pack file or a preset", .choice = preset_name}, \
     {.name = "--set", .value = "KEY=VALUE", .help = "change section.key of the pack file", .repeats = true}, \
     {.name = "--model", .value = "MODEL", .help = "the cell model, from `bmstool fit`"}
 /* clang-format on */
@@ -18,6 +17,9 @@
 /* The pack that --pack names, with its bases and every --set, and its format checked. NULL after a message.
  */
 settings_t *pack_open(const arguments_t *arguments);
+
+/* NULL past the last. */
+const char *preset_name(size_t index);
 
 /* The text of a preset, or NULL. */
 const char *preset_text(const char *name);

@@ -18,8 +18,9 @@
     {.name = "--header-line", .value = "N", .help = "The line with the column names, or 0 if there is none"}, \
     {.name = "--only", .value = "NAME=VALUE", \
      .help = "Read only the rows that have this value in that column, such as one battery's"}, \
-    {.name = "--delimiter", .value = "NAME", .help = "tab, semicolon, bar, comma or space"}, \
-    {.name = "--decimal", .value = "MARK", .help = "point, comma, or either if nothing groups thousands"}, \
+    {.name = "--delimiter", .value = "NAME", .help = "Between cells: tab, semicolon, bar, comma or space"}, \
+    {.name = "--decimal", .value = "MARK", \
+     .help = "The decimal mark: point, comma, or either if nothing groups thousands"}, \
     {.name = "--encoding", .value = "NAME", .help = "A code page other than Windows-1252, such as gbk"}
 
 /* The same for a log of CAN frames. */

@@ -25,7 +25,7 @@ const option_t log_options[] = {
     {.name = "--backward-time",
      .value = "WHAT",
      .help = "Where the time goes back: refuse, skip or continue"},
-    {.name = "--date-order", .value = "ORDER", .help = "dmy or mdy"},
+    {.name = "--date-order", .value = "ORDER", .help = "The order in 01/02/2024: dmy or mdy"},
     {.name = "--missing", .value = "NUMBER", .repeats = true, .help = "A number that stands for no reading"},
     CAN_OPTIONS,
     GRID_OPTIONS,
