@@ -153,6 +153,20 @@ class Watch(testing.TestCase):
                 terminal.process.send_signal(number)
                 terminal.assert_restored()
 
+    def test_ctrl_z_gives_the_terminal_back_and_old_data_stays_old(self):
+        log = self.write("log.txt", HEADER + row(1))
+        os.utime(log, (time.time() - 3600,) * 2)
+        terminal = Terminal(self, log)
+        terminal.wait_for("Cells")
+        terminal.process.send_signal(signal.SIGTSTP)
+        while os.waitpid(terminal.process.pid, os.WUNTRACED | os.WNOHANG) == (0, 0):
+            terminal.read()
+        self.assertEqual(termios.tcgetattr(terminal.slave), terminal.mode)
+        terminal.process.send_signal(signal.SIGCONT)
+        for _ in range(2):
+            self.assertIn("STALE: nothing for 6", terminal.wait_for("Cells"))
+        self.assertNotEqual(termios.tcgetattr(terminal.slave), terminal.mode)
+
     def test_a_file_is_followed_by_whole_lines_and_when_it_starts_again(self):
         log = self.write("log.csv", "Time;Cell 1 [mV];Cell 2 [mV]\n0;3700;3701\n1;3702;37")
         os.utime(log, (time.time() - 3600,) * 2)

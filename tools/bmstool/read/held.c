@@ -8,12 +8,12 @@ static const double MISSED_PERIODS = 3;
 
 void held_set(held_t *held, double value, double time_s)
 {
-    const double step_s = fabs(time_s - held->heard_s);
+    /* One long silence must not make the next one look normal. */
+    const double step_s = fmin(fabs(time_s - held->heard_s), 4 * held->period_s + LEAST_PATIENCE_S);
     if (held->count < 2) {
         held->period_s = held->count == 0 ? ASSUMED_PERIOD_S : step_s;
     } else {
-        /* One long silence must not make the next one look normal. */
-        held->period_s += (fmin(step_s, 4 * held->period_s + LEAST_PATIENCE_S) - held->period_s) / 4;
+        held->period_s += (step_s - held->period_s) / 4;
     }
     held->value = value;
     held->heard_s = time_s;
