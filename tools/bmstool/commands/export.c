@@ -211,7 +211,8 @@ const command_t command_export = {
         "board, and pack.dbc. A pack that `bmstool check` refuses is not written.",
     .notes = "pack.h declares pack, pack_init(hal, &refused), each part's state such as pack_estimator, and "
              "macros for the pins and buses that your port must set up. pack_sim.h declares "
-             "pack_sim_create(&sim, &refused).",
+             "pack_sim_create(&sim, &refused).\n"
+             "JSON: files and warnings.",
     .example = "bmstool export --pack formula-140s -o generated",
     .options = OPTIONS,
     .run = run,

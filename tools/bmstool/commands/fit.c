@@ -295,7 +295,9 @@ const command_t command_fit = {
              "count misses its full voltage by 2 to 20 points, the charge is scaled, with a warning.\n"
              "It refuses logs whose SOC leaves -10 to 110 % or spans under 20 %, that have no step of 0.06 "
              "C, whose voltage goes against the current, whose mean voltages differ by 1.6 times, or that "
-             "the model misses by 150 mV a cell. Each message names the usual cause.",
+             "the model misses by 150 mV a cell. Each message names the usual cause.\n"
+             "JSON: capacity_Ah, the model's values at_half_charge, voltage_rmse_V, voltage_median_error_V, "
+             "voltage_worst_error_V, noise_tuned, logs, and what they have covered and not_covered.",
     .example = "bmstool fit --chemistry lfp --capacity-ah 280 -o cell.ini\n"
                "bmstool fit --capacity-ah 3 -o cell.ini ocv.csv hppc.csv drive.csv --soc0 0 charge.csv\n"
                "bmstool fit --capacity-ah 32 --series 84 --parallel 2 --ocv cell.csv -o cell.ini ride.xlsx\n"

@@ -325,7 +325,10 @@ const command_t command_replay = {
                    "time_s, soc, soc_sigma, bias_A, predicted_V, capacity, resistance and wrong_model. SOC "
                    "is from 0 to 1; capacity and resistance are multiples of the model's.",
     .notes = "A row with only a time gets the last estimate with a growing sigma. A log is refused if most "
-             "of its voltages are over 25 % from the model's, as those of a pack without --series are.",
+             "of its voltages are over 25 % from the model's, as those of a pack without --series are.\n"
+             "JSON: rows and first_soc; the last soc, soc_sigma, bias_A, capacity, capacity_sigma and "
+             "resistance; voltage_rmse_V; and what was amiss: rough_model, wrong_model, no_reading, "
+             "no_current, no_voltage, frozen, outliers and restarts.",
     .example = "bmstool replay drive.csv --model cell.ini -o soc.csv\n"
                "bmstool replay ride.xlsx --model cell.ini --series 84 --parallel 2 --report ride.html",
     .options =
