@@ -5,6 +5,8 @@
  * Each limit has a timer that runs up while the limit is broken and down at half speed while it is
  * kept, so a short excursion rides through and a flickering one trips. The timer also runs up while a
  * reading is missing, since the limit may be broken unseen; if it expires then, the fault is the loss.
+ * Ripple takes a cell or the current back and forth across its limit. They also trip if they have been beyond
+ * it on the whole for the ride-through time, where a distance inside the limit counts a third.
  * A confirmed diagnosis (#BMS_ERR_OPEN_WIRE and above) trips at once. guard.h has further protections.
  *
  * No floating point and no hardware. Use an object from one context.
@@ -101,6 +103,14 @@ typedef struct {
     bool holding;           /**< @private Nothing clears by itself now. */
 } bms_backoff_t;
 
+/** @private A spell in which the readings of a window lie beyond a limit on the whole, if not each of them.
+ */
+typedef struct {
+    int32_t excess;     /**< @private Their total beyond it, less a third of their total inside. */
+    uint16_t lasted_ms; /**< @private 0: there is none. */
+    uint8_t kind;       /**< @private The limit. */
+} bms_spell_t;
+
 /** The state. The first fields are its verdict, to be read and not written. */
 typedef struct {
     bms_fault_set_t tripped;  /**< The faults in force. */
@@ -131,6 +141,7 @@ typedef struct {
     bool seen_charging;         /**< @private As the latest valid current showed. */
     bool charger_on;            /**< @private */
     bool disconnected;          /**< @private The pack's switches are known to be open. */
+    bms_spell_t spells[2];      /**< @private Of the cells and of the current. */
 } bms_protection_t;
 
 /**

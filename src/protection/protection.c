@@ -18,6 +18,17 @@ typedef uint16_t kinds_t;
 #define LOSSES (BIT(COMMUNICATION) | BIT(SENSOR) | BIT(OPEN_WIRE) | BIT(MONITOR_CHIP))
 #define UPPER_LIMITS 0x155U /* Every other kind; see windows.h. */
 #define LIMITS (KIND(BMS_LIMITS) - 1U)
+/* The limits that have a spell. An AVR has no room for them. */
+#ifdef __AVR__
+#define RIPPLING 0U
+#else
+#define RIPPLING \
+    (BIT(CELL_OVERVOLTAGE) | BIT(CELL_UNDERVOLTAGE) | BIT(CHARGE_OVERCURRENT) | BIT(DISCHARGE_OVERCURRENT))
+#endif
+#define MAX_TOTAL (INT32_MAX / 2)
+/* With less, chance would end too many spells. With more, short peaks would trip a load whose mean is inside.
+ */
+#define INSIDE_DIVISOR 3
 
 /* Where `charging_above_ma` is left out, it is the sensor's zero and this share of the current window. */
 #define MARGIN_PER_WIDTH 1024
@@ -169,6 +180,39 @@ static bool run_timer(uint16_t *level, uint16_t threshold_ms, uint16_t elapsed_m
     return risen >= expired;
 }
 
+/*
+ * Under ripple the timer runs down in every trough, and would expire long after the deadline. So the readings
+ * are also added up, in a spell that begins when the limit is broken. Returns whether they have been beyond
+ * it on the whole, for the ride-through time.
+ */
+static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, uint8_t kind, bool broken)
+{
+    bms_spell_t *spell = &protection->spells[kind / 2U == WINDOW_CURRENT];
+    if (broken && spell->lasted_ms == 0) {
+        *spell = (bms_spell_t){.kind = kind};
+    } else if (spell->lasted_ms == 0 || spell->kind != kind) {
+        return false;
+    }
+    const bool upper = kind % 2U == 0;
+    const int32_t worst = clamp_i32(upper ? look->summary.max : look->summary.min, -MAX_TOTAL, MAX_TOTAL);
+    const int32_t excess = upper ? worst - look->limits->max : look->limits->min - worst;
+    const uint16_t timer_ms = protection->level[kind] / 2U;
+
+    if (look->summary.valid_count != 0) {
+        spell->excess += clamp_i32(broken ? excess : excess / INSIDE_DIVISOR, -MAX_TOTAL - spell->excess,
+                                   MAX_TOTAL - spell->excess);
+    }
+    spell->lasted_ms = add_u16(spell->lasted_ms, look->elapsed_ms);
+    /* An old spell is forgotten too, so that it cannot cut a later ride-through short. */
+    if ((spell->excess <= 0 && timer_ms == 0) ||
+        spell->lasted_ms / 2U > protection->plan.threshold_ms[kind / 2U]) {
+        spell->lasted_ms = 0;
+    }
+    /* The timer keeps up with a single excursion, which is left to it. */
+    return broken && spell->excess > 0 && spell->lasted_ms > protection->electrical_ride_through_ms &&
+           spell->lasted_ms > timer_ms;
+}
+
 static void judge_limit(bms_protection_t *protection, look_t *look, uint8_t kind)
 {
     const kinds_t bit = KIND(kind);
@@ -179,8 +223,9 @@ static void judge_limit(bms_protection_t *protection, look_t *look, uint8_t kind
     const bool broken =
         track(&protection->causes, bit, look, upper ? look->limits->max : look->limits->min) && applies;
     look->broken |= broken ? bit : 0;
-    if (!run_timer(&protection->level[kind], protection->plan.threshold_ms[kind / 2U], look->elapsed_ms,
-                   broken || (applies && look->lost))) {
+    const bool expired = run_timer(&protection->level[kind], protection->plan.threshold_ms[kind / 2U],
+                                   look->elapsed_ms, broken || (applies && look->lost));
+    if (!((bit & RIPPLING) != 0 && has_a_long_spell(protection, look, kind, broken)) && !expired) {
         return;
     }
     /* The timer of a limit that has tripped is full already, and says nothing about a loss. */
@@ -366,6 +411,9 @@ bms_status_t bms_protection_reset(bms_protection_t *protection)
     for (uint8_t kind = 0; kind < BMS_LIMITS; kind++, left >>= 1) {
         if ((left & 1U) != 0) {
             protection->level[kind] = 0;
+            if (RIPPLING != 0) {
+                protection->spells[kind / 2U == WINDOW_CURRENT].lasted_ms = 0;
+            }
         }
     }
     protection->tripped &= ~cleared;
