@@ -61,6 +61,13 @@ static inline uint32_t pack_lateness_us(const bms_pack_t *pack, uint32_t own_bus
  */
 uint32_t bms_pack_declare_rare(bms_pack_t *pack, uint32_t busy_us);
 
+/* Whether the analog part may take a burst as two halves, which an AVR has no room for. */
+#ifdef __AVR__
+#define TAKES_PAIRS 0
+#else
+#define TAKES_PAIRS 1
+#endif
+
 /* For `claim`: takes a signal's pin without writing it. Returns whether it is connected and was free. */
 bool bms_pack_reserve_pin(bms_pack_t *pack, bms_pin_t pin, const char *field);
 

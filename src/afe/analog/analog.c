@@ -7,6 +7,9 @@
 #define MAX_PERIOD_MS 20000U
 #define RAIL_SHARE 128U          /* As in ntc.h: this close to a rail, a thermistor is open or shorted. */
 #define LONGEST_BRIDGED_US 8000U /* Samples further apart say nothing about the ripple between them. */
+/* Until the halves of a pair differ by this share of the ADC's range, only every fourth burst is a pair. */
+#define RIPPLE_SHARE 256U
+#define BURSTS_PER_PROBE 4U
 
 /* How one sample counts in its burst. */
 typedef struct {
@@ -97,6 +100,7 @@ bms_status_t bms_analog_init(bms_analog_t *analog, const bms_analog_config_t *co
 void bms_analog_restart(bms_analog_t *analog)
 {
     analog->waiting = false;
+    analog->halfway = false;
     analog->taken = 0;
 }
 
@@ -281,6 +285,57 @@ static void take_due_samples(bms_analog_t *analog, uint32_t now_us, bool cut_sho
     if (analog->taken == samples) {
         finish_burst(analog);
     }
+}
+
+static void take_half(bms_analog_t *analog, uint32_t now_us)
+{
+    analog->tapered = false;
+    for (uint8_t left = analog_samples(analog->config) / 2U; left != 0; left--) {
+        take_sample(analog, now_us);
+    }
+    analog->tapered = true;
+    analog->taken = 0;
+}
+
+void bms_analog_begin_pair(bms_analog_t *analog, uint32_t now_us)
+{
+    const uint32_t started_us = analog->started_us;
+    const bool wanted = analog->rippling != 0 || analog->bursts % BURSTS_PER_PROBE == 0;
+
+    analog->halfway = wanted && analog->waiting && !analog->idle && until_due_us(analog, now_us) == 0;
+    if (analog->halfway) {
+        start_burst(analog, now_us);
+        take_half(analog, now_us);
+        /* The burst stays due until its second half is in. */
+        analog->paired_us = now_us;
+        analog->started_us = started_us;
+        analog->waiting = true;
+    }
+}
+
+void bms_analog_end_pair(bms_analog_t *analog, uint32_t now_us)
+{
+    const bms_analog_config_t *config = analog->config;
+    const uint32_t *sum = &config->channels[analog->current_input].sum;
+    const uint32_t first = *sum;
+    const uint32_t wait_us = bms_time_left(now_us, analog->paired_us, PAIR_US);
+    const uint32_t overdue_us = analog->paired_us - analog->started_us - analog_period_ms(config, false) * 1000U;
+
+    analog->halfway = false;
+    /* A tapered burst would have taken as long. */
+    if (wait_us == 0 && overdue_us < analog_burst_us(config)) {
+        return;
+    }
+    analog->hal->delay_us(analog->hal->context, (uint16_t)wait_us);
+    analog->started_us = analog->paired_us;
+    take_half(analog, now_us + wait_us);
+
+    const uint32_t second = *sum - first;
+    const uint32_t apart = (first > second ? first - second : second - first) / (analog->weights / 2U);
+    analog->rippling = apart > analog_top_code(config) / RIPPLE_SHARE
+                           ? UINT8_MAX
+                           : (uint8_t)(analog->rippling - (analog->rippling != 0));
+    finish_burst(analog);
 }
 
 uint32_t bms_analog_step(bms_analog_t *analog, uint32_t now_us)

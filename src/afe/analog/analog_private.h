@@ -61,6 +61,15 @@ static inline int64_t analog_value_q8(const bms_calibration_t *calibration, uint
     return (int64_t)calibration->gain_q16 * (int32_t)code_q8 / 65536 + (int64_t)calibration->offset * 256;
 }
 
+/* Half a period of the ripple on 50 Hz mains. */
+#define PAIR_US 5000U
+
+/* If a burst is due and there may be ripple, takes its first half and sets `halfway`. */
+void bms_analog_begin_pair(bms_analog_t *analog, uint32_t now_us);
+
+/* Waits until PAIR_US after that, and takes the second. If it is too late, the burst may stay due instead. */
+void bms_analog_end_pair(bms_analog_t *analog, uint32_t now_us);
+
 bool bms_analog_is_usable(const bms_analog_config_t *config, const bms_calibration_t *calibration);
 
 /* Decides from a new burst whether there is a load, and tracks the zero. */

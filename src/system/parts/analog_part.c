@@ -4,10 +4,12 @@
 #include "../../afe/analog/analog_private.h"
 #include "../../hal/reading.h"
 #include "../../hal/refuse.h"
-#include "../pack_config.h"
+#include "../supervisor.h"
 
 #define CONVERSION_US 100U /* What hal.h allows. */
 #define CLOCK_ROUNDING_MS 2U
+/* Calls keep in step with the ripple if they are this close to whole periods of it apart. */
+#define IN_STEP_US 500U
 
 static uint32_t busy_us(const bms_analog_config_t *config)
 {
@@ -21,6 +23,47 @@ static uint32_t refresh_ms(const bms_analog_config_t *config, uint32_t lateness_
     const uint32_t late_ms = ceil_us_to_ms(lateness_us) + ceil_us_to_ms(busy_us(config));
     const uint32_t burst_ms = ceil_us_to_ms(analog_burst_us(config)) + late_ms;
     return max_u32(analog_period_ms(config, true), burst_ms) + late_ms + burst_ms + CLOCK_ROUNDING_MS;
+}
+
+static bool may_take_pairs(const bms_analog_t *analog, const bms_pack_t *pack)
+{
+    return TAKES_PAIRS && pack->config->call_interval_us >= 2U * PAIR_US && analog->tapered &&
+           analog->current_input != analog->config->input_count && pack->hal->delay_us != NULL;
+}
+
+/*
+ * On a fixed grid, time that is left before the next call delays nothing. If the call comes late all the same,
+ * no step waits for some seconds, so that it counts as a rare stall.
+ */
+static bool is_in_step_with_mains(bms_analog_t *analog, const bms_pack_t *pack)
+{
+    const uint32_t gap_us = pack->now_us - analog->called_us;
+    const bool on_time = gap_us <= pack->config->call_interval_us + IN_STEP_US;
+
+    analog->called_us = pack->now_us;
+    if (analog->waited && !on_time) {
+        analog->barred_steps = UINT8_MAX;
+    } else if (analog->barred_steps != 0) {
+        analog->barred_steps--;
+    }
+    return on_time && analog->barred_steps == 0 && gap_us > PAIR_US &&
+           (gap_us + IN_STEP_US) % (2U * PAIR_US) <= 2U * IN_STEP_US;
+}
+
+/* Returns how long the part may sleep. */
+static uint32_t sample(bms_analog_t *analog, bms_pack_t *pack)
+{
+    if (TAKES_PAIRS && analog->halfway) {
+        bms_analog_end_pair(analog, pack->now_us);
+        bms_pack_read_clock(pack);
+        return 0;
+    }
+    if (may_take_pairs(analog, pack) && is_in_step_with_mains(analog, pack)) {
+        bms_analog_begin_pair(analog, pack->now_us);
+    }
+    analog->waited = analog->halfway;
+    pack->encore |= analog->halfway;
+    return analog->halfway ? 2U * PAIR_US : bms_analog_step(analog, pack->now_us);
 }
 
 static uint16_t slot_of(const bms_analog_input_t *input)
@@ -76,6 +119,7 @@ static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, co
     }
     if (status == BMS_OK) {
         declare(config, pack, pack->config->call_interval_us, busy_us(config));
+        (void)bms_pack_declare_rare(pack, may_take_pairs(state, pack) ? PAIR_US : 0);
     }
     return status;
 }
@@ -165,7 +209,7 @@ static uint32_t step(void *state, bms_pack_t *pack)
     analog->stepped_ms = pack->snapshot.now_ms;
     bms_analog_set_disconnected(analog, !pack->closed && !pack->protection.may_charge &&
                                             !pack->protection.may_discharge);
-    const uint32_t delay_us = bms_analog_step(analog, pack->now_us);
+    const uint32_t delay_us = sample(analog, pack);
     if (analog->bursts != bursts) {
         publish_burst(analog, pack);
     }

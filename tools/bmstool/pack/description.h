@@ -140,7 +140,6 @@ typedef struct {
     sent_signal_plan_t can_signals[MOST_CAN_SIGNALS];
     motor_controller_plan_t motor_controllers[MOST_MOTOR_CONTROLLERS];
     uint32_t more_can_bit_rates[BMS_CAN_BUSES - 1];
-    bool cancel_ripple;
     bool logs_state;
     const char *estimator_model;
     bool cell_soc;

@@ -66,10 +66,9 @@ const section_t SECTION_LINK = {
 
 static const pack_key_t ANALOG_KEYS[] = {
     KEY("adc_bits", analog.adc_bits, WHOLE, 8, 16, "The ADC's resolution.", .fallback = 12),
-    PLAIN_KEY(
-        "cancel_ripple", plan.cancel_ripple, FLAG,
-        "Use the library's own burst, which cancels ripple of 100 and 120 Hz, in place of the next two."),
-    KEY("samples", analog.samples, WHOLE, 1, BMS_ANALOG_MAX_SAMPLES, "In a burst, whose mean is one reading.",
+    KEY("samples", analog.samples, WHOLE, 1, BMS_ANALOG_MAX_SAMPLES,
+        "In a plain burst. Without this and the next, a period of 20 to 100 ms has the library's own, which "
+        "cancels ripple.",
         .fallback = 4),
     KEY("spacing_us", analog.spacing_us, WHOLE, 1, 65535, "Between samples.", .fallback = 5000),
     KEY("period_ms", analog.period_ms, WHOLE, 1, 20000, "Between the starts of bursts.", .usual = "20",
@@ -255,10 +254,10 @@ static void add_inputs(description_t *d)
 
 static void build(description_t *d, const instance_t *instance)
 {
-    if (d->plan.cancel_ripple) {
-        if (is_stated(d, instance->name, "samples") || is_stated(d, instance->name, "spacing_us")) {
-            REJECT(d, instance->name, "cancel_ripple", "give either this, or samples and spacing_us");
-        }
+    /* At other periods the library's own burst is a plain one, which cancels less than the keys' defaults. */
+    const unsigned period_ms = d->analog.period_ms;
+    if ((period_ms == 0 || (period_ms >= 20 && period_ms <= 100)) &&
+        !is_stated(d, instance->name, "samples") && !is_stated(d, instance->name, "spacing_us")) {
         SET(d, analog.samples, 0);
         SET(d, analog.spacing_us, 0);
     }
