@@ -91,14 +91,22 @@ typedef struct {
     uint16_t unswitched; /**< @private Outputs whose multiplexer has failed to switch. */
     uint32_t switches;   /**< @private The bleed switches of this cycle. */
     /** @cond PRIVATE */
-    /** @private The sum check. */
+    /** @private What the running check has seen of it so far, beside `work`. */
     struct {
-        int32_t total_mv;  /* The errors so far, less their tolerance. */
-        int16_t error_mv;  /* The latest. */
-        uint16_t swing_mv; /* The largest recent step from one error to the next. */
-        uint16_t movement; /* In codes, of all cells since the scan. */
+        uint16_t movement; /* In codes, of all cells together since the scan. */
         uint16_t next_cell;
-    } sum;
+        uint16_t rise; /* The most that one cell has moved with a pull, */
+        uint16_t drop; /* and one against it. */
+        uint8_t top;   /* The pin above the first. */
+        uint8_t base;  /* The pin below the second. */
+    } seen;
+    /** @private A pin that the pulls move a little. */
+    struct {
+        uint16_t size;
+        uint8_t pin;
+        uint8_t count; /* Tests in a row. */
+    } nudge;
+    int8_t sum_run; /* Sums in a row with the stack too high, or if negative too low. */
     /** @endcond */
 } bms_ltc_device_t;
 
@@ -225,6 +233,7 @@ struct bms_ltc {
         bool calm;          /* `init` is timing a cycle with bleeding and rest. */
         bool bursting;      /* A further scan follows this one. */
         bool confirming;    /* A check has failed once, and its repeat cannot wait for multiplexers. */
+        uint8_t rest_ms;    /* The random part of the rest that ends this cycle. */
         uint16_t dither;    /* Its high bits are random, and change with each scan. */
         uint16_t settle_us; /* What the cell inputs need before their next conversion. */
         uint32_t scan_ms;   /* When this cycle's scan began. */
@@ -238,15 +247,21 @@ struct bms_ltc {
         uint16_t began_ms; /* The running check. */
         uint16_t stall_ms; /* For which other parts may block once. */
 
-        uint16_t longest_ms; /* Of those that `init` has timed. */
-        uint8_t out_of_turn; /* Checks that were due since the latest of the rota. */
-        bool was_due;        /* The running check is one of them. */
-        bool is_second;      /* It is the second of its cycle. */
-        bool pulled_up;      /* The direction of the latest open-wire test. */
-        bool sum_in_doubt;   /* A device's latest sum was off, perhaps by ripple. */
-        bool ripple_seen;    /* The cells moved between the latest sum and its scan. */
-        bool at_random;      /* This sum is converted at a random instant. */
+        uint16_t longest_ms[3]; /* Of the wires, the sum and the rest, as `init` has timed them. */
+        uint8_t drifts;         /* Counts the extra pulls. */
+        uint8_t out_of_turn;    /* Checks that were due since the latest of the rota. */
+        bool was_due;           /* The running check is one of them. */
+        bool is_second;         /* It is the second of its cycle. */
+        bool pulled_up;         /* The direction of the latest open-wire test. */
+        bool nudged;            /* The latest test of the wires has nudged a pin. */
     } checks;
+    /** @private Measuring through ripple, as far as the deadlines leave time for it. */
+    struct {
+        uint16_t spread_us; /* Cells are converted up to this much later, at random. */
+        uint8_t sum_mode;   /* Of the next sum check, but for ADCOPT. */
+        uint8_t care;       /* How much there is time for. */
+        uint8_t seen;       /* Counts down with each sum check that finds none. */
+    } ripple;
     /** @endcond */
     const bms_ltc_config_t *config; /**< As given to `init`. */
     const bms_hal_t *hal;           /**< @private */
@@ -260,6 +275,7 @@ struct bms_ltc {
         uint8_t transfer;     /* What the HAL has in hand. */
         bool dry;             /* `init` is timing the frames, and nothing is in them. */
         bool writing;
+        bool opens_step;    /* No frame may come before the next in its step. */
         bool waiting;       /* The request is held until the timer has run out. */
         uint16_t command;   /* To broadcast, or 0. */
         uint16_t groups;    /* To read or write, from `group` on. */
@@ -301,6 +317,7 @@ struct bms_ltc {
         uint16_t lines;     /* The GPIOs that are select lines. */
         uint16_t lines_low; /* Those of them that are pulled down. */
         uint16_t outputs;
+        uint16_t missing_replies; /* The counter, before the outputs were cleared. */
         uint32_t sampled_ms;
         uint32_t switched_us;
         uint32_t converted_us;  /* When the second conversion began. */
@@ -312,9 +329,16 @@ struct bms_ltc {
         uint32_t asked_ms; /* The latest call of bms_ltc_bleed(). */
         const uint8_t *cells;
         uint16_t closed_ms; /* When they closed. */
+        uint16_t open_ms;   /* From the start of a scan until they close, as `init` has timed it. */
         uint16_t cycle_ms;  /* A cycle in which they close lasts this long at least. */
         bool closed;
     } bleed;
+    /** @private The most that protection can take of a reading's age and a step's blocking. */
+    struct {
+        uint16_t cell_ms;
+        uint16_t gpio_ms;
+        bool borrowed; /* To use it all would shorten the ride-through. */
+    } room;
     /** @endcond */
     bms_ltc_counters_t counters; /**< A counter for each cause of error. */
     bms_ltc_timing_t timing;     /**< Worked out by `init`. */

@@ -3,8 +3,8 @@
 
 #define DEFAULT_BLEED_MS 15U
 #define DEFAULT_SETTLE_US 5000U
-/* The default deadlines take no longer one. */
-#define LONG_CYCLE_MS 155U
+/* A cycle of 7/2 times the time for which the switches are open leaves them closed for over 70 %. */
+#define HALF_CYCLES_PER_OPEN 7U
 
 bms_status_t bms_ltc_bleed(bms_ltc_t *ltc, const uint8_t *cells)
 {
@@ -72,14 +72,19 @@ static uint16_t closed_for_ms(const bms_ltc_t *ltc)
     return (uint16_t)(ltc->snapshot->now_ms - ltc->bleed.closed_ms);
 }
 
+static bool fills_cycles(const bms_ltc_config_t *config)
+{
+    return config->multiplexing != NULL || bleeding_sets_the_pace(config);
+}
+
 static uint32_t spell_left_us(const bms_ltc_t *ltc)
 {
     const uint32_t left_ms =
         bms_time_left(closed_for_ms(ltc), 0, or_default(config_of(ltc)->bleed_ms, DEFAULT_BLEED_MS));
-    const uint32_t cycle_left_ms =
-        config_of(ltc)->multiplexing != NULL
-            ? bms_time_left(ltc->snapshot->now_ms, ltc->cycle.scan_ms, ltc->bleed.cycle_ms)
-            : 0;
+    const uint32_t cycle_left_ms = fills_cycles(config_of(ltc))
+                                       ? bms_time_left(ltc->snapshot->now_ms + ltc->cycle.rest_ms,
+                                                       ltc->cycle.scan_ms, ltc->bleed.cycle_ms)
+                                       : 0;
     return bms_ltc_is_hurried(ltc)
                ? 0
                : max_u32(max_u32(left_ms, cycle_left_ms) * 1000U, bms_ltc_period_left_us(ltc));
@@ -94,6 +99,9 @@ static bool close_switches(bms_ltc_t *ltc)
 {
     if (ltc->cycle.phase++ != 0) {
         ltc->bleed.closed_ms = (uint16_t)ltc->snapshot->now_ms;
+        if (LTC_PLANS && is_dry(ltc) && ltc->checks.running != BMS_LTC_CHECK_SUM) {
+            ltc->bleed.open_ms = (uint16_t)(ltc->snapshot->now_ms - ltc->cycle.scan_ms);
+        }
         return false;
     }
     if (bms_ltc_is_hurried(ltc) || !(choose_switches(ltc) || is_calm(ltc))) {
@@ -140,26 +148,31 @@ static uint32_t opening_ms(const bms_ltc_t *ltc)
                                       (ltc->link.call_interval_us + ltc->link.others_us));
 }
 
-/*
- * With multiplexers most cycles are shorter than the longest, and bleeding may as well have that time. Where
- * calls are far apart the switches stay open for long, so a cycle that is short enough gets one call more.
- */
+/* About what ripple adds to a scan. `init` times that too, but a charger makes little. */
+static uint32_t ripple_ms(const bms_ltc_t *ltc)
+{
+    const bms_ltc_config_t *config = config_of(ltc);
+    const unsigned inputs = ltc->ripple.care == CARE_FILTERED_SCAN ? config->chip->channels_per_adc - 1U : 0;
+    return spreads(ltc)
+               ? (ltc->ripple.spread_us + bms_ltc_inputs_us(with_adc_option(ltc, BMS_LTC_422HZ), inputs)) /
+                     1000U
+               : 0;
+}
+
+/* Most cycles are shorter than the longest, and bleeding may as well have that time. */
 static void fill_cycles(bms_ltc_t *ltc, ltc_cycles_t *cycles)
 {
-    const uint32_t call_ms = ceil_us_to_ms(ltc->link.call_interval_us);
-    if (ltc->link.call_interval_us > BRISK_CALLS_US && cycles->full_ms + call_ms <= LONG_CYCLE_MS) {
-        cycles->plain_ms += call_ms;
-        cycles->full_ms += call_ms;
-        ltc->timing.cycle_ms += call_ms;
-        ltc->timing.cell_ms += call_ms;
-        ltc->timing.gpio_ms += call_ms;
+    const uint32_t to_scan_ms = opening_ms(ltc);
+    if (bleeding_sets_the_pace(config_of(ltc))) {
+        cycles->wanted_ms =
+            (bms_time_left(ripple_ms(ltc), 0, ltc->bleed.open_ms) + to_scan_ms) * HALF_CYCLES_PER_OPEN / 2U;
     }
-    ltc->bleed.cycle_ms = saturate_u16(bms_time_left(opening_ms(ltc) + 1U, 0, cycles->plain_ms));
+    ltc->bleed.cycle_ms = saturate_u16(bms_time_left(to_scan_ms + 1U, 0, cycles->plain_ms));
 }
 
 static bms_status_t prepare(bms_ltc_t *ltc, ltc_cycles_t *cycles, const char **refused)
 {
-    if (cycles != NULL && config_of(ltc)->multiplexing != NULL) {
+    if (cycles != NULL && fills_cycles(config_of(ltc))) {
         fill_cycles(ltc, cycles);
     }
     /* Configuring a chip may be what opens its switches. */

@@ -32,7 +32,6 @@ static unsigned pattern_of(unsigned check)
 
 procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
 {
-
     const bms_ltc_chip_t *chip = config_of(ltc)->chip;
     const bool extended = chip->gpio_count > 5;
     procedure_t run = {BMS_LTC_CLRCELL, BMS_LTC_CVST, ltc->layout.cell_groups, 1, chip->channels_per_adc};
@@ -77,16 +76,21 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
     default:
         break;
     }
-    run.conversion = bms_ltc_in_mode(
-        run.conversion | (is_self_test(ltc->checks.running) ? pattern_of(ltc->checks.running) : 0),
-        check_mode(ltc));
+    if (is_self_test(ltc->checks.running)) {
+        run.conversion |= (uint16_t)pattern_of(ltc->checks.running);
+    }
     return run;
 }
 
 void bms_ltc_convert_for_check(bms_ltc_t *ltc, uint16_t command, unsigned inputs)
 {
-    bms_ltc_convert(ltc, command,
-                    inputs != 0 ? bms_ltc_inputs_us(check_mode(ltc), inputs) + SWITCH_US : DIAGN_US);
+    const bms_ltc_mode_t mode =
+        spreads(ltc) && command == BMS_LTC_ADCVSC ? with_adc_option(ltc, ltc->ripple.sum_mode) : check_mode(ltc);
+    if (inputs == 0) {
+        bms_ltc_convert(ltc, command, DIAGN_US);
+    } else {
+        bms_ltc_convert(ltc, bms_ltc_in_mode(command, mode), bms_ltc_inputs_us(mode, inputs) + SWITCH_US);
+    }
 }
 
 static void expect(bms_ltc_device_t *device, bool good)
@@ -109,8 +113,9 @@ static void report_pin(bms_ltc_device_t *device, unsigned pin)
  * from the one above, and that is required too: `work` is the pin on top of that channel. Masked channels
  * between cells take part, since they may span a bus bar with wires of its own.
  */
-static inline void watch_wire(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint8_t level)
+static inline void watch_wire(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code)
 {
+    const uint8_t level = (uint8_t)(code >> 8);
     const bool up = ltc->checks.pulled_up;
     const uint8_t before = device->pulled[channel];
     const int drop = up ? before - level : level - before;
@@ -118,6 +123,9 @@ static inline void watch_wire(const bms_ltc_t *ltc, bms_ltc_device_t *device, un
     const bool outermost =
         up ? from_here << channel == device->channels && (from_here & 1U) != 0 : from_here == 1;
 
+    if (LTC_FINDS_NUDGES) {
+        bms_ltc_note_nudge(ltc, device, channel, code);
+    }
     device->pulled[channel] = level;
     if (level < OPEN_WIRE_RISE && outermost) {
         report_pin(device, up ? 0 : channel + 1U);
@@ -149,7 +157,7 @@ static bool is_wanted(const bms_ltc_t *ltc, unsigned slot)
 OUT_OF_LINE static void judge_result(bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned slot, uint16_t code)
 {
     if (is_of_wires(ltc->checks.running)) {
-        watch_wire(ltc, device, slot, (uint8_t)(code >> 8));
+        watch_wire(ltc, device, slot, code);
     } else if (ltc->checks.running == BMS_LTC_CHECK_OVERLAP) {
         const int32_t apart = (int32_t)code - (int32_t)device->work;
         expect(device,
@@ -157,7 +165,8 @@ OUT_OF_LINE static void judge_result(bms_ltc_t *ltc, bms_ltc_device_t *device, u
         device->work = code;
     } else if (slot < SLOT_STACK) {
         device->flags = (uint8_t)(device->flags | (code == LTC_MAX_CODE ? FLAG_CLIPPED : 0U));
-        bms_ltc_add_to_sum(ltc, device, slot, code);
+        device->work += code;
+        (void)bms_ltc_movement(ltc, device, slot, code);
     } else if (slot == SLOT_ANALOG_SUPPLY) {
         expect(device, code >= ANALOG_SUPPLY_MIN && code <= ANALOG_SUPPLY_MAX);
     } else if (slot == SLOT_DIGITAL_SUPPLY) {
@@ -201,9 +210,9 @@ static bool take_plain_check(const bms_ltc_t *ltc, bms_ltc_device_t *device, con
         return false;
     }
     const unsigned channel = WORDS_PER_GROUP * ltc->link.group;
-    watch_wire(ltc, device, channel, (uint8_t)(first >> 8));
-    watch_wire(ltc, device, channel + 1U, (uint8_t)(second >> 8));
-    watch_wire(ltc, device, channel + 2U, (uint8_t)(third >> 8));
+    watch_wire(ltc, device, channel, first);
+    watch_wire(ltc, device, channel + 1U, second);
+    watch_wire(ltc, device, channel + 2U, third);
     return true;
 }
 
@@ -239,16 +248,29 @@ void bms_ltc_read_check(bms_ltc_t *ltc, unsigned groups)
          device++) {
         device->flags &= FLAG_PULLED;
         device->work = 0;
-        device->sum.movement = 0;
-        device->sum.next_cell = device->first_cell;
+        device->seen.movement = 0;
+        if (LTC_FINDS_NUDGES) {
+            device->seen.rise = 0;
+            device->seen.drop = 0;
+        }
+        device->seen.next_cell = device->first_cell;
+    }
+    if (LTC_FINDS_NUDGES && is_of_wires(ltc->checks.running)) {
+        ltc->checks.nudged = false;
     }
     bms_ltc_read(ltc, groups, take_check);
 }
 
-verdict_t bms_ltc_end_check(const bms_ltc_t *ltc, bms_ltc_device_t *device)
+verdict_t bms_ltc_end_check(bms_ltc_t *ltc, bms_ltc_device_t *device)
 {
-    const uint8_t flags = device->flags;
     const bool of_wires = is_of_wires(ltc->checks.running);
+    if (LTC_FINDS_NUDGES && of_wires && (device->flags & FLAG_INCOMPLETE) == 0) {
+        const uint8_t pin = bms_ltc_nudged_pin(ltc, device);
+        if (pin != BMS_NOWHERE) {
+            report_pin(device, pin);
+        }
+    }
+    const uint8_t flags = device->flags;
     const bool complete = (flags & FLAG_INCOMPLETE) == 0;
 
     if (of_wires) {

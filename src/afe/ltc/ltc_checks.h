@@ -21,7 +21,7 @@ typedef enum {
 /* How to run `ltc->checks.running`. */
 typedef struct {
     uint16_t clear;      /* Or 0. */
-    uint16_t conversion; /* With its MD bits. */
+    uint16_t conversion; /* Without its MD bits. */
     uint16_t groups;
     uint8_t repeats;
     uint8_t inputs; /* That one converter goes through; 0 for DIAGN. */
@@ -30,7 +30,7 @@ typedef struct {
 /* The mode of the diagnostics: 7 kHz, or 3 kHz where the scan's mode needs ADCOPT. */
 static inline bms_ltc_mode_t check_mode(const bms_ltc_t *ltc)
 {
-    return bms_ltc_adc_option(config_of(ltc)->mode) ? BMS_LTC_3KHZ : BMS_LTC_7KHZ;
+    return with_adc_option(ltc, BMS_LTC_7KHZ);
 }
 
 static inline bool is_of_wires(unsigned check)
@@ -44,19 +44,43 @@ static inline bool has_cell(const bms_ltc_device_t *device, unsigned channel)
     return (device->channels >> channel & 1U) != 0;
 }
 
+static inline unsigned distance(unsigned a, unsigned b)
+{
+    return a > b ? a - b : b - a;
+}
+
+static inline uint8_t slow_sum_mode(const bms_ltc_t *ltc)
+{
+    return ltc->ripple.care >= CARE_FILTERED_SUM ? BMS_LTC_422HZ : BMS_LTC_7KHZ;
+}
+
 /* The rota; see ltc_rota.c. */
 bms_status_t bms_ltc_prepare_checks(bms_ltc_t *ltc, ltc_cycles_t *cycles, const char **refused);
 bool bms_ltc_next_of_checks(bms_ltc_t *ltc);
+
+/* See ltc_plan.c. */
+bool bms_ltc_find_plan(bms_ltc_t *ltc, ltc_cycles_t *cycles);
 
 /* The running check; see ltc_checks.c. */
 procedure_t bms_ltc_procedure(const bms_ltc_t *ltc);
 void bms_ltc_convert_for_check(bms_ltc_t *ltc, uint16_t command, unsigned inputs);
 void bms_ltc_read_check(bms_ltc_t *ltc, unsigned groups);
-verdict_t bms_ltc_end_check(const bms_ltc_t *ltc, bms_ltc_device_t *device);
+verdict_t bms_ltc_end_check(bms_ltc_t *ltc, bms_ltc_device_t *device);
 
-/* See ltc_sum.c. The first takes every channel in order. */
-void bms_ltc_add_to_sum(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code);
+/* See ltc_sum.c. The first takes every channel in order, and gives the codes by which its cell has risen
+ * since the scan. */
+int32_t bms_ltc_movement(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code);
 bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack_code);
+
+/* See ltc_nudges.c. The first takes every channel of a pull in order. The second gives an open pin, or
+ * BMS_NOWHERE. */
+void bms_ltc_note_nudge(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code);
+uint8_t bms_ltc_nudged_pin(bms_ltc_t *ltc, bms_ltc_device_t *device);
+
+/* See ltc_ripple.c. The first two come before a conversion, and the last after a sum check. */
+void bms_ltc_aim_sum(bms_ltc_t *ltc);
+bms_ltc_mode_t bms_ltc_aim_scan(bms_ltc_t *ltc);
+void bms_ltc_follow_ripple(bms_ltc_t *ltc);
 
 /* See ltc_diagnostics.c. The first gives the checks that devices within reach are waiting for. */
 unsigned bms_ltc_due_checks(const bms_ltc_t *ltc);

@@ -148,9 +148,13 @@ void bms_ltc_conclude_check(bms_ltc_t *ltc, unsigned groups)
         }
         repeats |= device->fault == BMS_OK ? device->suspected & device->due : 0U;
     }
-    ltc->cycle.confirming = (repeats & SCHEDULED_CHECKS) != 0;
+    if (spreads(ltc) && ltc->checks.running == BMS_LTC_CHECK_SUM) {
+        bms_ltc_follow_ripple(ltc);
+    }
+    /* The reference is repeated by the next scan, which must come before the ride-through is over. */
+    ltc->cycle.confirming = (repeats & ~CHECK(THERMAL)) != 0;
     /* After a repeat too, since readings may have been withheld for it. */
-    ltc->cycle.hurried = ltc->checks.was_due || bms_ltc_due_checks(ltc) != 0;
+    ltc->cycle.hurried = ltc->cycle.confirming || ltc->checks.was_due || bms_ltc_due_checks(ltc) != 0;
 }
 
 static void restart(bms_ltc_t *ltc, bms_ltc_device_t *device)
@@ -160,9 +164,15 @@ static void restart(bms_ltc_t *ltc, bms_ltc_device_t *device)
     device->flags = 0;
     device->die = 0;
     ltc->checks.out_of_turn = 0;
-    ltc->checks.ripple_seen = false;
+    if (LTC_RANDOM_INSTANTS) {
+        ltc->ripple.seen = 0;
+        ltc->ripple.sum_mode = BMS_LTC_7KHZ;
+    }
     update_diagnosis(ltc, device);
 }
 
-const bms_ltc_diagnostics_t bms_ltc_diagnostics = {
-    {bms_ltc_prepare_checks, bms_ltc_next_of_checks}, restart, inspect};
+const bms_ltc_diagnostics_t bms_ltc_diagnostics = {{bms_ltc_prepare_checks, bms_ltc_next_of_checks},
+                                                   LTC_PLANS ? bms_ltc_find_plan : NULL,
+                                                   LTC_RANDOM_INSTANTS ? bms_ltc_aim_scan : NULL,
+                                                   restart,
+                                                   inspect};

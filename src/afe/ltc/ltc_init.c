@@ -52,8 +52,10 @@ static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
     if (hal->now_us == NULL) {
         return refuse_field(refused, bms_field_now_us);
     }
-    /* Times that are brought along do not say whether steps wait for their frames. */
-    if (LTC_MAY_HAVE_DMA && hal->spi_poll != NULL && config->timing != NULL) {
+    /* Times that are brought along do not say whether steps wait for their frames, or how cycles are paced.
+     */
+    if (config->timing != NULL && ((LTC_MAY_HAVE_DMA && hal->spi_poll != NULL) ||
+                                   (config->multiplexing == NULL && bleeding_sets_the_pace(config)))) {
         return REFUSE(refused, "ltc.timing");
     }
     if (hal->spi_poll != NULL && hal->delay_us == NULL) {
@@ -116,7 +118,6 @@ static void derive(bms_ltc_t *ltc)
 static bms_status_t ask_features(bms_ltc_t *ltc, ltc_cycles_t *cycles, const char **refused)
 {
     bms_status_t status = BMS_OK;
-    /* Bleeding may lengthen the cycles, so it comes first. */
     static const uint8_t stages[] ROM = {STAGE_BLEED, STAGE_MUX, STAGE_CHECK};
     for (unsigned i = 0; status == BMS_OK && i < sizeof stages; i++) {
         const ltc_feature_t *feature = bms_ltc_feature(config_of(ltc), rom_u8(&stages[i]));
@@ -127,47 +128,44 @@ static bms_status_t ask_features(bms_ltc_t *ltc, ltc_cycles_t *cycles, const cha
     return status;
 }
 
-static bms_status_t work_out_timing(bms_ltc_t *ltc, const char **refused)
+FOLDED bms_status_t bms_ltc_add_up(bms_ltc_t *ltc, ltc_cycles_t *cycles, const char **refused)
 {
     bms_ltc_timing_t *timing = &ltc->timing;
-    ltc_cycles_t cycles;
 
-    if (!IS_NULL(config_of(ltc)->timing)) {
-        *timing = *config_of(ltc)->timing;
-        return timing->cell_ms != 0 ? BMS_OK : REFUSE(refused, "ltc.timing");
-    }
-    bms_ltc_rehearse(ltc, &cycles);
-    memset(&ltc->counters, 0, sizeof ltc->counters);
-    timing->cycle_ms = max_u32(cycles.full_ms, cycles.hurried_ms) + cycles.retries_ms;
-    timing->cell_ms = timing->cycle_ms + cycles.scan_ms;
+    timing->cycle_ms = max_u32(cycles->full_ms, cycles->hurried_ms) + cycles->retries_ms;
+    timing->cell_ms = timing->cycle_ms + cycles->scan_ms;
     timing->gpio_ms = timing->cell_ms;
-    timing->startup_ms = cycles.hurried_ms + timing->cell_ms;
-    if (timing->cell_ms > BMS_MAX_AGE_MS) {
-        return REFUSE(refused, "ltc.mode");
-    }
-    return ask_features(ltc, &cycles, refused);
+    timing->startup_ms = cycles->hurried_ms + timing->cell_ms;
+    /*
+     * Where it must be, the retries are left out. A cycle that needs them then lets the cells go stale for a
+     * moment, which counts towards a trip as a broken limit does. So the deadline holds all the same.
+     */
+    const uint32_t over_ms = LTC_PLANS ? overrun_ms(ltc, timing->cell_ms, ltc->room.cell_ms) : 0;
+    timing->cell_ms -= over_ms <= cycles->retries_ms ? over_ms : 0;
+    return timing->cell_ms <= BMS_MAX_AGE_MS ? ask_features(ltc, cycles, refused)
+                                             : REFUSE(refused, "ltc.mode");
 }
 
-/*
- * A DMA transfer that ends just after a call costs two calls. If that misses a deadline, steps wait for their
- * transfers from now on, and the timing must be worked out again.
- */
-static bool fits_without_waiting(bms_ltc_t *ltc)
+static bms_status_t work_out_timing(bms_ltc_t *ltc, const char **refused)
 {
-    if (!LTC_MAY_HAVE_DMA || ltc->hal->spi_poll == NULL || ltc->waits_for_dma) {
-        return false;
+    const bms_ltc_config_t *config = config_of(ltc);
+    ltc_cycles_t cycles;
+
+    if (!IS_NULL(config->timing)) {
+        ltc->timing = *config->timing;
+        return ltc->timing.cell_ms != 0 ? BMS_OK : REFUSE(refused, "ltc.timing");
     }
-    if (work_out_timing(ltc, NULL) == BMS_OK) {
-        return true;
+    if (!LTC_PLANS || config->diagnostics == NULL) {
+        bms_ltc_rehearse(ltc, &cycles);
+    } else if (config->diagnostics->find_plan(ltc, &cycles)) {
+        return BMS_OK;
     }
-    ltc->waits_for_dma = true;
-    ltc->checks.longest_ms = 0;
-    return false;
+    return bms_ltc_add_up(ltc, &cycles, refused);
 }
 
 bms_status_t bms_ltc_plan(bms_ltc_t *ltc, const char **refused)
 {
-    const bms_status_t status = fits_without_waiting(ltc) ? BMS_OK : work_out_timing(ltc, refused);
+    const bms_status_t status = work_out_timing(ltc, refused);
     bms_ltc_restart(ltc);
     if (status != BMS_OK) {
         ltc->cycle.stage = STAGE_OFF;
@@ -203,6 +201,8 @@ bms_status_t bms_ltc_init(bms_ltc_t *ltc, const bms_ltc_config_t *config, const 
                           bms_snapshot_t *snapshot, const char **refused)
 {
     bms_ltc_bind(ltc, config, hal, snapshot);
+    ltc->room.cell_ms = UINT16_MAX;
+    ltc->room.gpio_ms = UINT16_MAX;
     const bms_status_t status = bms_ltc_start(ltc, refused);
     if (status == BMS_OK) {
         memset(layout_of(snapshot)->cells, 0, layout_of(snapshot)->cell_count * sizeof(bms_reading_t));

@@ -236,6 +236,9 @@ static void send_frame(bms_ltc_t *ltc, unsigned pulses, unsigned size)
         ltc->hal->delay_us(ltc->hal->context, ltc->link.linger_us);
         ltc->link.linger_us = 0;
     }
+    if (LTC_RANDOM_INSTANTS) {
+        ltc->link.opens_step = false;
+    }
     for (; pulses != 0; pulses--) {
         config_of(ltc)->frame[0] = ISOSPI_PULSE;
         if (!exchange(ltc, TRANSFER_PULSE, 1)) {
@@ -280,7 +283,8 @@ uint32_t bms_ltc_work(bms_ltc_t *ltc)
                                         : 0;
             const uint32_t cost_us =
                 linger_us(ltc) + pulses * bms_ltc_frame_us(ltc, 1) + bms_ltc_frame_us(ltc, size);
-            if (spent_us != 0 && spent_us + cost_us > ltc->link.bus_time_us) {
+            if (spent_us != 0 && (spent_us + cost_us > ltc->link.bus_time_us ||
+ (LTC_RANDOM_INSTANTS && ltc->link.opens_step))) {
                 return 0;
             }
             spent_us += cost_us;

@@ -105,8 +105,15 @@ static void take_outputs(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *grou
         if (cause == BMS_OK && (device->work & BMS_LTC_BIT(gpio)) != 0) {
             cause = BMS_ERR_MUX;
         }
-        const uint16_t sample =
-            bms_ltc_accept(ltc, get_le16(&group[(size_t)2 * (slot % WORDS_PER_GROUP)]), cause);
+        const uint16_t code = get_le16(&group[(size_t)2 * (slot % WORDS_PER_GROUP)]);
+        /* A chip that missed a read may have missed the clearing and the conversion too, and kept its result.
+         */
+        if (cause == BMS_OK && ltc->cycle.phase != DELIVER &&
+            code + READING_FIRST_CODE == device->aux[slot] &&
+            ltc->counters.missing_replies != ltc->mux.missing_replies) {
+            cause = BMS_ERR_STALE;
+        }
+        const uint16_t sample = bms_ltc_accept(ltc, code, cause);
         device->aux[slot] =
             ltc->cycle.phase == DELIVER ? compare_samples(ltc, device->aux[slot], sample) : sample;
     }
@@ -316,6 +323,7 @@ static bool next(bms_ltc_t *ltc)
         break;
     case SETTLE:
         ltc->mux.switched = false;
+        ltc->mux.missing_replies = ltc->counters.missing_replies;
         take_up_inputs(ltc->config);
         hold(ltc, ltc->mux.switched_us, settle_us(ltc));
         break;

@@ -20,11 +20,13 @@ bms_status_t bms_ltc_prepare_muxes(bms_ltc_t *ltc, ltc_cycles_t *cycles, const c
         return check_wiring(ltc, refused);
     }
     const unsigned per_scan = mux_inputs_per_scan(ltc->config);
-    const uint32_t round_ms = (mux_positions(ltc->config) + per_scan - 1U) / per_scan * cycles->full_ms;
+    const uint32_t count = (mux_positions(ltc->config) + per_scan - 1U) / per_scan;
+    /* At most every other cycle has a sum check. */
+    const uint32_t round_ms = count / 2U * cycles->plain_ms + (count - count / 2U) * cycles->full_ms;
     /* Where cycles are filled up to a length, a long second diagnostic makes the inputs after it later. */
     const bool filled = ltc->config->scan_period_ms != 0 || ltc->config->bleeding != NULL;
     const uint32_t shift_ms =
-        filled && ltc->config->diagnostics != NULL ? ltc->checks.longest_ms + LTC_MAX_SUM_DELAY_MS : 0;
+        filled && ltc->config->diagnostics != NULL ? max_u32(ltc->checks.longest_ms[TURN_OF_SUM], ltc->checks.longest_ms[TURN_OF_OTHER]) + 1U : 0;
     ltc->timing.gpio_ms += round_ms - cycles->full_ms + shift_ms;
     ltc->timing.startup_ms += round_ms;
     ltc->mux.position = 0;

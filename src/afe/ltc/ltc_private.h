@@ -57,34 +57,47 @@ enum {
 #define BRISK_CALLS_US 2000U
 
 /*
- * An AVR has no room for starting conversions at random instants under ripple. There AVR_ALSO() adds a
+ * An AVR has no room for ltc_ripple.c, ltc_nudges.c or ltc_plan.c. There AVR_ALSO() adds a
  * test of the configuration that changes nothing, but with only.h lets the linker drop what is not used.
  */
 #ifdef __AVR__
 #define LTC_RANDOM_INSTANTS 0
+#define LTC_FINDS_NUDGES 0
+#define LTC_PLANS 0
 #define LTC_MAY_HAVE_DMA 0
 #define AVR_ALSO(condition) (condition)
 #else
 #define LTC_RANDOM_INSTANTS 1
+#define LTC_FINDS_NUDGES 1
+#define LTC_PLANS 1
 #define LTC_MAY_HAVE_DMA 1
 #define AVR_ALSO(condition) true
 #endif
 
-/* The most by which the sum check puts off its conversion, with the call that follows. */
-#define LTC_MAX_SUM_DELAY_MS 13U
-
 /* For a supervisor to come round and open the circuit, apart from its lateness. */
 #define ACTING_MS 8U
 
-/* The longest times that `init` has found. Only the last has retries in it. */
+/* The longest times that `init` has found. Only `retries_ms` has retries in it. */
 typedef struct {
     uint32_t full_ms;    /* With bleeding and rest. */
     uint32_t plain_ms;   /* The same, but with no sum check and its delay. */
     uint32_t hurried_ms; /* With neither, but with the chips woken and configured. */
     uint32_t scan_ms;    /* The scan alone. */
-
+    uint32_t wanted_ms;  /* What bleeding would like `plain_ms` to be. */
     uint32_t retries_ms; /* What all the retries of a cycle add. */
 } ltc_cycles_t;
+
+/* What a cycle has time for. Each includes those before it. */
+enum {
+    CARE_NONE,
+    CARE_TWO_TURNS,     /* Of diagnostics, so that bleeding may lengthen the cycle. */
+    CARE_SPREAD,        /* Conversions at random instants. */
+    CARE_FILTERED_SUM,  /* Under ripple the sum check may use a slow mode, */
+    CARE_FILTERED_SCAN, /* and so does the scan for the cells. */
+};
+
+/* Places in bms_ltc::checks.longest_ms. */
+enum { TURN_OF_WIRES, TURN_OF_SUM, TURN_OF_OTHER };
 
 /* An optional stage. */
 typedef struct {
@@ -104,6 +117,11 @@ struct bms_ltc_bleeding_code {
 
 struct bms_ltc_diagnostics_code {
     ltc_feature_t feature;
+    /* Sets `timing` if the pack has time for the diagnostics, or leaves its shortest cycles. See ltc_plan.c.
+     */
+    bool (*find_plan)(bms_ltc_t *ltc, ltc_cycles_t *cycles);
+    /* Gives the mode for a scan's cells, and may put their conversion off. See ltc_ripple.c. */
+    bms_ltc_mode_t (*aim_scan)(bms_ltc_t *ltc);
     /* Forgets what a device has passed. */
     void (*restart)(bms_ltc_t *ltc, bms_ltc_device_t *device);
     /* Judges the reference that a scan has just read. */
@@ -133,6 +151,23 @@ static inline bool may_have_muxes(const bms_ltc_t *ltc)
 {
     (void)ltc;
     return AVR_ALSO(config_of(ltc)->multiplexing != NULL);
+}
+
+static inline bool spreads(const bms_ltc_t *ltc)
+{
+    return LTC_RANDOM_INSTANTS && ltc->ripple.care >= CARE_SPREAD;
+}
+
+/* With neither time set, the cycles are as long as bleeding needs and the deadlines allow. */
+static inline bool bleeding_sets_the_pace(const bms_ltc_config_t *config)
+{
+    return LTC_PLANS && config->bleeding != NULL && config->scan_period_ms == 0 && config->bleed_ms == 0;
+}
+
+/* The counterpart of a mode without ADCOPT, where the scan's mode needs that bit. */
+static inline bms_ltc_mode_t with_adc_option(const bms_ltc_t *ltc, unsigned mode)
+{
+    return (bms_ltc_mode_t)(mode | bms_ltc_adc_option(config_of(ltc)->mode));
 }
 
 /* Requests; see ltc_link.c. A stage makes one at a time, which it may put after bms_ltc_await(). */
@@ -249,23 +284,46 @@ static inline bool is_fast(bms_ltc_mode_t mode)
 /* A result as a reading holds it: the code plus READING_FIRST_CODE, or the reason why there is none. */
 uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause);
 
-/* bms_ltc_init() in two halves. Between them the monitor part sets `gpio_mask` and `call_interval_us`. */
+/* bms_ltc_init() in two halves. Between them the monitor part sets `gpio_mask`, `call_interval_us` and
+ * `room`. */
 void bms_ltc_bind(bms_ltc_t *ltc, const bms_ltc_config_t *config, const bms_hal_t *hal,
                   bms_snapshot_t *snapshot);
 bms_status_t bms_ltc_start(bms_ltc_t *ltc, const char **refused);
 
-/* Works out `timing` and restarts. It may be called again if `link.others_us` has changed. */
+/* Works out `timing` and restarts. It may be called again if `link.others_us` or `room` has changed. */
 bms_status_t bms_ltc_plan(bms_ltc_t *ltc, const char **refused);
 
 /* Times the cycles without a bus; see ltc_rehearsal.c. The driver must be restarted afterwards. */
 void bms_ltc_rehearse(bms_ltc_t *ltc, ltc_cycles_t *cycles);
+
+/* Works out `timing` from those cycles, and holds it against the diagnostics' deadlines. */
+bms_status_t bms_ltc_add_up(bms_ltc_t *ltc, ltc_cycles_t *cycles, const char **refused);
+
+static inline uint32_t blocking_ms(const bms_ltc_t *ltc)
+{
+    return ceil_us_to_ms(ltc->timing.busy_us + ltc->link.others_us);
+}
+
+/* By how much an age, with a step's blocking, is more than protection has room for. */
+static inline uint32_t overrun_ms(const bms_ltc_t *ltc, uint32_t age_ms, uint16_t room_ms)
+{
+    return bms_time_left(room_ms, 0, age_ms + blocking_ms(ltc));
+}
 
 static inline bool bms_ltc_is_hurried(const bms_ltc_t *ltc)
 {
     return (ltc->cycle.troubled || ltc->cycle.hurried) && !is_calm(ltc);
 }
 
-/* What is left of `scan_period_ms`, less up to 7 ms, so that scans cannot lock onto the gaps of a fault. */
+static inline void roll_dither(bms_ltc_t *ltc)
+{
+    ltc->cycle.dither = (uint16_t)(ltc->cycle.dither * 25173U + 13849U); /* A linear congruence. */
+}
+
+/*
+ * What is left of `scan_period_ms`, less up to 7 ms, so that scans cannot lock onto the gaps of a fault. It
+ * is never less than the cycle's random rest.
+ */
 uint32_t bms_ltc_period_left_us(const bms_ltc_t *ltc);
 
 static inline unsigned aux_slot(unsigned gpio)

@@ -115,6 +115,8 @@ void bms_ltc_rehearse(bms_ltc_t *ltc, ltc_cycles_t *cycles)
     bms_ltc_restart(ltc);
     ltc->cycle.scan_ms = 0;
     ltc->bleed.cycle_ms = 0;
+    memset(&ltc->checks.longest_ms, 0, sizeof ltc->checks.longest_ms);
+    ltc->timing.busy_us = 0;
     *cycles = (ltc_cycles_t){0};
     /* First the hurried cycles, then the calm ones. */
     for (unsigned pass = 0; pass < 2; pass++) {
@@ -126,6 +128,7 @@ void bms_ltc_rehearse(bms_ltc_t *ltc, ltc_cycles_t *cycles)
     ltc->cycle.calm = false;
     ltc->link.dry = false;
     ltc->link.transfer = 0;
+    memset(&ltc->counters, 0, sizeof ltc->counters);
     ltc->hal = real_hal;
     ltc->snapshot = real_snapshot;
 }

@@ -1,7 +1,7 @@
 /*
  * Which diagnostic runs when. Open-wire tests, pulling up and down in turn, alternate with the checks of the
- * rota. A cycle has one such turn, or two if multiplexers make it long or a check has failed. A check that is
- * due goes first.
+ * rota. A cycle has one such turn, or two if multiplexers or bleeding make it long or a check has failed. A
+ * check that is due goes first.
  */
 #include "ltc_checks.h"
 
@@ -10,8 +10,6 @@
 #define MAX_FILTER_NF 2500U
 /* Twelve checks, an open-wire test to compare the first with, and two to spare. */
 #define STARTUP_TURNS 15U
-/* Times 255, a period of the slowest ripple. */
-#define RANDOM_STEP_US 40U
 
 /* Those in even places follow a pull up, which the sum needs: a pull down drags open spare inputs down. */
 static const uint8_t rota[] ROM = {
@@ -24,14 +22,18 @@ static const uint8_t rota[] ROM = {
 #define PULLS_PER_DIRECTION 2U
 #define PULLS_PER_CELL_TEST 4U
 
-/* The extra pulls go one way for this many checks of the rota, then the other way. */
-#define TURNS_PER_DRIFT 256U
+#define SHORT_CHECKS (CHECK(AUX_TEST_1) | CHECK(AUX_TEST_2) | CHECK(OVERLAP))
+/* With an extra pull these take as long as a test of the wires, for which only multiplexers leave no time. */
+#define CELL_TESTS (CHECK(CELL_TEST_1) | CHECK(CELL_TEST_2))
+/* So many extra pulls go one way, then as many the other. They take a pin with 1 µF over 2.4 V. */
+#define PULLS_PER_DRIFT 48U
 
-enum { BEGIN, CLEAR, DELAY, CONVERT, READ, CONCLUDE, DONE };
+enum { BEGIN, CLEAR, CONVERT, READ, CONCLUDE, DONE };
 
 static bool has_two_turns(const bms_ltc_t *ltc)
 {
-    return config_of(ltc)->multiplexing != NULL;
+    return config_of(ltc)->multiplexing != NULL ||
+           (bleeding_sets_the_pace(config_of(ltc)) && ltc->ripple.care >= CARE_TWO_TURNS);
 }
 
 /* The check of the rota, if it may run now. Otherwise a test of the wires. */
@@ -54,8 +56,19 @@ static unsigned checks_out_of_turn(const bms_ltc_t *ltc)
  */
 static void pull_once(bms_ltc_t *ltc, bool up)
 {
-    const uint16_t command = bms_ltc_in_mode(up ? BMS_LTC_ADOW | BMS_LTC_PUP : BMS_LTC_ADOW, check_mode(ltc));
-    bms_ltc_convert_for_check(ltc, command, config_of(ltc)->chip->channels_per_adc);
+    bms_ltc_convert_for_check(ltc, up ? BMS_LTC_ADOW | BMS_LTC_PUP : BMS_LTC_ADOW,
+                              config_of(ltc)->chip->channels_per_adc);
+}
+
+/* A pin that is being nudged will soon be named, unless it breaks a cell's limit first. */
+static void drift(bms_ltc_t *ltc, unsigned check)
+{
+    const unsigned checks = config_of(ltc)->multiplexing != NULL ? SHORT_CHECKS : SHORT_CHECKS | CELL_TESTS;
+    if ((checks >> check & 1U) != 0 && !(LTC_FINDS_NUDGES && ltc->checks.nudged)) {
+        pull_once(ltc, ltc->checks.drifts < PULLS_PER_DRIFT);
+        ltc->checks.drifts =
+            ltc->checks.drifts < 2U * PULLS_PER_DRIFT - 1U ? (uint8_t)(ltc->checks.drifts + 1U) : 0;
+    }
 }
 
 static void choose_check(bms_ltc_t *ltc)
@@ -77,34 +90,12 @@ static void choose_check(bms_ltc_t *ltc)
         check = ltc->checks.pulled_up ? BMS_LTC_CHECK_WIRES_UP : BMS_LTC_CHECK_WIRES_DOWN;
     } else if (due == 0) {
         ltc->checks.out_of_turn = 0;
-        if (check == BMS_LTC_CHECK_AUX_TEST_1 || check == BMS_LTC_CHECK_AUX_TEST_2 ||
-            check == BMS_LTC_CHECK_OVERLAP) {
-            pull_once(ltc, ltc->checks.turn / TURNS_PER_DRIFT % 2U == 0);
-        }
+        drift(ltc, check);
         ltc->checks.turn++;
     } else if (check == BMS_LTC_CHECK_SUM && !ltc->checks.pulled_up) {
         pull_once(ltc, true);
     }
     ltc->checks.running = check;
-}
-
-/*
- * Ripple that is in step with the calls would give the same error each time. A timer can only choose among
- * the calls, so the rest of the delay is spent within a step, if that has the time.
- */
-static void delay_at_random(bms_ltc_t *ltc)
-{
-    ltc->checks.at_random = (is_calm(ltc) || (ltc->checks.sum_in_doubt && !ltc->cycle.troubled)) &&
-                            ltc->link.call_interval_us <= ltc->link.bus_time_us / 5U * 4U &&
-                            ltc->hal->delay_us != NULL;
-    ltc->checks.sum_in_doubt = false;
-    ltc->checks.ripple_seen = is_dry(ltc);
-    if (ltc->checks.at_random) {
-        const unsigned delay_us = RANDOM_STEP_US * (is_calm(ltc) ? UINT8_MAX : ltc->cycle.dither >> 8U);
-        const unsigned call_us = (unsigned)ltc->link.call_interval_us;
-        bms_ltc_pause(ltc, delay_us - delay_us % call_us + 1U);
-        bms_ltc_linger(ltc, is_calm(ltc) ? call_us : delay_us % call_us);
-    }
 }
 
 /* The wires need the bleed switches open. Any other repeat needs a scan first, to see the chip convert. */
@@ -132,14 +123,18 @@ static bool needs_open_switches(const bms_ltc_t *ltc)
            (has_two_turns(ltc) && !ltc->checks.is_second && check_in_turn(ltc) == BMS_LTC_CHECK_SUM);
 }
 
-/* `init` only wants to know how long a turn takes. The sum is left out: its bound has a turn to spare. */
+/* `init` only wants to know how long a turn takes. The sum is kept apart: its bound has a turn to spare. */
 static void conclude(bms_ltc_t *ltc, unsigned groups)
 {
     const uint16_t taken_ms = (uint16_t)(ltc->snapshot->now_ms - ltc->checks.began_ms);
+    const unsigned check = ltc->checks.running;
+    uint16_t *longest_ms = &ltc->checks.longest_ms[is_of_wires(check)           ? TURN_OF_WIRES
+                                                   : check == BMS_LTC_CHECK_SUM ? TURN_OF_SUM
+                                                                                : TURN_OF_OTHER];
     if (!is_dry(ltc)) {
         bms_ltc_conclude_check(ltc, groups);
-    } else if (ltc->checks.running != BMS_LTC_CHECK_SUM && taken_ms > ltc->checks.longest_ms) {
-        ltc->checks.longest_ms = taken_ms;
+    } else if (taken_ms > *longest_ms) {
+        *longest_ms = taken_ms;
     }
 }
 
@@ -162,12 +157,10 @@ bool bms_ltc_next_of_checks(bms_ltc_t *ltc)
         bms_ltc_await(ltc);
         bms_ltc_send(ltc, run.clear);
         break;
-    case DELAY:
-        if (LTC_RANDOM_INSTANTS && ltc->checks.running == BMS_LTC_CHECK_SUM) {
-            delay_at_random(ltc);
-        }
-        break;
     case CONVERT:
+        if (spreads(ltc) && ltc->checks.running == BMS_LTC_CHECK_SUM) {
+            bms_ltc_aim_sum(ltc);
+        }
         bms_ltc_convert_for_check(ltc, run.conversion, run.inputs);
         ltc->checks.phase = --ltc->cycle.repeats != 0 ? CONVERT : READ;
         break;
@@ -206,18 +199,20 @@ bms_status_t bms_ltc_prepare_checks(bms_ltc_t *ltc, ltc_cycles_t *cycles, const 
     if (cycles == NULL || config->timing != NULL) {
         return config->filter_nf <= MAX_FILTER_NF ? BMS_OK : REFUSE(refused, "ltc.filter_nf");
     }
-    const uint32_t turn_ms = ltc->checks.longest_ms + 1U;
+    const uint32_t wires_ms = ltc->checks.longest_ms[TURN_OF_WIRES] + 1U;
+    const uint32_t turn_ms = max_u32(wires_ms, ltc->checks.longest_ms[TURN_OF_OTHER] + 1U);
     const uint32_t pull_ms = has_two_turns(ltc) ? cycles->plain_ms : 2U * cycles->plain_ms;
     const uint32_t sum_ms = cycles->full_ms - cycles->plain_ms; /* Once in four pulls. */
     const uint32_t to_next_scan_ms = ceil_us_to_ms(ltc->link.call_interval_us + ltc->link.others_us +
                                                    (config->bleeding != NULL ? timing->busy_us : 0));
     const uint32_t confirming_ms =
-        sum_ms + 2U * turn_ms + to_next_scan_ms + cycles->scan_ms + cycles->retries_ms + ltc->checks.stall_ms;
+        sum_ms + to_next_scan_ms + cycles->scan_ms + cycles->retries_ms + ltc->checks.stall_ms;
 
     timing->startup_ms += STARTUP_TURNS * cycles->hurried_ms;
-    timing->open_wire_ms = PULLS_PER_DIRECTION * pull_ms + confirming_ms + turn_ms;
-    timing->converter_ms = PULLS_PER_CELL_TEST * pull_ms + confirming_ms;
-    timing->any_check_ms = ((uint32_t)sizeof rota + 1U) * pull_ms + 3U * sum_ms + confirming_ms;
+    timing->open_wire_ms = PULLS_PER_DIRECTION * pull_ms + confirming_ms + 3U * wires_ms;
+    timing->converter_ms = PULLS_PER_CELL_TEST * pull_ms + confirming_ms + 2U * turn_ms;
+    timing->any_check_ms =
+        ((uint32_t)sizeof rota + 1U) * pull_ms + 3U * sum_ms + confirming_ms + 2U * turn_ms;
     if (!is_in_time(ltc, timing->open_wire_ms,
                     or_default(config->open_wire_deadline_ms, DEFAULT_OPEN_WIRE_DEADLINE_MS))) {
         return REFUSE(refused, "ltc.open_wire_deadline_ms");

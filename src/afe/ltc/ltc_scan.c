@@ -2,7 +2,6 @@
 #include "ltc_private.h"
 
 #define WAKE_US 400U
-#define MAX_RANDOM_US 1000U
 /* The chips' watchdog may reset them after 1.8 s. */
 #define WATCHDOG_MS 1700U
 
@@ -101,9 +100,8 @@ void bms_ltc_deliver_gpios(bms_ltc_t *ltc, uint32_t sampled_ms)
     }
 }
 
-static void convert(bms_ltc_t *ltc, unsigned command, unsigned inputs)
+static void convert(bms_ltc_t *ltc, unsigned command, bms_ltc_mode_t mode, unsigned inputs)
 {
-    const bms_ltc_mode_t mode = config_of(ltc)->mode;
     bms_ltc_convert(ltc, bms_ltc_in_mode(command, mode),
                     max_u32(bms_ltc_inputs_us(mode, inputs), ltc->cycle.settle_us));
     ltc->cycle.settle_us = 0;
@@ -111,17 +109,14 @@ static void convert(bms_ltc_t *ltc, unsigned command, unsigned inputs)
 
 static void convert_gpios(bms_ltc_t *ltc)
 {
-    convert(ltc, BMS_LTC_ADAXD, config_of(ltc)->chip->gpio_count + 1U);
+    convert(ltc, BMS_LTC_ADAXD, config_of(ltc)->mode, config_of(ltc)->chip->gpio_count + 1U);
 }
 
 static void convert_cells(bms_ltc_t *ltc)
 {
-    /* Ripple that is in step with the calls would otherwise hold a reading at its trough. */
-    if (LTC_RANDOM_INSTANTS && ltc->checks.ripple_seen && ltc->hal->delay_us != NULL) {
-        bms_ltc_linger(ltc,
-                       is_dry(ltc) ? MAX_RANDOM_US : ltc->cycle.dither / (UINT16_MAX / MAX_RANDOM_US + 1U));
-    }
-    convert(ltc, BMS_LTC_ADCV, config_of(ltc)->chip->channels_per_adc);
+    const bms_ltc_mode_t mode = spreads(ltc) ? config_of(ltc)->diagnostics->aim_scan(ltc) : config_of(ltc)->mode;
+    convert(ltc, BMS_LTC_ADCV, mode,
+            config_of(ltc)->chip->channels_per_adc);
 }
 
 OUT_OF_LINE static bool set_up(bms_ltc_t *ltc)
@@ -171,7 +166,7 @@ OUT_OF_LINE static bool scan(bms_ltc_t *ltc)
     switch (ltc->cycle.phase++) {
     case CLEAR_CELLS:
         ltc->cycle.scan_ms = ltc->snapshot->now_ms;
-        ltc->cycle.dither = (uint16_t)(ltc->cycle.dither * 25173U + 13849U); /* A linear congruence. */
+        roll_dither(ltc);
         bms_ltc_send(ltc, BMS_LTC_CLRCELL);
         break;
     case CLEAR_GPIOS:
@@ -224,7 +219,8 @@ OUT_OF_LINE static bool scan(bms_ltc_t *ltc)
 
 static bool rest(bms_ltc_t *ltc)
 {
-    if (ltc->cycle.phase++ != 0 || bms_ltc_is_hurried(ltc)) {
+    /* Inputs that must settle have just been bled, and that was the rest. */
+    if (ltc->cycle.phase++ != 0 || bms_ltc_is_hurried(ltc) || ltc->cycle.settle_us != 0) {
         return false;
     }
     bms_ltc_pause(ltc, bms_ltc_period_left_us(ltc));
@@ -284,6 +280,7 @@ uint32_t bms_ltc_step(bms_ltc_t *ltc)
 
 uint32_t bms_ltc_period_left_us(const bms_ltc_t *ltc)
 {
-    return 1000U * bms_time_left(ltc->snapshot->now_ms + (is_calm(ltc) ? 0U : ltc->cycle.dither >> 13U),
-                                 ltc->cycle.scan_ms, config_of(ltc)->scan_period_ms);
+    const uint32_t left_ms = bms_time_left(ltc->snapshot->now_ms + (is_calm(ltc) ? 0U : ltc->cycle.dither >> 13U),
+                                           ltc->cycle.scan_ms, config_of(ltc)->scan_period_ms);
+    return 1000U * (LTC_RANDOM_INSTANTS ? max_u32(left_ms, ltc->cycle.rest_ms) : left_ms);
 }

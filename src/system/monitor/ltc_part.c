@@ -2,6 +2,7 @@
 #include "bms/monitor.h"
 
 #include "../../afe/ltc/ltc_readout.h"
+#include "../../protection/protection_private.h"
 #include "../pack_config.h"
 #include "monitor_shared.h"
 
@@ -98,6 +99,22 @@ static const char *cannot_bleed(const bms_ltc_config_t *config)
     return IS_NULL(config->diagnostics) ? ROM_STRING("ltc.diagnostics") : NULL;
 }
 
+/* A stall counts in a reading's refresh, and in the interval between two looks at it. */
+static void find_room(bms_ltc_t *ltc, const bms_pack_t *pack)
+{
+    if (!LTC_PLANS) {
+        return;
+    }
+    const bms_protection_config_t *limits = &pack_config(pack)->protection;
+    const uint32_t taken_ms =
+        pack->plan.tick_ms + ceil_us_to_ms(ltc->link.call_interval_us) + 2U * (uint32_t)ltc->checks.stall_ms;
+    ltc->room.cell_ms =
+        bms_protection_room_ms(&limits->electrical_timing, BMS_ELECTRICAL_DEADLINE_MS, taken_ms);
+    ltc->room.borrowed = limits->electrical_timing.ride_through_ms == 0;
+    ltc->room.gpio_ms =
+        bms_protection_room_ms(&limits->temperature_timing, BMS_TEMPERATURE_DEADLINE_MS, taken_ms);
+}
+
 static bms_status_t start_driver(bms_monitor_t *monitor, bms_pack_t *pack, const char **refused)
 {
     const bms_monitor_config_t *config = settings_of(monitor);
@@ -111,6 +128,10 @@ static bms_status_t start_driver(bms_monitor_t *monitor, bms_pack_t *pack, const
     const thermistors_t thermistors = thermistors_in(config);
     const unsigned gpios = 1U << config->supply_gpio >> 1 | bms_thermistors_gpios(&thermistors);
     ltc->layout.gpio_mask = (uint16_t)(ltc->layout.gpio_mask | gpios);
+    /* The diagnostics have deadlines of their own. On a slow task, protection runs in every step anyway. */
+    const bool slow = config->ltc.periodic && pack_config(pack)->call_interval_us >= 1000UL * ACTING_MS;
+    pack_limit_tick(pack, slow ? 1U : ACTING_MS - 1U);
+    find_room(ltc, pack);
     return bms_ltc_start(ltc, refused);
 }
 
@@ -120,15 +141,16 @@ static void claim(const void *config, bms_pack_t *pack)
     bms_monitor_claim(&thermistors, pack);
 }
 
-static void declare(const bms_monitor_t *monitor, bms_pack_t *pack, uint32_t busy_us)
+static void declare(const bms_monitor_t *monitor, bms_pack_t *pack, uint32_t busy_us, bool final)
 {
     const bms_ltc_timing_t *timing = &monitor->ltc.timing;
-    bms_source_t source = {BMS_CELL_UV, timing->cell_ms, timing->startup_ms, busy_us};
+    /* A refresh time cannot be taken back, and that of a first plan may still shrink. */
+    bms_source_t source = {BMS_CELL_UV, final ? timing->cell_ms : 1U, timing->startup_ms, busy_us};
 
     bms_pack_declare(pack, &source);
     if (monitor->ltc.gpios.listener != NULL) {
         source.quantity = BMS_TEMPERATURE_CDEG;
-        source.refresh_ms = timing->gpio_ms;
+        source.refresh_ms = final ? timing->gpio_ms : 1U;
         source.busy_us = 0;
         bms_pack_declare(pack, &source);
     }
@@ -155,11 +177,7 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     }
     monitor->chips = (bms_chips_t){&monitor->ltc, describe, bleed, cannot_bleed(&settings_of(monitor)->ltc)};
     pack->chips = &monitor->chips;
-    declare(monitor, pack, monitor->ltc.timing.busy_us);
-    /* The diagnostics have deadlines of their own. On a slow task, protection runs in every step anyway. */
-    const bool slow =
-        settings_of(monitor)->ltc.periodic && pack_config(pack)->call_interval_us >= 1000UL * ACTING_MS;
-    pack_limit_tick(pack, slow ? 1U : ACTING_MS - 1U);
+    declare(monitor, pack, monitor->ltc.timing.busy_us, settings_of(monitor)->ltc.timing != NULL);
     return BMS_OK;
 }
 
@@ -168,6 +186,7 @@ static bms_status_t start(void *state, bms_pack_t *pack, const char **refused)
 {
     bms_monitor_t *monitor = state;
     bms_ltc_t *ltc = &monitor->ltc;
+    bms_status_t status = BMS_OK;
 
     if (settings_of(monitor)->ltc.timing != NULL) {
         return BMS_OK;
@@ -175,11 +194,11 @@ static bms_status_t start(void *state, bms_pack_t *pack, const char **refused)
     const uint32_t declared_us = ltc->timing.busy_us;
     ltc->link.others_us = pack->busy_us - declared_us;
     ltc->checks.stall_ms = saturate_u16(ceil_us_to_ms(bms_pack_declare_rare(pack, 0)));
-    if (ltc->link.others_us == 0 && ltc->checks.stall_ms == 0) {
-        return BMS_OK;
+    if (ltc->link.others_us != 0 || ltc->checks.stall_ms != 0) {
+        find_room(ltc, pack);
+        status = bms_ltc_plan(ltc, refused);
     }
-    const bms_status_t status = bms_ltc_plan(ltc, refused);
-    declare(monitor, pack, ltc->timing.busy_us - declared_us);
+    declare(monitor, pack, ltc->timing.busy_us - declared_us, true);
     return status;
 }
 

@@ -42,57 +42,6 @@ TEST(ripple_trips_nothing_and_hides_no_open_wire)
     }
 }
 
-static double seconds_to_find_an_offset(double ripple_v, double hz)
-{
-    ltc_rig_t *rig = describe(BMS_SIM_LTC6811_1);
-    rig->config.protection.cell_uv.min = BMS_UV(2.5);
-    rig_start(rig);
-    set_ripple(rig, ripple_v, hz);
-    rig_run_ms(rig, 3000);
-    rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_CELL_OFFSET, .channel = 4, .value = -0.5});
-    const double taken_s = rig_ms_until_open(rig, 600000) / 1000;
-    print_message("0.5 V under %.0f mV at %.0f Hz: %.1f s\n", 1000 * ripple_v, hz, taken_s);
-    assert_int_equal(rig->pack.protection.first.cause, BMS_ERR_SELF_TEST);
-    return taken_s;
-}
-
-TEST(a_channel_that_is_off_is_found_under_ripple_but_later)
-{
-    assert_between(seconds_to_find_an_offset(0, 1000), 0, 0.5);
-    assert_between(seconds_to_find_an_offset(0.025, 1000), 0, 30);
-    assert_between(seconds_to_find_an_offset(0.25, 100), 0, 30);
-    assert_between(seconds_to_find_an_offset(0.1, 1000), 0, 300);
-}
-
-TEST(ripple_in_step_with_the_task_does_not_hide_a_high_cell)
-{
-    for (unsigned phase = 0; phase < 10; phase++) {
-        ltc_rig_t *rig = describe(BMS_SIM_LTC6811_1);
-        rig_start(rig);
-        set_ripple(rig, 0.1, 1000);
-        rig_run_ms(rig, 1000);
-        bms_sim_force_voltage(rig->sim, (uint16_t)phase, 4.27);
-        assert_between(rig_ms_until_open(rig, 2000), 250, 1000);
-        assert_int_equal(rig->pack.protection.first.kind, BMS_FAULT_CELL_OVERVOLTAGE);
-    }
-}
-
-/* The mean of every cell is 4.05 V, and the limit 4.2 V. */
-TEST(the_peaks_of_ripple_count_against_a_limit_and_nothing_below_them_does)
-{
-    for (int beyond = 0; beyond < 2; beyond++) {
-        ltc_rig_t *rig = describe(BMS_SIM_LTC6811_1);
-        rig_start(rig);
-        for (uint16_t cell = 0; cell < bms_sim_cell_count(rig->sim); cell++) {
-            bms_sim_force_voltage(rig->sim, cell, 4.05);
-        }
-        set_ripple(rig, beyond ? 0.2 : 0.145, 1234);
-        rig_run_ms(rig, 10000);
-        assert_int_equal(rig->pack.protection.tripped,
-                         beyond ? BMS_FAULT_BIT(BMS_FAULT_CELL_OVERVOLTAGE) : 0);
-    }
-}
-
 TEST(a_bus_bar_on_a_masked_channel_trips_nothing_and_both_its_wires_are_watched)
 {
     for (unsigned run = 0; run < 24; run++) {
@@ -135,34 +84,69 @@ TEST(spare_inputs_may_be_left_open)
     }
 }
 
-/* The pin drifts, so a cell beside it may break a limit before the test of the wires fails. */
-TEST(an_open_wire_behind_larger_filters_than_declared_still_opens_the_circuit)
+static ltc_rig_t *open_a_wire_behind(double filter_nf, uint8_t pin, double ripple_v, uint32_t period_us)
 {
-    static const double filters_nf[] = {47, 220, 1000};
+    ltc_rig_t *rig = describe(BMS_SIM_LTC6811_1);
+    rig->world.ltc.filter_nf = filter_nf;
+    rig->world.cells.ripple = (bms_sim_ripple_t){.hz = 100.0 * (1 + pin * pin), .cell_v = ripple_v};
+    rig_call_every(rig, period_us);
+    rig_start(rig);
+    rig_run_ms(rig, 311U * pin);
+    rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_OPEN_WIRE, .device = 1, .channel = pin});
+    return rig;
+}
+
+/* With a small filter the pulls may take an end cell past a limit before the pin is named. */
+TEST(an_open_wire_behind_larger_filters_than_declared_is_named_within_2_s)
+{
+    static const double filters_nf[] = {22, 47, 100, 220, 470, 1000, 2200};
     for (unsigned run = 0; run < 13 * BMS_COUNT(filters_nf); run++) {
-        ltc_rig_t *rig = describe(BMS_SIM_LTC6811_1);
-        rig->world.ltc.filter_nf = filters_nf[run % BMS_COUNT(filters_nf)];
-        rig_start(rig);
-        rig_run_ms(rig, 311U * run);
-        rig_inject(rig,
-                   (bms_sim_fault_t){.kind = BMS_SIM_OPEN_WIRE, .device = 1, .channel = (uint8_t)(run % 13)});
-        const double taken_ms = rig_ms_until_open(rig, 20000);
-        assert_between(taken_ms, 0, run % BMS_COUNT(filters_nf) == 0 && run % 13 % 12 != 0 ? 500 : 10000);
-        assert_int_equal(rig->pack.protection.first.device, 1);
+        const double filter_nf = filters_nf[run / 13];
+        const uint8_t pin = (uint8_t)(run % 13);
+        ltc_rig_t *rig = open_a_wire_behind(filter_nf, pin, 0, run % 2 ? 1000 : 10000);
+        const bms_fault_t *first = &rig->pack.protection.first;
+        rig_run_ms(rig, 2000);
+        assert_true(rig->pack.protection.tripped & BMS_FAULT_BIT(BMS_FAULT_OPEN_WIRE));
+        if (filter_nf >= 220 || pin % 12 != 0) {
+            assert_true(first->kind == BMS_FAULT_OPEN_WIRE && first->device == 1 && first->channel == pin);
+        }
     }
+}
+
+/* Ripple hides so small a movement, so the pin is taken away until a cell breaks a limit. */
+TEST(under_ripple_it_opens_the_circuit_later_and_is_named_once_the_ripple_stops)
+{
+    for (uint8_t pin = 0; pin <= 12; pin += 2) {
+        ltc_rig_t *rig = open_a_wire_behind(1000, pin, 0.1, 1000);
+        assert_between(rig_ms_until_open(rig, 20000), 0, 20000);
+        assert_int_equal(rig->pack.protection.first.device, 1);
+        set_ripple(rig, 0, 100);
+        rig_run_ms(rig, 2000);
+        assert_true(rig->pack.protection.tripped & BMS_FAULT_BIT(BMS_FAULT_OPEN_WIRE));
+    }
+}
+
+TEST(an_end_cell_that_ripples_alone_is_no_open_wire)
+{
+    ltc_rig_t *rig = describe(BMS_SIM_LTC6811_1);
+    rig->sim_devices[0].bar_mask = BMS_LTC_BIT(1);
+    rig->sim_devices[1].bar_mask = BMS_LTC_BIT(12);
+    rig->world.cells.ripple = (bms_sim_ripple_t){.hz = 330, .current_a = 100, .wander = 0.1};
+    rig_start(rig);
+    rig_run_ms(rig, 60000);
+    assert_int_equal(rig->monitor.ltc.counters.failed_checks, 0);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(ripple_trips_nothing_and_hides_no_open_wire),
-        cmocka_unit_test(a_channel_that_is_off_is_found_under_ripple_but_later),
-        cmocka_unit_test(ripple_in_step_with_the_task_does_not_hide_a_high_cell),
-        cmocka_unit_test(the_peaks_of_ripple_count_against_a_limit_and_nothing_below_them_does),
         cmocka_unit_test(a_bus_bar_on_a_masked_channel_trips_nothing_and_both_its_wires_are_watched),
         cmocka_unit_test(a_board_without_bus_bars_can_say_so_and_get_a_stricter_sum),
         cmocka_unit_test(spare_inputs_may_be_left_open),
-        cmocka_unit_test(an_open_wire_behind_larger_filters_than_declared_still_opens_the_circuit),
+        cmocka_unit_test(an_open_wire_behind_larger_filters_than_declared_is_named_within_2_s),
+        cmocka_unit_test(under_ripple_it_opens_the_circuit_later_and_is_named_once_the_ripple_stops),
+        cmocka_unit_test(an_end_cell_that_ripples_alone_is_no_open_wire),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -93,6 +93,7 @@ TEST(the_round_counts_in_the_reaction_time)
     }
     ltc_rig_t *rig = DESCRIBE(BMS_SIM_LTC6811_1, SHARING);
     rig->monitor_config.ltc.mux_inputs_per_scan = 1;
+    rig->monitor_config.ltc.scan_period_ms = 30;
     assert_refuses(rig_init(rig, &refused), "protection.temperature_timing");
 }
 

@@ -163,15 +163,65 @@ TEST(a_cell_is_bled_for_70_percent_of_the_time_and_no_reading_goes_stale)
     }
 }
 
-TEST(without_multiplexers_the_scan_period_gives_that_share)
+TEST(so_it_is_without_multiplexers)
 {
-    ltc_rig_t *rig = describe(1000, 800);
-    rig->monitor_config.ltc.multiplexing = NULL;
-    rig->monitor_config.ltc.muxes = NULL;
-    rig->monitor_config.ltc.mux_count = 0;
-    rig->monitor_config.ltc.scan_period_ms = 80;
-    rig->monitor_config.thermistor_mask = BMS_LTC_FIRST(5);
-    check_bleed_share(rig);
+    for (unsigned variant = 0; variant < 4; variant++) {
+        ltc_rig_t *rig = describe(PERIODS_US[variant % 3], 800);
+        rig->monitor_config.ltc.multiplexing = NULL;
+        rig->monitor_config.ltc.muxes = NULL;
+        rig->monitor_config.ltc.mux_count = 0;
+        rig->monitor_config.ltc.scan_period_ms = variant == 3 ? 80 : 0;
+        rig->monitor_config.thermistor_mask = BMS_LTC_FIRST(5);
+        check_bleed_share(rig);
+    }
+}
+
+/* Release 1.0 accepted these, with little to spare. */
+TEST(a_ride_through_that_only_just_fits_is_accepted_and_keeps_the_deadline)
+{
+    for (unsigned onset = 0; onset < 8; onset++) {
+        ltc_rig_t *rig = onset % 2 ? rig_describe(BMS_SIM_LTC6813, 1) : rig_describe(BMS_SIM_LTC6811_1, 12);
+        bms_ltc_config_t *ltc = &rig->monitor_config.ltc;
+        rig_call_every(rig, 10000);
+        rig->config.protection.electrical_timing.ride_through_ms = 250;
+        ltc->periodic = onset % 2 == 0;
+        ltc->mode = onset % 2 ? BMS_LTC_27KHZ : BMS_LTC_7KHZ;
+        ltc->scan_period_ms = onset % 2 ? 7 : 0;
+        ltc->bleeding = onset % 2 ? NULL : &bms_ltc_bleeding;
+        rig_start(rig);
+        rig_run_ms(rig, 23U * onset);
+        bms_sim_force_voltage(rig->sim, 3, 4.3);
+        rig_run_ms(rig, 250);
+        bms_sim_force_voltage(rig->sim, 3, 3.7);
+        rig_run_ms(rig, 1000);
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_BIT_ERRORS, .value = 1e-4});
+        bms_sim_force_voltage(rig->sim, 3, 4.3);
+        assert_between(rig_ms_until_open(rig, 1000), 0, 500);
+    }
+}
+
+TEST(a_diagnosis_is_not_followed_by_a_fault_of_the_multiplexers)
+{
+    ltc_rig_t *rig = describe(10000, 800);
+    rig_start(rig);
+    rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_OPEN_WIRE, .device = 2, .channel = 4});
+    rig_run_ms(rig, 3000);
+    assert_int_equal(rig->pack.protection.tripped, BMS_FAULT_BIT(BMS_FAULT_OPEN_WIRE));
+    assert_int_equal(rig_sensor_status(rig, 2 * 24), BMS_ERR_OPEN_WIRE);
+}
+
+/* The scan that first reads it only casts suspicion, so the next must not wait for multiplexers or bleeding.
+ */
+TEST(a_low_supply_is_named_before_the_shortest_ride_through_is_over)
+{
+    for (unsigned onset = 0; onset < 80; onset++) {
+        ltc_rig_t *rig = describe(2000, 700);
+        rig_start(rig);
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_ANALOG_SUPPLY,
+                                          .at_us = bms_sim_now_us(rig->sim) + 2100U * onset});
+        bleed_for(rig, 700);
+        assert_int_equal(rig->pack.protection.first.kind, BMS_FAULT_MONITOR_CHIP);
+    }
 }
 
 TEST(with_dma_and_a_task_that_sleeps_steps_take_under_15_percent)
@@ -231,7 +281,9 @@ TEST(the_unos_sketch_has_the_timing_that_init_works_out)
     ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6813, 1);
 
     assert_int_equal(rig_init(rig, NULL), BMS_OK);
-    assert_int_equal(bench_16s_init(&rig->pack, &uno, bms_sim_hal(rig->sim), NULL), BMS_OK);
+    bms_hal_t hal = *bms_sim_hal(rig->sim);
+    hal.delay_us = NULL; /* An AVR makes no random delays. */
+    assert_int_equal(bench_16s_init(&rig->pack, &uno, &hal, NULL), BMS_OK);
     const bms_monitor_t *monitor = rig->pack.config->parts[0].state;
     const bms_ltc_timing_t *timing = &monitor->ltc.timing;
     print_message("UNO_TIMING {%u, %u, %u, %u, %u, %u, %u, %u}\n", timing->busy_us, timing->cycle_ms,
@@ -247,7 +299,10 @@ int main(void)
         cmocka_unit_test(it_meets_them_with_100_nf_from_a_1_ms_task),
         cmocka_unit_test(with_dma_and_100_nf_an_open_wire_is_found_in_time_beside_a_part_that_blocks),
         cmocka_unit_test(a_cell_is_bled_for_70_percent_of_the_time_and_no_reading_goes_stale),
-        cmocka_unit_test(without_multiplexers_the_scan_period_gives_that_share),
+        cmocka_unit_test(so_it_is_without_multiplexers),
+        cmocka_unit_test(a_ride_through_that_only_just_fits_is_accepted_and_keeps_the_deadline),
+        cmocka_unit_test(a_diagnosis_is_not_followed_by_a_fault_of_the_multiplexers),
+        cmocka_unit_test(a_low_supply_is_named_before_the_shortest_ride_through_is_over),
         cmocka_unit_test(with_dma_and_a_task_that_sleeps_steps_take_under_15_percent),
         cmocka_unit_test(a_multiplexer_that_misses_its_byte_once_costs_no_reading),
         cmocka_unit_test(timing_that_is_brought_along_protects_in_the_same_way),

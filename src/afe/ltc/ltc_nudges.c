@@ -1,0 +1,70 @@
+/*
+ * Open wires behind filters that are larger than declared. The test's current then moves an open pin too
+ * little for the datasheet's test, but it does move it, by the same amount each time, while the other
+ * channels stay where the scan has just found them. Neither ripple nor a load does that.
+ */
+#include "ltc_checks.h"
+
+/* In codes. A conversion moves a pin with 2.5 µF by about this. */
+#define LEAST_NUDGE 150U
+#define PROVING_NUDGES 9U
+/* Two cells that move apart count once more for each 150 mV, so that the pin is named before they trip. */
+#define HEAVY_NUDGE 1500U
+/* Ripple moves the other channels by more than a third as much, if there are this many in all. */
+#define NUDGE_PER_REST 3U
+#define LEAST_CELLS 6U
+
+void bms_ltc_note_nudge(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code)
+{
+    const int32_t moved = bms_ltc_movement(ltc, device, channel, code);
+    const int32_t rise = ltc->checks.pulled_up ? moved : -moved;
+    if (rise > device->seen.rise) {
+        device->seen.rise = (uint16_t)rise;
+        device->seen.top = (uint8_t)(channel + 1U);
+    } else if (-rise > device->seen.drop) {
+        device->seen.drop = (uint16_t)-rise;
+        device->seen.base = (uint8_t)channel;
+    }
+}
+
+/* A pin moves the cells on both its sides, if it has them. */
+static uint8_t find_pin(const bms_ltc_device_t *device)
+{
+    const bool dropped = device->seen.drop >= LEAST_NUDGE;
+    if (device->seen.rise >= LEAST_NUDGE) {
+        return dropped || !has_cell(device, device->seen.top) ? device->seen.top : BMS_NOWHERE;
+    }
+    return dropped && (device->channels << 1 >> device->seen.base & 1U) == 0 ? device->seen.base
+                                                                             : BMS_NOWHERE;
+}
+
+static void count_nudge(bms_ltc_t *ltc, bms_ltc_device_t *device)
+{
+    const unsigned size = (unsigned)device->seen.rise + device->seen.drop;
+    const uint8_t pin = find_pin(device);
+
+    /* Where the others have moved as well, the test says nothing. */
+    if (size >= LEAST_NUDGE && device->seen.movement - size > size / NUDGE_PER_REST) {
+        return;
+    }
+    if (pin == BMS_NOWHERE || pin != device->nudge.pin || distance(size, device->nudge.size) > size / 4U) {
+        device->nudge.count = 0;
+    }
+    if (pin != BMS_NOWHERE && bms_count_bits(device->channels) >= LEAST_CELLS) {
+        const bool both_sides = device->seen.rise >= LEAST_NUDGE && device->seen.drop >= LEAST_NUDGE;
+        const unsigned count = device->nudge.count + 1U + (both_sides ? size / HEAVY_NUDGE : 0);
+        device->nudge.count = (uint8_t)min_u32(count, PROVING_NUDGES);
+        ltc->checks.nudged = true;
+    }
+    device->nudge.pin = pin;
+    device->nudge.size = (uint16_t)size;
+}
+
+uint8_t bms_ltc_nudged_pin(bms_ltc_t *ltc, bms_ltc_device_t *device)
+{
+    /* The second test of a cycle has no scan to compare with. */
+    if (!ltc->checks.is_second) {
+        count_nudge(ltc, device);
+    }
+    return device->nudge.count == PROVING_NUDGES ? device->nudge.pin : BMS_NOWHERE;
+}
