@@ -81,6 +81,14 @@ class Monitor(PortCase):
                 self.assertRegex(last, r"circuit closed\n.* 0 late calls")
                 self.assertAlmostEqual(trace.falls(SHUTDOWN)[0], 3, delta=0.02)
 
+    def test_it_runs_adbms6830_chips(self):
+        pack = self.write("adbms.ini", "[pack]\nbase = bench-16s\n[monitor]\nchip = adbms6830\ndevices = 2\n"
+                                       "unused_channels = none\n[supply]\nenabled = no\n")
+        done = self.monitor("adbms 2.2:open-wire:1:5", 3, "--pack", pack, *LINES, "--log", "log.csv")
+        self.assert_true_readings(self.trace(), self.log()[1], tolerance_c=0.4)
+        self.assert_opens_in_time(self.trace(), 2.2, "open wire")
+        self.assertIn("FAULT: open_wire, first at cell 21 on device 2", done.stdout)
+
     def test_bmstool_reads_the_log(self):
         self.monitor("bench 1.5:ntc-open", 3, "--log", "log.csv")
         self.assertEqual((self.log()[-1]["temperature1_C"], self.log()[-1]["faults"]), ("", "sensor"))

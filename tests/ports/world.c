@@ -22,6 +22,8 @@ static const bms_sim_config_t FORMULA = {
             .each = {.channel_mask = 0x3DF, .thermistor_mask = 0x7},
             .ntc = {.series_ohm = 22000}},
 };
+static const bms_sim_config_t ADBMS = {
+    .ltc = {.chip = BMS_SIM_ADBMS6830, .device_count = 2, .each = {.thermistor_mask = 0xF}}};
 static const bms_sim_config_t BQ = {.ltc = {.chip = BMS_SIM_BQ76952, .device_count = 1}, .bq = {.crc = true}};
 static const bms_sim_power_config_t SUPPLY = {
     .switches = {[BMS_SIM_POSITIVE] = {.pin = BMS_PIN(RELAY_PIN)}},
@@ -122,20 +124,26 @@ static void pin_changed(void *state, bms_sim_t *sim, uint8_t pin, bool high)
     world_note("pin %u %d", pin, high);
 }
 
+static const bms_sim_config_t *world_named(const char *script)
+{
+    if (strncmp(script, "bench", 5) == 0) {
+        return &BENCH;
+    }
+    if (strncmp(script, "adbms", 5) == 0) {
+        return &ADBMS;
+    }
+    return strncmp(script, "bq", 2) == 0 ? &BQ : &FORMULA;
+}
+
 void world_start(const char *script, FILE *trace, board_verb_t *board_verb)
 {
     static const bms_sim_plant_t plant = {.advance = advance, .pin_changed = pin_changed};
-    const bool is_bench = strncmp(script, "bench", 5) == 0;
-    const bool is_bq = strncmp(script, "bq", 2) == 0;
+    const bool is_bench = world_named(script) == &BENCH;
     bms_sim_power_t *power;
     trace_file = trace;
     own_verb = board_verb;
     events = script + strcspn(script, " ");
-    if (bms_sim_create(&world,
-                       is_bench ? &BENCH
-                       : is_bq  ? &BQ
-                                : &FORMULA,
-                       NULL) != BMS_OK ||
+    if (bms_sim_create(&world, world_named(script), NULL) != BMS_OK ||
         (is_bench && bms_sim_power_attach(&power, world, &SUPPLY, NULL) != BMS_OK) ||
         bms_sim_attach(world, &plant, 1) == NULL) {
         abort();

@@ -7,7 +7,7 @@
 
 static void take_cells(bms_adbms_t *adbms, bms_adbms_device_t *device, uint8_t *group)
 {
-    const unsigned first = (adbms->link.group - GROUP_ACA) * WORDS_PER_GROUP;
+    const unsigned first = (unsigned)(adbms->link.group - GROUP_ACA) * WORDS_PER_GROUP;
     bms_reading_t *reading = &adbms->snapshot->config->cells[device->first_cell];
     uint8_t *unloaded = &device->wires.unloaded[first];
 

@@ -67,7 +67,7 @@ static bms_status_t lay_out(bms_adbms_t *adbms, const char **refused)
         adbms->cycle.probes =
             adbms->cycle.probes || (!config->gaps_are_bars && bms_adbms_needs_probe((unsigned)channels));
         for (unsigned group = 0; channels >> (WORDS_PER_GROUP * group) != 0; group++) {
-            adbms->cycle.groups |= (uint8_t)(1U << group);
+            adbms->cycle.groups = (uint8_t)(adbms->cycle.groups | 1U << group);
         }
     }
     return cells == adbms->snapshot->config->cell_count ? BMS_OK

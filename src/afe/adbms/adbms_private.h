@@ -65,8 +65,8 @@ struct bms_adbms_multiplexing_code {
     adbms_stage_t *next_of_switching;
 };
 
-#define EACH_DEVICE(device, adbms)                              \
-    for (bms_adbms_device_t *device = (adbms)->config->devices; \
+#define EACH_DEVICE(device, adbms)                                 \
+    for (bms_adbms_device_t * (device) = (adbms)->config->devices; \
          (device) != (adbms)->config->devices + (adbms)->config->device_count; (device)++)
 
 /* Requests; see adbms_link.c. As the frame ends, the lane's timer gets at least `duration_us`. */

@@ -2,46 +2,11 @@
  * Finds the worst-case times by running the driver itself on a make-believe bus, where frames are empty and
  * every call comes as late as it may. So no formula can drift from the schedule.
  */
+#include "../isospi/isospi_dry_bus.h"
 #include "ltc_private.h"
 
 /* Enough for each kind of diagnostic to have a turn. */
 #define CYCLES 16U
-
-typedef struct {
-    const bms_ltc_t *ltc;
-    uint32_t now_us;
-    uint32_t free_us;
-    bool dma;
-} bus_t;
-
-static uint32_t bus_now_us(void *context)
-{
-    return ((const bus_t *)context)->now_us;
-}
-
-static void bus_delay_us(void *context, uint16_t duration_us)
-{
-    ((bus_t *)context)->now_us += duration_us;
-}
-
-static bms_status_t bus_poll(void *context, uint8_t number)
-{
-    const bus_t *bus = context;
-    (void)number;
-    return bus->now_us < bus->free_us ? BMS_PENDING : BMS_OK;
-}
-
-static bms_status_t bus_transfer(void *context, uint8_t number, uint8_t *data, uint16_t size)
-{
-    bus_t *bus = context;
-    (void)data;
-
-    bus->free_us = bus->now_us + bms_ltc_frame_us(bus->ltc, size);
-    if (!bus->dma) {
-        bus->now_us = bus->free_us;
-    }
-    return bus_poll(bus, number);
-}
 
 /* When a call comes at the latest that was asked for at a time. */
 static uint32_t late_us(const bms_ltc_t *ltc, uint32_t time_us)
@@ -52,7 +17,7 @@ static uint32_t late_us(const bms_ltc_t *ltc, uint32_t time_us)
 }
 
 /* Returns the longest cycle, and raises `scan_ms` to the longest scan. */
-static uint32_t time_cycles(bms_ltc_t *ltc, bus_t *bus, ltc_cycles_t *cycles)
+static uint32_t time_cycles(bms_ltc_t *ltc, dry_bus_t *bus, ltc_cycles_t *cycles)
 {
     uint32_t longest_ms = 0;
     for (unsigned count = 0; count <= CYCLES;) {
@@ -101,13 +66,9 @@ void bms_ltc_rehearse(bms_ltc_t *ltc, ltc_cycles_t *cycles)
 {
     const bms_hal_t *real_hal = ltc->hal;
     bms_snapshot_t *real_snapshot = ltc->snapshot;
-    bus_t bus = {.ltc = ltc, .dma = real_hal->spi_poll != NULL};
+    dry_bus_t bus;
     bms_snapshot_t snapshot = {.config = real_snapshot->config};
-    const bms_hal_t hal = {.context = &bus,
-                           .now_us = bus_now_us,
-                           .delay_us = real_hal->delay_us != NULL ? bus_delay_us : NULL,
-                           .spi_transfer = bus_transfer,
-                           .spi_poll = bus_poll};
+    const bms_hal_t hal = dry_bus_hal(&bus, real_hal, ltc->link.bytes_us);
 
     ltc->hal = &hal;
     ltc->snapshot = &snapshot;
