@@ -1,6 +1,6 @@
 """home-16s through 30 days of sun and cloud, with an offset sensor and a restart at noon of day 20.
 
-It runs the hardest case. With BMS_EVERY_MONTH set, it runs each ignored limit with either offset.
+It runs the case with the highest cell. With BMS_EVERY_MONTH set, it runs each ignored limit with either offset.
 """
 import itertools
 import os
