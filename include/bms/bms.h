@@ -10,6 +10,7 @@
 #include "bms/adbms_monitor.h"
 #include "bms/analog.h"
 #include "bms/balancing.h"
+#include "bms/bq.h"
 #include "bms/button.h"
 #include "bms/can.h"
 #include "bms/can_input.h"

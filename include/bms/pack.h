@@ -111,6 +111,9 @@ typedef struct {
 
 /** @private What `init` has worked out. It is sealed, so that a flipped bit shows. */
 typedef struct {
+    /** @private Set by a part whose chip has switches. It follows each writing of the pins. */
+    void (*drive_chip)(void *chip, const bms_pack_t *pack, uint8_t granted_roles);
+    void *chip;               /**< @private For that function. */
     uint16_t tick_ms;         /**< @private How often protection runs. */
     uint8_t listens;          /**< @private A bit for each CAN bus whose frames a part wants. */
     uint8_t output_count;     /**< @private */

@@ -1,5 +1,7 @@
 #include "bms/hal.h"
 
+#include "chip_pin.h"
+
 static bool is_inverted(bms_pin_t pin)
 {
     return (pin & BMS_PIN_INVERTED(0)) == BMS_PIN_INVERTED(0);
@@ -9,6 +11,10 @@ bms_status_t bms_hal_set_pin(const bms_hal_t *hal, bms_pin_t pin, bool active)
 {
     if (pin == 0) {
         return BMS_OK;
+    }
+    /* Only a pack's output stage reaches a chip's switch, and without one it is open. */
+    if (is_chip_pin(pin)) {
+        return active ? BMS_ERR_HAL : BMS_OK;
     }
     if (hal->pin_write == NULL) {
         return BMS_ERR_HAL;

@@ -1,5 +1,6 @@
 /* The output stage: the one place that drives a pin that lets current flow. */
 #include "../hal/arith.h"
+#include "../hal/chip_pin.h"
 #include "supervisor.h"
 
 #define ROLE_BIT(role) (1U << (role))
@@ -31,9 +32,14 @@ OUT_OF_LINE bool bms_outputs_add(bms_pack_t *pack, bms_pin_t pin, bms_pin_role_t
     return true;
 }
 
+static FOLDED bool has_chip(const bms_pack_t *pack)
+{
+    return may_have_rank(pack_config(pack), RANK_BQ) && pack->plan.drive_chip != NULL;
+}
+
 bool bms_outputs_write(bms_pack_t *pack, bms_pin_t pin, bool active, uint8_t index)
 {
-    if (bms_hal_set_pin(pack->hal, pin, active) == BMS_OK) {
+    if (bms_hal_set_pin(pack->hal, pin, active) == BMS_OK || (has_chip(pack) && is_chip_pin(pin))) {
         return true;
     }
     pack->hal_errors++;
@@ -93,6 +99,9 @@ static void drive_roles(bms_pack_t *pack, uint8_t granted)
     }
     if (close) {
         drive_shutdown_pin(pack, true);
+    }
+    if (has_chip(pack)) {
+        pack->plan.drive_chip(pack->plan.chip, pack, granted);
     }
     /* Without switches of the stage's own, current can flow whenever protection allows it. */
     const uint8_t conducting = (present & PATHS) != 0 ? active : granted;

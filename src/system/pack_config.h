@@ -10,11 +10,12 @@
 enum {
     RANK_VEHICLE_SOC = -32, /* It only listens. */
     /* These measure. The brief ones come first, while bms_pack::now_us is fresh. */
-    RANK_CAN_INPUT = -16,
+    RANK_CAN_INPUT = -17,
     RANK_COORDINATOR,
     RANK_CELL_NODES,
     RANK_ANALOG,
     RANK_MONITOR,
+    RANK_BQ,
     /* These request, estimate and switch. */
     RANK_BUTTON,
     RANK_CONSOLE,

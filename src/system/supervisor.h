@@ -64,6 +64,12 @@ static inline uint16_t longest_tick_ms(const bms_pack_config_t *config)
     return (uint16_t)(tick_ms != 0 ? tick_ms : 1U);
 }
 
+/* Whether the output at this place of the plan is active. The first is the shutdown pin. */
+static inline bool is_output_active(const bms_pack_t *pack, uint8_t place, uint8_t granted_roles)
+{
+    return (place == 0 || pack->wishes[place]) && (granted_roles & pack->plan.outputs[place].role_bit) != 0;
+}
+
 #ifdef ARDUINO_ARCH_AVR
 #define RECEIVES(config, i) ((config)->part_count > (i) && (config)->parts[i].type->receive != NULL)
 
@@ -73,8 +79,19 @@ static FOLDED bool may_listen(const bms_pack_config_t *config)
     return RECEIVES(config, 0) || RECEIVES(config, 1) || RECEIVES(config, 2) || RECEIVES(config, 3) ||
            RECEIVES(config, 4) || RECEIVES(config, 5) || RECEIVES(config, 6) || config->part_count > 7;
 }
+
+#define HAS_RANK(config, i, wanted) ((config)->part_count > (i) && (config)->parts[i].type->rank == (wanted))
+
+/* The same for the code that only one kind of part needs. */
+static FOLDED bool may_have_rank(const bms_pack_config_t *config, int8_t rank)
+{
+    return HAS_RANK(config, 0, rank) || HAS_RANK(config, 1, rank) || HAS_RANK(config, 2, rank) ||
+           HAS_RANK(config, 3, rank) || HAS_RANK(config, 4, rank) || HAS_RANK(config, 5, rank) ||
+           HAS_RANK(config, 6, rank) || config->part_count > 7;
+}
 #else
 #define may_listen(config) true
+#define may_have_rank(config, rank) true
 #endif
 
 /* receive.c */

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "bms/active_balancer.h"
+#include "bms/bq.h"
 #include "bms/charger.h"
 #include "bms/estimator.h"
 #include "bms/fan.h"
@@ -27,6 +28,7 @@ typedef struct {
     union {
         bms_active_balancer_t active_balancer;
         bms_balancing_t balancing;
+        bms_bq_t bq;
         bms_charger_t charger;
         bms_estimator_t estimator;
         bms_fan_t fan;
@@ -71,6 +73,7 @@ static bms_status_t try_part(trial_t *trial, const bms_pack_t *pack, const bms_p
         trial->pack.snapshot.config = &no_readings;
         break;
     case RANK_ACTIVE_BALANCER:
+    case RANK_BQ:
     case RANK_CHARGER:
     case RANK_FAN:
     case RANK_INVERTER:

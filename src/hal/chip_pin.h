@@ -1,0 +1,12 @@
+/* Pins that are not the port's, but switches that a monitor chip drives. bq.h has their numbers. */
+#ifndef BMS_CHIP_PIN_H
+#define BMS_CHIP_PIN_H
+
+#include "bms/hal.h"
+
+static inline bool is_chip_pin(bms_pin_t pin)
+{
+    return (pin & 0x400U) != 0;
+}
+
+#endif
