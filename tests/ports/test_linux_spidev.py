@@ -66,6 +66,17 @@ class Monitor(PortCase):
         with open(self.scratch / "log.csv") as file:
             return list(csv.DictReader(file))
 
+    def test_it_reads_a_bq_chip_over_i2c(self):
+        self.write("i2c", "")
+        pack = self.write("bq.ini", "[pack]\nsystem = controller\n[limits]\ncell_min_V = 3\ncell_max_V = 4.2\n"
+                                    "[monitor]\nchip = bq76952\ndevices = 1\ni2c_kHz = 100\n")
+        words = (MONITOR, "--pack", pack, "--duration", 3, "--log", "log.csv")
+        self.run_command(*map(str, words), "--spi", "spidev", status=1, **self.on_kernel("bq"))
+        self.run_command(*map(str, words), "--i2c", "i2c", **self.on_kernel("bq"))
+        row = self.log()[-1]
+        for cell in range(16):
+            self.assertAlmostEqual(float(row[f"cell{cell + 1}_V"]), 3.5 + 0.004 * (cell * 37 % 144), delta=0.001)
+
     def test_it_shows_and_logs_the_true_value_of_each_cell_and_sensor(self):
         for pack in PACKS:
             with self.subTest(pack):

@@ -10,8 +10,8 @@ static const option_t OPTIONS[] = {
     {.name = "--set", .value = "KEY=VALUE", .help = "change section.key of the pack file", .repeats = true},
     {.name = "--spi",
      .value = "DEVICE",
-     .help = "where the chips are, such as /dev/spidev0.0",
-     .required = true},
+     .help = "where the chips are, such as /dev/spidev0.0"},
+    {.name = "--i2c", .value = "DEVICE", .help = "the same for a BQ chip, such as /dev/i2c-1; its FETs are held off"},
     {.name = "--gpio",
      .value = "CHIP",
      .help = "where the outputs are, such as /dev/gpiochip0; without it nothing is switched"},
@@ -32,7 +32,7 @@ static const option_t OPTIONS[] = {
 };
 
 static const command_t MONITOR = {
-    .usage = "--pack NAME|FILE --spi DEVICE [OPTION]...",
+    .usage = "--pack NAME|FILE --spi|--i2c DEVICE [OPTION]...",
     .description =
         "Shows every cell and sensor of a pack until Ctrl-C, and opens the shutdown circuit on a fault, "
         "on exit and on a signal. A battery fault is a result, not an error. With --json it shows "

@@ -30,6 +30,7 @@ static void read_devices(rig_t *rig, const arguments_t *arguments)
     const bms_pin_t fault = rig->outputs[1] = read_line(arguments, "--fault-line", active_low);
     rig->devices = (bms_linux_config_t){
         .spi_device = option_text(arguments, "--spi"),
+        .i2c_device = option_text(arguments, "--i2c"),
         .gpio_chip = option_text(arguments, "--gpio"),
         .outputs = rig->outputs,
         .output_count = (uint8_t)((shutdown != 0) + (fault != 0)),
@@ -38,6 +39,9 @@ static void read_devices(rig_t *rig, const arguments_t *arguments)
         .storage_size = SECTOR_SIZE * SECTOR_COUNT,
         .watchdog_device = option_text(arguments, "--watchdog"),
     };
+    if ((rig->devices.spi_device == NULL) == (rig->devices.i2c_device == NULL)) {
+        usage_error("give either --spi or --i2c");
+    }
     if ((rig->devices.gpio_chip != NULL) != (shutdown != 0) ||
         (shutdown == 0 && (fault != 0 || active_low))) {
         usage_error("an output needs both --gpio and --shutdown-line");
@@ -117,11 +121,17 @@ static bool read_pack(rig_t *rig, settings_t *settings)
         return false;
     }
     rig->config.protection = rig->description->pack.protection;
-    if (current->min != 0 || current->max != 0) {
-        warn_at(NULL, 0, "no current is measured, so the limits on current and on charging do not apply");
-        *current = (bms_window_t){0};
+    const bool is_on_i2c = rig->description->chip->family == &FAMILY_BQ;
+    if (is_on_i2c != (rig->devices.i2c_device != NULL)) {
+        return settings_fail(settings, "monitor", "chip", "is read through %s", is_on_i2c ? "--i2c" : "--spi");
     }
-    rig->config.protection.charging_above_ma = 0;
+    if (rig->description->bq.shunt_uohm == 0) {
+        if (current->min != 0 || current->max != 0) {
+            warn_at(NULL, 0, "no current is measured, so the limits on current and on charging do not apply");
+        }
+        *current = (bms_window_t){0};
+        rig->config.protection.charging_above_ma = 0;
+    }
     rig->devices.spi_hz = 1000U * rig->description->plan.chips.spi_khz;
     list_parts(rig);
     return true;
@@ -143,6 +153,7 @@ static bool fail_device(const bms_linux_config_t *devices, const char *field, in
         const char *meaning; /* of that cause, where the kernel's words would mislead */
     } known[] = {
         {"linux.spi_device", devices->spi_device, "SPI device", EINVAL, "it has no mode 3"},
+        {"linux.i2c_device", devices->i2c_device, "I2C device", EOPNOTSUPP, "it speaks only SMBus"},
         {"linux.gpio_chip", devices->gpio_chip, "GPIO chip", EINVAL,
          "it has no such line, or Linux is older than 5.10"},
         {"linux.can_interface", devices->can_interface, "CAN interface", ENODEV,

@@ -121,6 +121,7 @@ typedef struct {
     int chip;
     chips_plan_t chips;
     bool diagnostics, open_spares;
+    uint16_t bq_filter_nf; /* which only the simulator needs */
     uint32_t mask; /* of keys that device_mask() reads */
     list_t addresses;
     struct {
@@ -208,6 +209,7 @@ struct description {
     bms_part_t parts[MOST_PARTS];
     bms_monitor_config_t monitor;
     bms_adbms_monitor_config_t adbms_monitor;
+    bms_bq_config_t bq;
     uint32_t channel_masks[MOST_DEVICES];
     uint16_t thermistor_masks[MOST_DEVICES];
     uint8_t addresses[MOST_DEVICES];

@@ -6,6 +6,7 @@
 #include "cli/memory.h"
 #include "cli/text.h"
 #include "model/fields.h"
+#include "pack/families/family.h"
 #include "pack/keys.h"
 
 const form_t NUMBER = {.kind = FORM_NUMBER};
@@ -103,6 +104,9 @@ char *form_spell(const form_t *form, stored_t stored, double value)
     case FORM_MASK:
         return spell_mask((uint32_t)value);
     case FORM_PIN:
+        if (fet_pin((bms_pin_t)value) != NULL) {
+            return copy_text(fet_pin((bms_pin_t)value)->in_c);
+        }
         return format_text("BMS_PIN%s(%u)", value >= BMS_PIN_INVERTED(0) ? "_INVERTED" : "",
                            (unsigned)value & UINT8_MAX);
     default:

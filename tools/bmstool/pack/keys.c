@@ -121,7 +121,7 @@ static double read_choices(const where_t *at, const form_t *form, const char *te
     return bits;
 }
 
-/* "22", "PB6" or "none"; after a '!' the pin is active when low. */
+/* "22", "PB6", "none" or the name of a FET; after a '!' the pin is active when low. */
 static double read_pin(const where_t *at, const char *text)
 {
     const bool inverted = *text == '!';
@@ -133,6 +133,11 @@ static double read_pin(const where_t *at, const char *text)
     const unsigned long number = strtoul(digits, &end, 10);
     if (text_same_name(text, "none")) {
         return 0;
+    }
+    for (const named_pin_t *named = FET_PINS; named->word != NULL; named++) {
+        if (text_same_name(text, named->word)) {
+            return named->pin;
+        }
     }
     if (!isdigit((unsigned char)*digits) || *end != '\0' ||
         number > (has_port ? PINS_PER_PORT - 1 : UINT8_MAX)) {

@@ -77,13 +77,25 @@ static void review_temperatures(const review_t *review)
     }
 }
 
+/* Such a chip's search for an open wire does not depend on a stated capacitance. */
+static bool has_bq_chip(const review_t *review)
+{
+    const char *chip = settings_text(review->settings, "monitor", "chip", "");
+    for (unsigned i = 0; i < MONITOR_CHIP.choice_count; i++) {
+        if (text_same_name(chip, MONITOR_CHIPS[i].word)) {
+            return MONITOR_CHIPS[i].family == &FAMILY_BQ;
+        }
+    }
+    return false;
+}
+
 static void review_chips(const review_t *review)
 {
     const char *select_pin = settings_text(review->settings, "board", "select_pin", "none");
     if (!settings_flag(review->settings, "monitor", "diagnostics", true)) {
         warn(review, "monitor", "diagnostics",
              "is off, so an open sense wire or a broken chip can pass for a healthy cell");
-    } else if (!settings_has(review->settings, "monitor", "filter_nF")) {
+    } else if (!settings_has(review->settings, "monitor", "filter_nF") && !has_bq_chip(review)) {
         warn(review, "monitor", "filter_nF",
              "is not stated, so 10 nF is assumed; with larger capacitors an open wire is found late");
     }

@@ -5,6 +5,7 @@
 #include "pack/export/export.h"
 
 #define USUAL_BAUD 115200UL
+#define USUAL_I2C_KHZ 400U
 #define MASK_BITS 32
 
 static void begin_file(const export_t *to, const char *what)
@@ -60,6 +61,10 @@ static void put_needs(const export_t *to)
           d->plan.periodic ? (unsigned long)d->pack.call_interval_us : 0);
     put_c(to, "#define $_SPI_KHZ %u /* The bus must achieve this, with the gaps between bytes. */\n",
           is_taken(d, (field_t)FIELD(plan.chips.spi_khz)) ? d->plan.chips.spi_khz : 0);
+    if (has_part(d, &bms_bq_part)) {
+        put_c(to, "#define $_I2C_KHZ %u /* The bus must achieve this. */\n",
+              d->bq.i2c_khz != 0 ? d->bq.i2c_khz : USUAL_I2C_KHZ);
+    }
     put_c(to, "#define $_ADC_CHANNELS 0x%lXUL /* Bit n for channel n, up to 31. */\n", adc_channels(d));
     put_c(to, "#define $_FANS %d\n", has_part(d, &bms_fan_part));
     put_can_buses(to);

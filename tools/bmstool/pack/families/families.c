@@ -9,7 +9,10 @@
     ROW("ltc6812", FAMILY_LTC, &bms_ltc6812, BMS_SIM_LTC6812, 15, 9, 32)       \
     ROW("ltc6813", FAMILY_LTC, &bms_ltc6813, BMS_SIM_LTC6813, 18, 9, 32)       \
     ROW("adbms6830", FAMILY_ADBMS, NULL, BMS_SIM_ADBMS6830, 16, 10, 32)        \
-    ROW("ades1830", FAMILY_ADBMS, NULL, BMS_SIM_ADBMS6830, 16, 10, 32)
+    ROW("ades1830", FAMILY_ADBMS, NULL, BMS_SIM_ADBMS6830, 16, 10, 32) \
+    ROW("bq76942", FAMILY_BQ, &bms_bq76942, BMS_SIM_BQ76942, 10, 9, 1) \
+    ROW("bq769142", FAMILY_BQ, &bms_bq769142, BMS_SIM_BQ769142, 14, 9, 1) \
+    ROW("bq76952", FAMILY_BQ, &bms_bq76952, BMS_SIM_BQ76952, 16, 9, 1)
 
 #define AS_CHOICE(word, family, kind, ...) {word, #kind},
 #define AS_CHIP(word, family, kind, simulated, ...) \
@@ -18,7 +21,7 @@
 static const choice_t WORDS[] = {CHIPS(AS_CHOICE)};
 const form_t MONITOR_CHIP = {.kind = FORM_CHOICE, CHOICES(WORDS)};
 const monitor_chip_t MONITOR_CHIPS[] = {CHIPS(AS_CHIP)};
-const family_t *const FAMILIES[] = {&FAMILY_LTC, &FAMILY_ADBMS, NULL};
+const family_t *const FAMILIES[] = {&FAMILY_LTC, &FAMILY_ADBMS, &FAMILY_BQ, NULL};
 
 const family_t *family_of(const bms_part_t *part)
 {

@@ -46,9 +46,11 @@ extern const family_t FAMILY_LTC;
 extern const section_t SECTION_MONITOR_LTC;
 extern const family_t FAMILY_ADBMS;
 extern const section_t SECTION_MONITOR_ADBMS;
+extern const family_t FAMILY_BQ;
+extern const section_t SECTION_MONITOR_BQ;
 
 /* [monitor] with the keys of every family, for a list of sections. */
-#define MONITOR_SECTIONS &SECTION_MONITOR, &SECTION_MONITOR_LTC, &SECTION_MONITOR_ADBMS
+#define MONITOR_SECTIONS &SECTION_MONITOR, &SECTION_MONITOR_LTC, &SECTION_MONITOR_ADBMS, &SECTION_MONITOR_BQ
 
 /* The family that a part runs; NULL if it is no monitor. */
 const family_t *family_of(const bms_part_t *part);
@@ -58,5 +60,17 @@ const char *family_field(const char *field);
 
 /* Makes a fault of each key of a section that the file states, but that the pack's family does not take. */
 void refuse_untaken(description_t *d, const section_t *section);
+
+/* A FET that a monitor chip drives, which a file names by a word where it would name a pin. */
+typedef struct {
+    const char *word, *in_c;
+    bms_pin_t pin;
+} named_pin_t;
+
+extern const named_pin_t FET_PINS[];       /* ends with a NULL word */
+const named_pin_t *fet_pin(bms_pin_t pin); /* NULL for any other pin */
+
+/* Once all sections are built: checks where the FETs are named, and wires a simulated BQ chip. */
+bool finish_bq(description_t *d);
 
 #endif

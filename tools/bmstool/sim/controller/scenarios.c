@@ -6,6 +6,8 @@
 
 /* The driver stops once the pack offers less than this share of the peak power for 10 s. */
 #define EMPTY_SHARE 0.1
+/* Until the estimator has run after the pack has connected, it may still offer nothing. */
+#define FIRST_ESTIMATE_S 2.0
 #define LONGEST_CHARGE_S (31 * 86400.0)
 
 /* A lap of straights and corners: shares of its time, and of the peak power or, if negative, of the regen. */
@@ -105,7 +107,7 @@ void run_drive(controller_t *controller, timeline_t *timeline)
         driven_s += driving ? SLICE_S : 0;
         limited_s += load_a != wanted_a ? SLICE_S : 0;
         used_wh -= battery.voltage_v * battery.current_a * SLICE_S / 3600;
-        if (driving && is_empty(controller)) {
+        if (driven_s > FIRST_ESTIMATE_S && driving && is_empty(controller)) {
             break;
         }
     }
