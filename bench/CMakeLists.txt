@@ -4,7 +4,7 @@ if(BMS_ARM_MISSING OR NOT TARGET bms::emulator)
   return()
 endif()
 
-add_executable(bench_measure EXCLUDE_FROM_ALL main.c target.c adbms.c scan.c packs.c estimation.c)
+add_executable(bench_measure EXCLUDE_FROM_ALL main.c target.c adbms.c bq.c scan.c packs.c estimation.c)
 target_link_libraries(bench_measure PRIVATE bms::emulator bms::sim)
 add_custom_target(bench DEPENDS bench_measure)
 
@@ -33,6 +33,8 @@ add_image(estimation_m3 estimation.c m3 bms_core_m3 KEEP soc_ppm bms_ntc_convert
 add_image(monitor image.c m4f bms_small_m4f PACK monitor OPTIONS -Os)
 add_image(monitor_diagnostics image.c m4f bms_small_m4f PACK diagnostics OPTIONS -Os)
 add_image(monitor_adbms image.c m4f bms_small_m4f PACK adbms OPTIONS -Os)
+add_image(scan_bq bq_scan.c m4f bms_core_m4f KEEP scans cell_uv)
+add_image(monitor_bq image.c m4f bms_small_m4f PACK bq OPTIONS -Os)
 add_image(full image.c m4f bms_small_m4f PACK full OPTIONS -Os KEEP bms_pack_request)
 add_image(full_fast image.c m4f bms_core_m4f PACK full KEEP bms_pack_request)
 

@@ -6,6 +6,7 @@
 #include "bms/units.h"
 
 void measure_scan(void);
+void measure_bq(void);
 void measure_packs(void);
 void measure_estimation(void);
 void measure_adbms(void);

@@ -34,5 +34,6 @@ int main(void)
     measure_adbms();
     measure_estimation();
     measure_packs();
+    measure_bq();
     return EXIT_SUCCESS;
 }

@@ -67,6 +67,27 @@ static bms_status_t serve_pointer(target_t *target, size_t slot)
     return status;
 }
 
+/* Its last two arguments are on the stack. */
+static bms_status_t serve_i2c(target_t *target)
+{
+    const bms_hal_t *hal = bms_sim_hal(target->sim);
+    uint8_t data[UINT8_MAX];
+    uint32_t sizes[2];
+
+    emulator_read(&target->emulator, emulator_register(&target->emulator, UC_ARM_REG_SP), sizes, sizeof sizes);
+    emulator_read(&target->emulator, argument(target, 3), data, (uint8_t)sizes[0]);
+    const bms_status_t status =
+        hal->i2c_transfer(hal->context, (uint8_t)argument(target, 1), (uint8_t)argument(target, 2), data,
+                          (uint8_t)sizes[0], (uint8_t)sizes[1]);
+    if (status == BMS_OK) {
+        emulator_write(&target->emulator, argument(target, 3), data, (uint8_t)sizes[1]);
+    }
+    return status;
+}
+
+/* The budgets are for a HAL without a delay, so only a board with I2C gets these. */
+static const size_t served_with_i2c[] = {SLOT(i2c_transfer), SLOT(delay_us)};
+
 static const size_t served[] = {
     SLOT(now_us),   SLOT(pin_write),   SLOT(spi_transfer), SLOT(pwm_write),     SLOT(adc_read),
     SLOT(can_send), SLOT(can_receive), SLOT(storage_read), SLOT(storage_write), SLOT(storage_erase)};
@@ -77,6 +98,11 @@ static uint32_t serve(target_t *target, size_t slot)
     switch (slot) {
     case SLOT(now_us):
         return hal->now_us(hal->context);
+    case SLOT(delay_us):
+        hal->delay_us(hal->context, (uint16_t)argument(target, 1));
+        return 0;
+    case SLOT(i2c_transfer):
+        return serve_i2c(target);
     case SLOT(pin_write):
         return hal->pin_write(hal->context, (uint8_t)argument(target, 1), argument(target, 2) != 0);
     case SLOT(pwm_write):
@@ -103,16 +129,24 @@ static bool on_jump(void *context, uint32_t address)
     return false;
 }
 
-static void install_hal(target_t *target)
+static void install_stubs(target_t *target, uint32_t *table, const size_t *slots, size_t count)
 {
     static const uint8_t return_to_caller[] = {0x70, 0x47};
+    for (size_t i = 0; i < count; i++) {
+        const uint32_t stub = STUBS + (uint32_t)slots[i] * STUB_SPACING;
+        emulator_write(&target->emulator, stub, return_to_caller, sizeof return_to_caller);
+        table[slots[i]] = stub | 1U;
+    }
+}
+
+static void install_hal(target_t *target)
+{
     uint32_t table[SLOTS] = {0};
 
     emulator_map(&target->emulator, STUBS, PAGE_SIZE, UC_PROT_READ | UC_PROT_EXEC);
-    for (size_t i = 0; i < BMS_COUNT(served); i++) {
-        const uint32_t stub = STUBS + (uint32_t)served[i] * STUB_SPACING;
-        emulator_write(&target->emulator, stub, return_to_caller, sizeof return_to_caller);
-        table[served[i]] = stub | 1U;
+    install_stubs(target, table, served, BMS_COUNT(served));
+    if (bms_sim_config(target->sim)->ltc.chip == BMS_SIM_BQ76952) {
+        install_stubs(target, table, served_with_i2c, BMS_COUNT(served_with_i2c));
     }
     emulator_write(&target->emulator, HAL_TABLE, table, sizeof table);
     target->emulator.on_jump = on_jump;

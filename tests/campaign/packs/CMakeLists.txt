@@ -1,5 +1,5 @@
 bms_add_test(pack_campaign
-             SOURCES application.c buses.c draw.c events.c hazards.c judge.c mistakes.c sources.c
+             SOURCES application.c bq.c buses.c draw.c events.c hazards.c judge.c mistakes.c sources.c
              LIBRARIES bms::sim)
 
 bms_add_test(tool_campaign LIBRARIES bms::sim)

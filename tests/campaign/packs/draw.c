@@ -147,7 +147,9 @@ static void draw_relay(run_t *run)
     bms_relay_config_t *relay = &run->settings.relay;
     const bool has_current = is_measured(run, QUANTITY(CURRENT_MA));
 
-    if (run->hardware.switching == ONE_RELAY) {
+    if (draw_fets(run)) {
+        /* They need no pins. */
+    } else if (run->hardware.switching == ONE_RELAY) {
         relay->main = wire_switch(run, BMS_SIM_POSITIVE);
     } else {
         relay->charge = wire_switch(run, BMS_SIM_CHARGE_SWITCH);
@@ -374,7 +376,7 @@ void draw_pack(run_t *run)
     draw_windows(run);
     draw_fault_handling(run);
     draw_switches(run);
-    if (has_diagnostics(run) && chance(run, 40)) {
+    if ((has_diagnostics(run) || has_part(run, &bms_bq_part)) && chance(run, 40)) {
         draw_balancing(run);
     }
     if (hardware->switching != SHUTDOWN_PIN_ALONE &&

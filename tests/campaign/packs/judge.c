@@ -15,6 +15,9 @@
  * 7. After a jump in temperature, the guard's rate of rise may trip at any time.
  * 8. Cells here jump by a volt, on which a chip's diagnostics withhold readings for a moment. A limit
  *    that was broken just then may trip as `sensor`.
+ * 9. A BQ769x2 holds a trip for some seconds after its cause has gone, and the pack reports it meanwhile.
+ * 10. To that chip, two neighbours that jump apart by as much as each other are an open wire. The pack
+ *     then has no readings of them by which to name another fault.
  *
  * Two things that no firmware can know are never drawn: a charge that was not requested in a pack without a
  * current sensor, and an own part that measures more cells or sensors than the snapshot has.
@@ -93,6 +96,7 @@ static outputs_t observe_outputs(const run_t *run)
                                                      [BMS_SIM_DISCHARGE_SWITCH] = OUTWARDS};
 
     outputs.any = outputs.shutdown || outputs.supply;
+    outputs.paths = outputs.shutdown ? fet_paths(run) : 0; /* judge_fets() has the rest. */
     for (unsigned i = 0; i < BMS_SIM_SWITCHES; i++) {
         if (bms_sim_pin_active(run->sim, hardware->power.switches[i].pin)) {
             outputs.any = true;
@@ -152,7 +156,7 @@ static void judge_naming(run_t *run, unsigned index, uint64_t now_us)
                          (is_loss || !was_possible(run, LOSSES, 1));
 
     if (watched && !hazard->needs_current &&
-        (judge->outputs.tripped & (is_loss ? ~0U : hazard->kinds)) == 0) {
+        (judge->outputs.tripped & (is_loss ? ~0U : hazard->kinds | FAULT(OPEN_WIRE))) == 0) {
         judge_fail(run, "a fault is not reported", hazard->name);
     }
 }
@@ -255,6 +259,12 @@ static bool had_cause(const run_t *run, unsigned kind)
         was_possible(run, limits, 1)) {
         return true; /* Excuse 8. */
     }
+    if (kind == BMS_FAULT_OPEN_WIRE && looks_like_open_wire(run)) {
+        return true; /* Excuse 10. */
+    }
+    if (run->judge.causes[kind].happened && chip_has_tripped(run, kind)) {
+        return true; /* Excuse 9. */
+    }
     if (kind == BMS_FAULT_CHARGE_OVERTEMPERATURE || kind == BMS_FAULT_CHARGE_UNDERTEMPERATURE) {
         return was_possible(run, BMS_FAULT_BIT(kind), 1) && now_us < run->judge.charging_until_us;
     }
@@ -332,6 +342,7 @@ void judge_look(run_t *run)
     note_onsets(run, &truth, &outputs, now_us);
     judge_trips(run, &outputs);
     judge_watchdog(run);
+    judge_fets(run);
     run->scene.cell_moved_in_fault = run->scene.cell_moved_in_fault && outputs.tripped != 0;
     if (((judge->outputs.paths | outputs.paths) & INWARDS) != 0) {
         judge->inwards_us = now_us;
@@ -385,7 +396,9 @@ static void on_edge(void *state, bms_sim_t *sim, uint8_t pin, bool high)
 static void judge_inverter_limits(run_t *run, const uint8_t *data)
 {
     const uint64_t now_us = bms_sim_now_us(run->sim);
-    const unsigned paths = observe_outputs(run).paths;
+    const outputs_t outputs = observe_outputs(run);
+    /* A chip's FETs close up to 300 ms after they are told to, and the telling is not seen here. */
+    const unsigned paths = run->hardware.world.bq.fets && outputs.shutdown ? BOTH_WAYS : outputs.paths;
     const bool blocks_in = (paths & INWARDS) == 0 && now_us > run->judge.inwards_us + FRAME_WAIT_US;
     const bool blocks_out = (paths & OUTWARDS) == 0 && now_us > run->judge.outwards_us + FRAME_WAIT_US;
 

@@ -80,6 +80,7 @@ extern const bms_part_type_t own_part;
 typedef struct {
     bms_pack_t pack;
     bms_monitor_t monitor;
+    bms_bq_t bq;
     bms_analog_t analog;
     bms_can_input_t signals[MAX_SIGNALS];
     own_t own;
@@ -117,6 +118,7 @@ typedef struct {
     bms_pack_config_t pack;
     bms_part_t parts[MAX_PARTS];
     bms_monitor_config_t monitor;
+    bms_bq_config_t bq;
     bms_analog_config_t analog;
     bms_analog_input_t inputs[MAX_INPUTS];
     bms_can_input_config_t signals[MAX_SIGNALS];
@@ -242,6 +244,19 @@ void set_sensor_temperature(run_t *run, uint16_t sensor, double temperature_c);
 /* buses.c */
 void draw_buses(run_t *run);
 void attach_controller(run_t *run);
+
+/* bq.c */
+void configure_bq(run_t *run, const share_t *share);
+loss_t lose_bq(run_t *run, const share_t *share);
+/* Perhaps puts the chip's FETs in the place of the relay that has been drawn. Returns whether it did. */
+bool draw_fets(run_t *run);
+/* The directions in which its FETs conduct. */
+unsigned fet_paths(const run_t *run);
+/* Whether the chip's own comparator holds a trip of this kind. */
+bool chip_has_tripped(const run_t *run, unsigned kind);
+/* Whether the pack has that chip, and two neighbouring cells are far out on opposite sides. */
+bool looks_like_open_wire(const run_t *run);
+void judge_fets(run_t *run);
 
 /* mistakes.c */
 void make_mistake(run_t *run);

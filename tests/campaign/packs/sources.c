@@ -409,6 +409,7 @@ static loss_t lose_own(run_t *run, const share_t *share)
 const source_t SOURCES[] = {
     {"adbms", CELLS_AND_SENSORS, 4, 4, true, configure_adbms, NULL, lose_chain},
     {"ltc", CELLS_AND_SENSORS, 8, 4, true, configure_ltc, NULL, lose_chain},
+    {"bq", CELLS_AND_SENSORS | QUANTITY(CURRENT_MA), 4, 4, true, configure_bq, NULL, lose_bq},
     {"analog", SCALARS | QUANTITY(TEMPERATURE_CDEG), 5, 2, false, configure_analog, attach_analog,
      lose_analog},
     {"ivt", SCALARS, 3, 0, false, configure_ivt, attach_ivt, lose_ivt},

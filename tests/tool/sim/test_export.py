@@ -20,6 +20,7 @@ COMMITTED = [("boards/formula-144s-due.ini", "ports/arduino_due/firmware", "form
              ("benchmarks/monitor.ini", "bench/firmware/monitor", "pack"),
              ("benchmarks/adbms.ini", "bench/firmware/adbms", "pack"),
              ("benchmarks/diagnostics.ini", "bench/firmware/diagnostics", "pack"),
+             ("benchmarks/bq.ini", "bench/firmware/bq", "pack"),
              ("benchmarks/full.ini", "bench/firmware/full", "pack")]
 # The fields that no key sets: memory, counts and links between parts, which the export works out. And
 # `ltc.timing`, which only saves flash on AVR.
@@ -82,10 +83,11 @@ class Export(testing.TestCase):
                     self.compare(pack, scenario)
 
     def test_a_firmware_links_only_its_own_family(self):
-        for pack, own, other in [("formula-140s", "ltc", "adbms"), ("formula-140s-adbms", "adbms", "ltc")]:
+        for pack, own, other in [("formula-140s", "ltc", "adbms"), ("formula-140s-adbms", "adbms", "ltc"),
+                                 ("ebike-13s", "bq", "ltc|adbms")]:
             symbols = self.run_command("nm", RUNNERS / f"run_{pack}").stdout
             self.assertIn(f" bms_{own}_step\n", symbols)
-            self.assertEqual(re.findall(rf" bms_(?:{other}|bq)_\w+", symbols), [])
+            self.assertEqual(re.findall(rf" bms_(?:{other}{'' if own == 'bq' else '|bq'})_\w+", symbols), [])
 
     def test_the_committed_files_are_up_to_date(self):
         for pack, folder, symbol in COMMITTED:

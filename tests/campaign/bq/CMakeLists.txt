@@ -1,0 +1,1 @@
+bms_add_test(bq_campaign LIBRARIES support_bq_rig)
