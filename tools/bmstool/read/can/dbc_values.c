@@ -61,7 +61,7 @@ static double code_of(const dbc_signal_t *signal, uint64_t bits)
         } wide = {bits};
         return signal->bits == 32 ? narrow.value : wide.value;
     }
-    const uint64_t sign = (uint64_t)1 << (signal->bits - 1);
+    const uint64_t sign = signal->bits > 0 ? (uint64_t)1 << (signal->bits - 1) : 0;
     return signal->is_signed && (bits & sign) != 0 ? -(double)(sign - (bits ^ sign)) : (double)bits;
 }
 
