@@ -222,23 +222,39 @@ static uint32_t date_and_code(uint16_t time_ms, unsigned code)
     return (uint32_t)time_ms << 16 | code;
 }
 
+/* By how many codes a reading is above `least`. One that is below it, or has another date, seems far above. */
+static uint32_t excess_of(const bms_reading_t *reading, uint32_t least)
+{
+    return date_and_code(reading->time_ms, reading->code) - least;
+}
+
 /*
  * A short cut. The readings after a valid one mostly have its date and lie between the extremes so far, and
  * one comparison shows both. Adds the codes of those to `sum`, and returns how many they are.
  */
-static unsigned sum_alike(const bms_reading_t *valid, const bms_reading_t *end, unsigned lowest,
-                          unsigned highest, uint32_t *sum)
+static unsigned sum_alike(const bms_reading_t *valid, unsigned left, unsigned lowest, unsigned highest,
+                          uint32_t *sum)
 {
     const uint32_t least = date_and_code(valid->time_ms, lowest);
+    const uint32_t span = highest - lowest;
     const bms_reading_t *next = valid + 1;
-    for (; next != end; next++) {
-        const uint32_t both = date_and_code(next->time_ms, next->code);
-        if (both - least > highest - lowest) {
+    const bms_reading_t *const end = next + left;
+    uint32_t excess = 0;
+
+    for (const bms_reading_t *fours_end = end - left % 4U; next != fours_end; next += 4) {
+        const uint32_t four[] = {excess_of(next, least), excess_of(next + 1, least),
+                                 excess_of(next + 2, least), excess_of(next + 3, least)};
+        if (four[0] > span || four[1] > span || four[2] > span || four[3] > span) {
             break;
         }
-        *sum += both & UINT16_MAX;
+        excess += four[0] + four[1] + four[2] + four[3];
     }
-    return (unsigned)(next - valid - 1);
+    for (; next != end && excess_of(next, least) <= span; next++) {
+        excess += excess_of(next, least);
+    }
+    const unsigned count = (unsigned)(next - valid - 1);
+    *sum += excess + (uint32_t)count * lowest;
+    return count;
 }
 
 bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity_t quantity,
@@ -276,7 +292,7 @@ bms_status_t bms_snapshot_summarise(const bms_snapshot_t *snapshot, bms_quantity
         }
         sum += code;
         if (!SMALL_CODE) {
-            i += sum_alike(&readings[i], &readings[count], lowest, highest, &sum);
+            i += sum_alike(&readings[i], count - i - 1U, lowest, highest, &sum);
         }
     }
     if (valid != 0) {
