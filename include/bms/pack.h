@@ -149,11 +149,14 @@ struct bms_pack {
     uint8_t failed_output;     /**< @private 1 + the index of a pin that could not be written, or 0. */
     int32_t full_uv;           /**< @private Set by the part that charges: a full cell's voltage; or 0. */
     bool charged;              /**< @private Set by that part: the charge is done. */
-    bool encore; /**< @private The analog part wants to be stepped again at the end of this step. */
+    bool encore;         /**< @private The analog part wants to be stepped again at the end of this step. */
     uint8_t interrupted; /**< @private Steps for which the pins stay released, so that the parts notice. */
     uint8_t unclaimed;   /**< @private A bit for each quantity that an own part writes without a claim. */
     bool dozing;         /**< @private A part has put the pack to sleep without a request. */
     bool running;        /**< @private `init` has succeeded. */
+    bool may_rest;       /**< @private The part that is being stepped has said so. */
+    uint16_t resting;    /**< @private A bit for each place whose part is left out until there is news. */
+    uint16_t situation;  /**< @private What those parts have seen. */
     uint32_t drained_ms[BMS_CAN_BUSES]; /**< @private When each bus's queue of frames was last empty. */
 
     const bms_chips_t *chips; /**< Set by the part that runs monitor chips; NULL without one. */

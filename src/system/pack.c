@@ -1,6 +1,7 @@
 /* Runs a pack: its step, its trips and what the application asks of it. */
 #include "../hal/arith.h"
 #include "../protection/protection_private.h"
+#include "resting.h"
 #include "supervisor.h"
 
 #define DEFAULT_PAUSED_STEP_MS 1000U
@@ -63,13 +64,19 @@ static inline uint32_t step_parts(bms_pack_t *pack, bool measuring)
     uint32_t delay_us = BMS_IDLE_US;
 
     for (unsigned place = 0; place < count; place++) {
+        if (!measuring && is_resting(pack, place)) {
+            continue;
+        }
         const bms_part_t *part = &parts[part_number(pack, place)];
         if (part->type->measures == measuring) {
             raise_failed_output(pack); /* So that no part acts as if the outputs were sound. */
-            delay_us = min_u32(delay_us, part->type->step(part->state, pack));
-            /* It may have blocked, and the next must date its samples truly. */
+            const uint32_t asked_us = part->type->step(part->state, pack);
+            delay_us = min_u32(delay_us, asked_us);
             if (measuring) {
-                bms_pack_read_clock(pack);
+                bms_pack_read_clock(
+                    pack); /* It may have blocked, and the next must date its samples truly. */
+            } else {
+                let_rest(pack, part, place, asked_us);
             }
         } else if (!SMALL_CODE && measuring && count <= BMS_COUNT(pack->plan.order)) {
             break; /* Those that measure are sorted first. */
@@ -168,6 +175,7 @@ uint32_t bms_pack_step(bms_pack_t *pack)
         bms_outputs_drive(pack);
     }
     const bool was_paused = pack->paused;
+    wake_on_news(pack, ticks);
     delay_us = min_u32(delay_us, step_parts(pack, false));
     if (ticks && closing) {
         bms_outputs_drive(pack);

@@ -4,6 +4,7 @@
 
 #include "bms/pack.h"
 
+#include "../hal/arith.h"
 #include "../hal/config_of.h"
 
 /* The order in which the parts run. Each kind has a rank of its own, so the list's order never shows. */
@@ -87,6 +88,17 @@ static inline void pack_limit_tick(bms_pack_t *pack, uint16_t tick_ms)
  */
 void bms_pack_check_writer(bms_pack_t *pack, bms_quantity_t quantity, uint16_t index,
                            const bms_reading_t *written);
+
+/*
+ * For the `step` of a part that polls no hardware, and acts only on readings, the verdict, the mode and time.
+ * Most steps only serve the monitor chips and the ADC, and it may then be left out of those; see resting.h.
+ */
+static inline void pack_allow_rest(bms_pack_t *pack)
+{
+    if (!SMALL_CODE) {
+        pack->may_rest = true;
+    }
+}
 
 /* The mode that the switches are to follow. */
 static inline bms_mode_t pack_wanted_mode(const bms_pack_t *pack)

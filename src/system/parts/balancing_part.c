@@ -65,6 +65,7 @@ static uint32_t step(void *state, bms_pack_t *pack)
     if (balancing->decided_ms != began_ms) {
         report_share(balancing, total_ms, (uint16_t)(balancing->decided_ms - began_ms));
     }
+    pack_allow_rest(pack);
     return BMS_IDLE_US;
 }
 

@@ -16,6 +16,7 @@ static uint32_t step(void *state, bms_pack_t *pack)
     if (pack->charged && pack->requested_mode == BMS_MODE_CHARGE) {
         pack->requested_mode = BMS_MODE_STANDBY;
     }
+    pack_allow_rest(pack);
     return BMS_IDLE_US;
 }
 

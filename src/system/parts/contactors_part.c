@@ -38,6 +38,9 @@ static uint32_t step(void *state, bms_pack_t *pack)
     if (contactors->interlock_open && is_connecting(pack->requested_mode)) {
         pack->requested_mode = BMS_MODE_STANDBY;
     }
+    if (contactors->config->interlock_pin == 0) {
+        pack_allow_rest(pack);
+    }
     return pack->mode == BMS_MODE_PRECHARGE ? SEQUENCE_US : BMS_IDLE_US;
 }
 

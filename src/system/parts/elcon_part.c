@@ -56,6 +56,7 @@ static uint32_t elcon_step(void *state, bms_pack_t *pack)
             elcon->wait_ms = CAN_RETRY_MS;
         }
     }
+    pack_allow_rest(pack);
     return delay_ms_to_us(bms_time_left(now_ms, elcon->sent_ms, elcon->wait_ms));
 }
 

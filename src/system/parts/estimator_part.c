@@ -80,6 +80,7 @@ static uint32_t step(void *state, bms_pack_t *pack)
     const bms_status_t current = follow_current(estimator, pack);
 
     if (elapsed_ms < period_ms) {
+        pack_allow_rest(pack);
         return pack->paused ? BMS_IDLE_US : delay_ms_to_us(period_ms - elapsed_ms);
     }
     if (current == BMS_OK && !pack->paused && estimator->counted_s == 0.0F &&

@@ -21,6 +21,7 @@ static uint32_t step(void *state, bms_pack_t *pack)
         pack->hal_errors++;
     }
     pack->fan_duty_cpct = fan->duty_cpct;
+    pack_allow_rest(pack);
     return BMS_IDLE_US;
 }
 
