@@ -127,12 +127,9 @@ static bool convert(bms_analog_t *analog, uint8_t channel, uint16_t *code)
     return false;
 }
 
-static bool is_saturated(const bms_analog_config_t *config, uint8_t index, uint16_t code)
+static bool is_saturated(const bms_analog_input_t *input, const bms_calibration_t *calibration, uint16_t top,
+                         uint16_t code)
 {
-    const bms_analog_input_t *input = &config->inputs[index];
-    const bms_calibration_t *calibration = &config->channels[index].calibration;
-    const uint16_t top = analog_top_code(config);
-
     if (code >= top - input->margin_codes) {
         /* A thermistor at the rail is open or shorted, and its conversion says which. */
         return input->quantity != BMS_TEMPERATURE_CDEG || code > top;
@@ -146,11 +143,9 @@ static bool is_saturated(const bms_analog_config_t *config, uint8_t index, uint1
  * Averaged with good samples, those of a loose or chafed thermistor would pass for a temperature. So one at a
  * rail marks the burst and stands for all of it, and its conversion names the failure.
  */
-static void watch_rails(const bms_analog_config_t *config, uint8_t index, uint16_t code)
+static void watch_rails(const bms_analog_input_t *input, bms_analog_channel_t *channel, uint16_t top,
+                        uint16_t code)
 {
-    const bms_analog_input_t *input = &config->inputs[index];
-    bms_analog_channel_t *channel = &config->channels[index];
-    const uint16_t top = analog_top_code(config);
     const uint16_t supply = input->ntc_supply_code != 0 ? input->ntc_supply_code : top;
     const uint16_t margin = supply / RAIL_SHARE;
 
@@ -188,19 +183,21 @@ static void take_sample(bms_analog_t *analog, uint32_t now_us)
     const slot_t slot = next_slot(analog, now_us);
     uint16_t code = 0;
     const bool supplied = config->supply_code == 0 || convert(analog, config->supply_channel, &code);
-    const bool supply_clipped = code >= analog_top_code(config);
+    const uint16_t top = analog_top_code(config);
+    const bool supply_clipped = code >= top;
+    const bms_analog_input_t *const end = config->inputs + config->input_count;
+    bms_analog_channel_t *channel = config->channels;
 
     analog->supply_sum += (uint32_t)code * slot.weight;
-    for (uint8_t i = 0; i < config->input_count; i++) {
-        bms_analog_channel_t *channel = &config->channels[i];
-        const bool ratiometric = config->inputs[i].ratiometric;
-        if (!convert(analog, config->inputs[i].channel, &code) || (ratiometric && !supplied)) {
+    for (const bms_analog_input_t *input = config->inputs; input != end; input++, channel++) {
+        if (!convert(analog, input->channel, &code) || (input->ratiometric && !supplied)) {
             channel->flaw = BMS_ERR_HAL;
-        } else if (is_saturated(config, i, code) || (ratiometric && supply_clipped)) {
+        } else if (is_saturated(input, &channel->calibration, top, code) ||
+                   (input->ratiometric && supply_clipped)) {
             channel->flaw = BMS_ERR_RANGE;
         }
-        if (config->inputs[i].quantity == BMS_TEMPERATURE_CDEG) {
-            watch_rails(config, i, code);
+        if (input->quantity == BMS_TEMPERATURE_CDEG) {
+            watch_rails(input, channel, top, code);
             channel->sum += (uint32_t)code * slot.weight;
             continue;
         }
@@ -319,7 +316,8 @@ void bms_analog_end_pair(bms_analog_t *analog, uint32_t now_us)
     const uint32_t *sum = &config->channels[analog->current_input].sum;
     const uint32_t first = *sum;
     const uint32_t wait_us = bms_time_left(now_us, analog->paired_us, PAIR_US);
-    const uint32_t overdue_us = analog->paired_us - analog->started_us - analog_period_ms(config, false) * 1000U;
+    const uint32_t overdue_us =
+        analog->paired_us - analog->started_us - analog_period_ms(config, false) * 1000U;
 
     analog->halfway = false;
     /* A tapered burst would have taken as long. */

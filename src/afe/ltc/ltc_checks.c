@@ -1,5 +1,5 @@
 /* What each diagnostic converts, and what it makes of the results. */
-#include "ltc_checks.h"
+#include "ltc_movement.h"
 
 #define DEFAULT_FILTER_NF 10U
 
@@ -84,8 +84,9 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
 
 void bms_ltc_convert_for_check(bms_ltc_t *ltc, uint16_t command, unsigned inputs)
 {
-    const bms_ltc_mode_t mode =
-        spreads(ltc) && command == BMS_LTC_ADCVSC ? with_adc_option(ltc, ltc->ripple.sum_mode) : check_mode(ltc);
+    const bms_ltc_mode_t mode = spreads(ltc) && command == BMS_LTC_ADCVSC
+                                    ? with_adc_option(ltc, ltc->ripple.sum_mode)
+                                    : check_mode(ltc);
     if (inputs == 0) {
         bms_ltc_convert(ltc, command, DIAGN_US);
     } else {
@@ -118,15 +119,17 @@ static inline void watch_wire(const bms_ltc_t *ltc, bms_ltc_device_t *device, un
     const uint8_t level = (uint8_t)(code >> 8);
     const bool up = ltc->checks.pulled_up;
     const uint8_t before = device->pulled[channel];
+
+    device->pulled[channel] = level;
+    /* A short cut for a channel that is neither empty nor has moved. */
+    if (!SMALL_CODE && level >= OPEN_WIRE_RISE && distance(level, before) <= OPEN_WIRE_RISE) {
+        return;
+    }
     const int drop = up ? before - level : level - before;
     const uint32_t from_here = device->channels >> channel;
     const bool outermost =
         up ? from_here << channel == device->channels && (from_here & 1U) != 0 : from_here == 1;
 
-    if (LTC_FINDS_NUDGES) {
-        bms_ltc_note_nudge(ltc, device, channel, code);
-    }
-    device->pulled[channel] = level;
     if (level < OPEN_WIRE_RISE && outermost) {
         report_pin(device, up ? 0 : channel + 1U);
     } else if ((device->flags & FLAG_PULLED) == 0 || from_here == 0) {
@@ -157,6 +160,9 @@ static bool is_wanted(const bms_ltc_t *ltc, unsigned slot)
 OUT_OF_LINE static void judge_result(bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned slot, uint16_t code)
 {
     if (is_of_wires(ltc->checks.running)) {
+        if (LTC_FINDS_NUDGES) {
+            note_nudge(ltc, device, slot, note_movement(ltc, device, slot, code));
+        }
         watch_wire(ltc, device, slot, code);
     } else if (ltc->checks.running == BMS_LTC_CHECK_OVERLAP) {
         const int32_t apart = (int32_t)code - (int32_t)device->work;
@@ -166,7 +172,7 @@ OUT_OF_LINE static void judge_result(bms_ltc_t *ltc, bms_ltc_device_t *device, u
     } else if (slot < SLOT_STACK) {
         device->flags = (uint8_t)(device->flags | (code == LTC_MAX_CODE ? FLAG_CLIPPED : 0U));
         device->work += code;
-        (void)bms_ltc_movement(ltc, device, slot, code);
+        (void)note_movement(ltc, device, slot, code);
     } else if (slot == SLOT_ANALOG_SUPPLY) {
         expect(device, code >= ANALOG_SUPPLY_MIN && code <= ANALOG_SUPPLY_MAX);
     } else if (slot == SLOT_DIGITAL_SUPPLY) {
@@ -194,7 +200,8 @@ static void take_result(bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned slot,
     }
 }
 
-/* A short cut for most replies: three results of a self-test or of a pull, with nothing wrong on the way. */
+/* A short cut for most replies: three results of a self-test, a pull or a sum, with nothing wrong on the way.
+ */
 static bool take_plain_check(const bms_ltc_t *ltc, bms_ltc_device_t *device, const uint8_t *group)
 {
     const unsigned check = ltc->checks.running;
@@ -206,10 +213,22 @@ static bool take_plain_check(const bms_ltc_t *ltc, bms_ltc_device_t *device, con
         return first == second && first == third &&
                first == bms_ltc_self_test_code((uint16_t)pattern_of(check), check_mode(ltc));
     }
-    if (!is_of_wires(check) || first > LTC_MAX_CODE || second > LTC_MAX_CODE || third > LTC_MAX_CODE) {
+    if (!(is_of_wires(check) || check == BMS_LTC_CHECK_SUM) || first >= LTC_MAX_CODE ||
+        second >= LTC_MAX_CODE || third >= LTC_MAX_CODE) {
         return false;
     }
     const unsigned channel = WORDS_PER_GROUP * ltc->link.group;
+    const int32_t first_moved = note_movement(ltc, device, channel, first);
+    const int32_t second_moved = note_movement(ltc, device, channel + 1U, second);
+    const int32_t third_moved = note_movement(ltc, device, channel + 2U, third);
+
+    if (check == BMS_LTC_CHECK_SUM) {
+        device->work += (uint32_t)first + second + third;
+        return true;
+    }
+    note_nudge(ltc, device, channel, first_moved);
+    note_nudge(ltc, device, channel + 1U, second_moved);
+    note_nudge(ltc, device, channel + 2U, third_moved);
     watch_wire(ltc, device, channel, first);
     watch_wire(ltc, device, channel + 1U, second);
     watch_wire(ltc, device, channel + 2U, third);

@@ -67,14 +67,10 @@ void bms_ltc_convert_for_check(bms_ltc_t *ltc, uint16_t command, unsigned inputs
 void bms_ltc_read_check(bms_ltc_t *ltc, unsigned groups);
 verdict_t bms_ltc_end_check(bms_ltc_t *ltc, bms_ltc_device_t *device);
 
-/* See ltc_sum.c. The first takes every channel in order, and gives the codes by which its cell has risen
- * since the scan. */
-int32_t bms_ltc_movement(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code);
+/* See ltc_sum.c. */
 bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack_code);
 
-/* See ltc_nudges.c. The first takes every channel of a pull in order. The second gives an open pin, or
- * BMS_NOWHERE. */
-void bms_ltc_note_nudge(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code);
+/* See ltc_nudges.c. Gives an open pin, or BMS_NOWHERE. */
 uint8_t bms_ltc_nudged_pin(bms_ltc_t *ltc, bms_ltc_device_t *device);
 
 /* See ltc_ripple.c. The first two come before a conversion, and the last after a sum check. */

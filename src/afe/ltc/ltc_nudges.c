@@ -14,19 +14,6 @@
 #define NUDGE_PER_REST 3U
 #define LEAST_CELLS 6U
 
-void bms_ltc_note_nudge(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code)
-{
-    const int32_t moved = bms_ltc_movement(ltc, device, channel, code);
-    const int32_t rise = ltc->checks.pulled_up ? moved : -moved;
-    if (rise > device->seen.rise) {
-        device->seen.rise = (uint16_t)rise;
-        device->seen.top = (uint8_t)(channel + 1U);
-    } else if (-rise > device->seen.drop) {
-        device->seen.drop = (uint16_t)-rise;
-        device->seen.base = (uint8_t)channel;
-    }
-}
-
 /* A pin moves the cells on both its sides, if it has them. */
 static uint8_t find_pin(const bms_ltc_device_t *device)
 {

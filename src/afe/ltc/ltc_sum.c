@@ -10,29 +10,11 @@
 #define BAR_DROP_MV 300U
 /* Ripple of any frequency moves the cells between scan and check by more than an eighth of its error. */
 #define ERROR_PER_MOVEMENT 8U
-/* The fast modes' noise, which is no movement. */
-#define FAST_NOISE 20U
-/* Of one cell, so that the total of 18 fits 16 bits. */
-#define MAX_MOVEMENT 3600U
 /*
  * Ripple falls on one side at most two times in three, even where the instants cover only three quarters of
  * its period. So it makes a run this long less than once in 10^8 times.
  */
 #define PROVING_RUN 48
-
-int32_t bms_ltc_movement(const bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned channel, uint16_t code)
-{
-    if (!has_cell(device, channel)) {
-        return 0;
-    }
-    const unsigned scanned = code_of_reading(&layout_of(ltc->snapshot)->cells[device->seen.next_cell++]);
-    const unsigned noise = is_fast(config_of(ltc)->mode) ? FAST_NOISE : 0;
-    const unsigned moved = distance(code, scanned);
-    const unsigned counted = moved <= noise ? 0 : moved < MAX_MOVEMENT ? moved - noise : MAX_MOVEMENT;
-
-    device->seen.movement = (uint16_t)(device->seen.movement + counted);
-    return code > scanned ? (int32_t)counted : -(int32_t)counted;
-}
 
 /* How much lower than the cells the stack may be for bus bars on masked channels between them. */
 static unsigned bar_drop_mv(const bms_ltc_t *ltc, const bms_ltc_device_t *device)
@@ -44,7 +26,8 @@ static unsigned bar_drop_mv(const bms_ltc_t *ltc, const bms_ltc_device_t *device
     return drop_mv;
 }
 
-/* `side` is 1 for a stack that is too high, -1 for one too low, or 0. In trouble, cycles have no random rest. */
+/* `side` is 1 for a stack that is too high, -1 for one too low, or 0. In trouble, cycles have no random rest.
+ */
 static bool prolongs_a_proof(const bms_ltc_t *ltc, bms_ltc_device_t *device, int side)
 {
     const int length = device->sum_run * side;
@@ -63,7 +46,8 @@ bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack
     const uint32_t cells_mv = device->work / CODES_PER_MV;
     const bool high = stack_mv > cells_mv;
     const uint32_t error_mv = high ? stack_mv - cells_mv : cells_mv - stack_mv;
-    const uint32_t tolerance_mv = stack_mv / 200U + or_default(config->sum_tolerance_mv, DEFAULT_TOLERANCE_MV) +
+    const uint32_t tolerance_mv = stack_mv / 200U +
+                                  or_default(config->sum_tolerance_mv, DEFAULT_TOLERANCE_MV) +
                                   (high ? 0 : bar_drop_mv(ltc, device));
 
     if (spreads(ltc)) {

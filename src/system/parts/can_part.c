@@ -179,11 +179,13 @@ static uint32_t can_step(void *state, bms_pack_t *pack)
 {
     bms_can_t *can = state;
     const uint32_t delay_us = watch_commands(can, pack);
+    uint32_t turn_us = next_turn_us(can, pack);
     unsigned budget = MAX_FRAMES_PER_STEP;
     /* The rounds take turns, so that neither starves when the calls are rare. */
-    for (unsigned turn = 0; budget != 0 && next_turn_us(can, pack) == 0; turn++) {
+    for (unsigned turn = 0; budget != 0 && turn_us == 0; turn++) {
         if (round_left_us(&can->rounds[turn % ROUNDS], pack) == 0) {
             take_turn(can, pack, turn % ROUNDS);
+            turn_us = next_turn_us(can, pack);
             budget--;
         }
     }
@@ -191,7 +193,7 @@ static uint32_t can_step(void *state, bms_pack_t *pack)
         send_first_fault(can, pack);
     }
     can->stepped = true;
-    return min_u32(delay_us, next_turn_us(can, pack));
+    return min_u32(delay_us, turn_us);
 }
 
 static void obey(bms_can_t *can, bms_pack_t *pack, uint8_t mode, bool reset)
