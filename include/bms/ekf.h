@@ -85,10 +85,9 @@ typedef struct {
     float soc_middle;               /**< @private The middle of the range in which it holds. */
     float soc_reach;                /**< @private Half that range. */
     float soc_var;                  /**< @private The SOC's variance then. */
-    float temperature_c;            /**< @private */
     float slope_v;                  /**< @private The OCV's slope across the SOC's uncertainty. */
     float stray_v;                  /**< @private More than the model's errors can explain. */
-    float soc_per_as;               /**< @private */
+    float soc_per_as;               /**< @private The SOC that 1 A moves in 1 s. */
     float per_tau[BMS_MODEL_PAIRS]; /**< @private */
     float voltage_var;              /**< @private This and the rest are the noise settings as variances. */
     float load_var;                 /**< @private */
@@ -114,6 +113,22 @@ typedef struct {
 typedef struct {
     const bms_ekf_config_t *config; /**< As given to `init`. */
     bool started;                   /**< It has an SOC: told, restored or taken from a voltage. */
+    bool rough;       /**< The model was not fitted to this kind of cell, and has no noise settings. */
+    bool wrong_model; /**< The voltage has kept contradicting the model. It clears once they agree again. */
+    bool other_model; /**< The restored state was saved with another model: drop its health too. */
+
+    /* The flags stand here, where short instructions reach them. */
+    bool full;        /**< @private It is of #BMS_EKF_FULL. */
+    bool two_pairs;   /**< @private */
+    bool frozen;      /**< @private */
+    bool unchecked;   /**< @private No voltage has been compared with the SOC yet. */
+    bool knows_pairs; /**< @private The RC pairs have followed the current without a break. */
+    bool counts;      /**< @private The SOC and bias come from the tracker. */
+    bool told; /**< @private The SOC was told, and no voltage has overruled it. For a display to clear. */
+    bool odd_resistance; /**< @private The health has found one that age does not explain. */
+    bool borne_out;      /**< @private The voltage has agreed with the SOC since it was placed or lost. */
+    bool has_run;        /**< @private It has seen a current, now or before it was saved. */
+
     float rc_v[BMS_MODEL_PAIRS];    /**< The voltage across each RC pair. */
     float bias_a;                   /**< What the current sensor reads with no current. */
     float hysteresis;               /**< From -1, after discharge, to 1, after charge. */
@@ -125,6 +140,8 @@ typedef struct {
     bms_model_point_t point;        /**< The model near the present state, with `resistance_scale` applied. */
     bms_ekf_counters_t counters;    /**< What went wrong. */
     const bms_model_noise_t *noise; /**< @private */
+    bms_model_slice_t slice;        /**< @private Where `point` was looked up. */
+    float capacity_ah;              /**< @private The model's. */
     bms_ekf_cache_t cache;          /**< @private */
     float soc;                      /**< @private Not held to 0 to 1. */
     float soc_carry;                /**< @private What rounding has kept out of `soc`. */
@@ -135,21 +152,8 @@ typedef struct {
     float held_drop_v; /**< @private The model's drop when it last changed, less the OCV's move since. */
     float
         rc_fix_v; /**< @private The part of the slowest pair that came from corrections. Full filter only. */
-    float fast_var;   /**< @private Doubt in the faster RC pair, which dies away after a start. */
-    float doubt_s;    /**< @private How long the voltage has contradicted the estimate. */
-    bool frozen;      /**< @private */
-    bool unchecked;   /**< @private No voltage has been compared with the SOC yet. */
-    bool knows_pairs; /**< @private The RC pairs have followed the current without a break. */
-    bool two_pairs;   /**< @private */
-    bool rough;       /**< The model was not fitted to this kind of cell, and has no noise settings. */
-    bool wrong_model; /**< The voltage has kept contradicting the model. It clears once they agree again. */
-    bool other_model; /**< The restored state was saved with another model, so drop the health saved with it.
-                       */
-    bool counts;      /**< @private The SOC and bias come from the tracker. */
-    bool told; /**< @private The SOC was told, and no voltage has overruled it. For a display to clear. */
-    bool odd_resistance;   /**< @private The health has found one that age does not explain. */
-    bool borne_out;        /**< @private The voltage has agreed with the SOC since it was placed or lost. */
-    bool has_run;          /**< @private It has seen a current, now or before it was saved. */
+    float fast_var;        /**< @private Doubt in the faster RC pair, which dies away after a start. */
+    float doubt_s;         /**< @private How long the voltage has contradicted the estimate. */
     float suspicion;       /**< @private Of the model: it is wrong from 1, and useless at 2. */
     float counted_soc;     /**< @private What a plain counter would give. */
     float stretch_s;       /**< @private The time that `sums` cover when they are used. */

@@ -99,6 +99,16 @@ typedef struct {
     float load_error_scale; /**< The same for the terms that grow with the load; larger still in the cold. */
 } bms_model_point_t;
 
+/** @private A model at one temperature, ready for many look-ups near one SOC. */
+typedef struct {
+    const bms_model_t *model; /**< @private */
+    float temperature_c;      /**< @private */
+    float warmer;             /**< @private The weight of the warmer of the two rows. */
+    uint16_t row;             /**< @private Where the colder one begins in a table. */
+    uint8_t next_row;         /**< @private From there to the warmer one; 0 if there is none. */
+    uint8_t column;           /**< @private The segment of that SOC, where each search begins. */
+} bms_model_slice_t;
+
 /**
  * The Panasonic NCR18650PF (NCA, 2.9 Ah nominal), fitted from -10 to 33 °C to measurements by
  * P. Kollmeyer, University of Wisconsin-Madison, doi:10.17632/wykht8y7tg.1, CC BY 4.0.

@@ -108,8 +108,8 @@ static void take_sample(bms_health_t *health, const bms_ekf_t *ekf, float curren
 bool bms_health_step(bms_health_t *health, const bms_ekf_t *ekf, float dt_s, float current_a, float voltage_v)
 {
     const bms_model_point_t *point = &ekf->point;
-    const float counted = dt_s * current_a / (3600.0F * ekf->config->model->capacity_ah);
-    if (!ekf->started || !between(dt_s, 0.0F, 1e7F) || !within(health->counted + counted, 2.0F) ||
+    const float counted = dt_s * current_a / (3600.0F * ekf->capacity_ah);
+    if (!ekf->started || !bms_between(dt_s, 0.0F, 1e7F) || !within(health->counted + counted, 2.0F) ||
         !within(point->r0_ohm * current_a, point->ocv_v)) {
         health->counted = 0.0F;
         health->has_last = false;
@@ -183,8 +183,8 @@ bms_status_t bms_health_restore(bms_health_t *health, const uint8_t bytes[BMS_HE
     for (size_t i = 0; i < SAVED_VALUES; i++) {
         values[i] = (float)get_le16(&bytes[2 * i]) / 1e4F;
     }
-    if (!between(values[SAVED_CAPACITY], MIN_CAPACITY, MAX_CAPACITY) ||
-        !between(values[SAVED_RESISTANCE], MIN_ROUGH_RESISTANCE, MAX_RESISTANCE)) {
+    if (!bms_between(values[SAVED_CAPACITY], MIN_CAPACITY, MAX_CAPACITY) ||
+        !bms_between(values[SAVED_RESISTANCE], MIN_ROUGH_RESISTANCE, MAX_RESISTANCE)) {
         return BMS_ERR_CORRUPT;
     }
     bms_health_init(health);

@@ -21,11 +21,11 @@ typedef struct {
 static void shape_pulse(pulse_t *pulse, float time_s, float most_a)
 {
     const bms_ekf_t *ekf = pulse->ekf;
-    const float span = ekf->config->model->hysteresis_span;
+    const float span = ekf->slice.model->hysteresis_span;
     bms_model_point_t point;
-    pulse->soc_per_a = pulse->sign * time_s * bms_soc_per_as(ekf);
+    pulse->soc_per_a = pulse->sign * time_s * ekf->cache.soc_per_as;
     const float moved = pulse->soc_per_a * most_a;
-    bms_model_lookup(ekf->config->model, bms_ekf_soc(ekf) + moved, ekf->temperature_c, &point);
+    bms_slice_lookup(&ekf->slice, bms_ekf_soc(ekf) + moved, &point);
     pulse->offset_v = ekf->ocv_error_v;
     if (span > 0.0F) {
         pulse->offset_v += point.hysteresis_v * bms_clamp(ekf->hysteresis + 2.0F * moved / span, -1.0F, 1.0F);
@@ -89,7 +89,7 @@ static void predict(pulse_t *pulse, const bms_power_limits_t *limits, bms_availa
     const bms_power_limit_t *limit = pulse->limit;
     const bool charging = pulse->sign > 0.0F;
     const float soc = bms_ekf_soc(ekf) + limit->cell.soc;
-    const float charge_as = bms_clamp_share(charging ? 1.0F - soc : soc) / bms_soc_per_as(ekf);
+    const float charge_as = bms_clamp_share(charging ? 1.0F - soc : soc) / ekf->cache.soc_per_as;
     const float parallel = (float)limits->parallel;
 
     /* Each time bounds the next. The first instant counts too, as the cell may be recovering from a load. */

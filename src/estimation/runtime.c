@@ -17,7 +17,7 @@ void bms_runtime_init(bms_runtime_t *runtime)
 static float loaded_v(const bms_ekf_t *ekf, float soc, float load_a, float *drop_v)
 {
     bms_model_point_t point;
-    bms_model_lookup(ekf->config->model, soc, ekf->temperature_c, &point);
+    bms_slice_lookup(&ekf->slice, soc, &point);
     *drop_v = load_a * ekf->resistance_scale * (point.r0_ohm + point.r_ohm[0] + point.r_ohm[1]) +
               point.hysteresis_v;
     return point.ocv_v - *drop_v;
@@ -31,18 +31,17 @@ static void find_empty(bms_runtime_t *runtime, const bms_ekf_t *ekf, const bms_p
     float drop_v;
     (void)loaded_v(ekf, runtime->empty_soc - limit->cell.soc, load_a * (1.0F + limit->cell.resistance),
                    &drop_v);
-    const float empty =
-        bms_model_soc_at_ocv(ekf->config->model, limit->voltage_v + drop_v, ekf->temperature_c);
+    const float empty = bms_table_soc(ekf, limit->voltage_v + drop_v);
     runtime->empty_soc += (first ? 1.0F : EMPTY_SHARE) * (empty - runtime->empty_soc);
 }
 
 void bms_runtime_step(bms_runtime_t *runtime, const bms_ekf_t *ekf, const bms_power_limits_t *limits,
                       float dt_s, float current_a)
 {
-    if (!between(dt_s, 0.0F, 1e10F) || !within(current_a, 1e6F)) {
+    if (!bms_between(dt_s, 0.0F, 1e10F) || !within(current_a, 1e6F)) {
         return;
     }
-    const float capacity_ah = ekf->config->model->capacity_ah * ekf->capacity_scale;
+    const float capacity_ah = ekf->capacity_ah * ekf->capacity_scale;
     const float known_s = bms_clamp(runtime->known_s + dt_s, 1e-6F, MEAN_OVER_S);
     const float share = bms_clamp_share(dt_s / known_s);
     runtime->current_a += share * (current_a - runtime->current_a);

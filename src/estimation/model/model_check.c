@@ -14,7 +14,7 @@ static bool rises(const float *values, size_t count, float low, float high, floa
     }
     for (size_t i = 0; i < count; i++) {
         const float value = rom_float(&values[i]);
-        if (!between(value, low, high) || (i > 0 && value - rom_float(&values[i - 1]) < least_step)) {
+        if (!bms_between(value, low, high) || (i > 0 && value - rom_float(&values[i - 1]) < least_step)) {
             return false;
         }
     }
@@ -38,10 +38,10 @@ static bool ocv_rises(const bms_model_t *model)
 static bool table_between(const bms_model_t *model, const bms_model_table_t *table, float low, float high)
 {
     if (table->values == NULL) {
-        return between(table->constant, low, high);
+        return bms_between(table->constant, low, high);
     }
     for (size_t i = 0; i < row_count(model) * model->soc_count; i++) {
-        if (!between(rom_float(&table->values[i]), low, high)) {
+        if (!bms_between(rom_float(&table->values[i]), low, high)) {
             return false;
         }
     }
@@ -50,19 +50,17 @@ static bool table_between(const bms_model_t *model, const bms_model_table_t *tab
 
 static bool range_is_valid(const bms_model_range_t *range)
 {
-    return between(range->soc_min, 0.0F, 1.0F) && between(range->soc_max, range->soc_min, 1.0F) &&
+    return bms_between(range->soc_min, 0.0F, 1.0F) && bms_between(range->soc_max, range->soc_min, 1.0F) &&
            within(range->temperature_min_c, 200.0F) &&
-           between(range->temperature_max_c, range->temperature_min_c, 200.0F);
+           bms_between(range->temperature_max_c, range->temperature_min_c, 200.0F);
 }
 
 bool bms_model_noise_is_valid(const bms_model_noise_t *noise)
 {
-    const float terms[] = {noise->voltage_v,     noise->load_share, noise->rc_start_v,  noise->rc_walk_v,
-                           noise->rc_walk_share, noise->ocv_v,      noise->ocv_span,    noise->soc_walk,
-                           noise->count_error,   noise->bias_c,     noise->bias_walk_c, noise->miss_v,
-                           noise->miss_share,    noise->soc_floor};
+    float terms[sizeof *noise / sizeof(float)]; /* it holds nothing else */
+    memcpy(terms, noise, sizeof terms);
     for (size_t i = 0; i < sizeof terms / sizeof terms[0]; i++) {
-        if (terms[i] != 0.0F && !between(terms[i], 1e-9F, 10.0F)) {
+        if (!is_zero(terms[i]) && !bms_between(terms[i], 1e-9F, 10.0F)) {
             return false;
         }
     }
@@ -103,7 +101,7 @@ bms_status_t bms_model_check(const bms_model_t *model, const char **refused)
     if (model == NULL) {
         return REFUSE(refused, "model");
     }
-    if (!between(model->capacity_ah, 1e-4F, 1e5F)) {
+    if (!bms_between(model->capacity_ah, 1e-4F, 1e5F)) {
         return REFUSE(refused, "model.capacity_ah");
     }
     if (model->soc_count < 2 || !rises(model->soc, model->soc_count, 0.0F, 1.0F, 1e-5F)) {
@@ -113,8 +111,8 @@ bms_status_t bms_model_check(const bms_model_t *model, const char **refused)
         !rises(model->temperature_c, model->temperature_count, -200.0F, 200.0F, 1e-3F)) {
         return REFUSE(refused, "model.temperature_c");
     }
-    if ((table_is_given(&model->hysteresis_v) || model->hysteresis_span != 0.0F) &&
-        !between(model->hysteresis_span, 1e-4F, 10.0F)) {
+    if ((table_is_given(&model->hysteresis_v) || !is_zero(model->hysteresis_span)) &&
+        !bms_between(model->hysteresis_span, 1e-4F, 10.0F)) {
         return REFUSE(refused, "model.hysteresis_span");
     }
     if (!bms_model_noise_is_valid(&model->noise)) {
@@ -124,7 +122,7 @@ bms_status_t bms_model_check(const bms_model_t *model, const char **refused)
         return REFUSE(refused, "model.fitted");
     }
     if (float_bits(model->resistance_doubling_c) != 0 &&
-        !between(model->resistance_doubling_c, 5.0F, 1000.0F)) {
+        !bms_between(model->resistance_doubling_c, 5.0F, 1000.0F)) {
         return REFUSE(refused, "model.resistance_doubling_c");
     }
     return check_tables(model, refused);

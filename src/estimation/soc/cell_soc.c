@@ -43,7 +43,7 @@ bms_status_t bms_cell_soc_init(bms_cell_soc_t *cells, const bms_cell_soc_config_
     if (count != 0 && config->soc_cpct == NULL) {
         return REFUSE(refused, "cell_soc.soc_cpct");
     }
-    if (config->bleed_ohm != 0.0F && !between(config->bleed_ohm, 0.1F, 1e9F)) {
+    if (config->bleed_ohm != 0.0F && !bms_between(config->bleed_ohm, 0.1F, 1e9F)) {
         return REFUSE(refused, "cell_soc.bleed_ohm");
     }
     memset(cells, 0, sizeof *cells);
@@ -82,7 +82,7 @@ static float describe_mean(bms_cell_soc_t *cells, const bms_cell_soc_input_t *in
     const bms_ekf_t *ekf = mean->ekf;
     const float rest_v = bms_ekf_rest_v(ekf);
     mean->drop_v = bms_ekf_voltage_v(ekf, input->current_a) - rest_v;
-    mean->moved = fabsf(input->current_a) * bms_soc_per_as(ekf);
+    mean->moved = fabsf(input->current_a) * ekf->cache.soc_per_as;
 
     /* Beyond a point it is the filter's SOC that is wrong, and the cells would be read from the wrong part
      * of the curve. */
@@ -119,7 +119,7 @@ static void follow_extreme(bms_cell_soc_t *cells, const mean_cell_t *mean, unsig
 static void count_bleeding(const bms_cell_soc_t *cells, const bms_ekf_t *ekf,
                            const bms_cell_soc_input_t *input)
 {
-    const float bled = bms_ekf_rest_v(ekf) * input->dt_s * bms_soc_per_as(ekf) /
+    const float bled = bms_ekf_rest_v(ekf) * input->dt_s * ekf->cache.soc_per_as /
                        (cells->config->bleed_ohm * (float)input->parallel);
     for (uint16_t i = 0; i < cells->count && within(bled, 1.0F); i++) {
         if (((unsigned)input->bleeding[i / 8U] >> (i % 8U) & 1U) != 0) {

@@ -44,38 +44,43 @@
  * a chord that reaches a cliff. Of the chords to either side, the flatter one counts most. */
 static float slope_across_doubt(const bms_ekf_t *ekf)
 {
-    const bms_model_t *model = ekf->config->model;
     const float reach = SLOPE_SIGMAS * bms_ekf_soc_sigma(ekf) + 0.5F * REFRESH_SOC;
     const float here_v = ekf->point.ocv_v + ekf->hysteresis * ekf->point.hysteresis_v;
-    const float below_v =
-        here_v - bms_model_branch_v(model, ekf->soc - reach, ekf->temperature_c, ekf->hysteresis);
-    const float above_v =
-        bms_model_branch_v(model, ekf->soc + reach, ekf->temperature_c, ekf->hysteresis) - here_v;
+    const float below_v = here_v - bms_slice_branch_v(&ekf->slice, ekf->soc - reach, ekf->hysteresis);
+    const float above_v = bms_slice_branch_v(&ekf->slice, ekf->soc + reach, ekf->hysteresis) - here_v;
     if (below_v <= 0.0F || above_v <= 0.0F) {
         return 0.0F;
     }
     return 2.0F * below_v * above_v / ((below_v + above_v) * reach);
 }
 
-static void set_reach(bms_ekf_cache_t *cache, const bms_model_t *model)
+/* The OCV is straight only between two breakpoints, and beyond the outer ones. */
+static void set_reach(bms_ekf_cache_t *cache, const bms_model_slice_t *slice)
 {
-    float low;
-    float high;
-    bms_model_straight_range(model, cache->soc, &low, &high);
-    low = clamp(cache->soc - REFRESH_SOC, low - PAST_BREAKPOINT, cache->soc);
-    high = clamp(cache->soc + REFRESH_SOC, cache->soc, high + PAST_BREAKPOINT);
+    const float *ends = &slice->model->soc[slice->column];
+    float low = rom_float(&ends[0]);
+    float high = rom_float(&ends[1]);
+    if (cache->soc > high) {
+        low = high;
+        high = 2.0F;
+    } else if (cache->soc < low) {
+        high = low;
+        low = -1.0F;
+    }
+    low = bms_clamp(cache->soc - REFRESH_SOC, low - PAST_BREAKPOINT, cache->soc);
+    high = bms_clamp(cache->soc + REFRESH_SOC, cache->soc, high + PAST_BREAKPOINT);
     cache->soc_middle = 0.5F * (low + high);
     cache->soc_reach = 0.5F * (high - low);
 }
 
 float bms_ekf_unfitted_v(const bms_ekf_t *ekf)
 {
-    const bms_model_range_t *fitted = &ekf->config->model->fitted;
+    const bms_model_range_t *fitted = &ekf->slice.model->fitted;
     if (float_bits(fitted->soc_max) == 0) {
         return 0.0F;
     }
     return UNFITTED_SHARE_PER_C * ekf->nominal_v *
-           distance_outside(ekf->temperature_c, fitted->temperature_min_c, fitted->temperature_max_c);
+           bms_distance_outside(ekf->temperature_c, fitted->temperature_min_c, fitted->temperature_max_c);
 }
 
 void bms_ekf_doubt_soc(bms_ekf_t *ekf, float variance)
@@ -86,21 +91,20 @@ void bms_ekf_doubt_soc(bms_ekf_t *ekf, float variance)
 
 void bms_ekf_refresh(bms_ekf_t *ekf)
 {
-    const bms_model_t *model = ekf->config->model;
     const bms_model_noise_t *noise = ekf->noise;
     bms_model_point_t *point = &ekf->point;
     bms_ekf_cache_t *cache = &ekf->cache;
-    ekf->soc = clamp(ekf->soc, -SOC_OVERRUN, 1.0F + SOC_OVERRUN);
-    bms_model_lookup(model, ekf->soc, ekf->temperature_c, point);
+    ekf->soc = bms_clamp(ekf->soc, -SOC_OVERRUN, 1.0F + SOC_OVERRUN);
+    bms_slice_move(&ekf->slice, ekf->soc, ekf->temperature_c);
+    bms_slice_lookup(&ekf->slice, ekf->soc, point);
     scale_resistances(point, ekf->resistance_scale);
     if (ekf->rough && ekf->counts) {
-        point->error_scale = clamp(point->error_scale, ROUGH_ERRORS, 1e6F);
+        point->error_scale = bms_clamp(point->error_scale, ROUGH_ERRORS, 1e6F);
         point->load_error_scale = ROUGH_LOAD_ERRORS;
     }
 
     cache->soc = ekf->soc;
-    set_reach(cache, model);
-    cache->temperature_c = ekf->temperature_c;
+    set_reach(cache, &ekf->slice);
     cache->soc_var = ekf->covariance[P_SS];
     cache->slope_v = ekf->counts ? 0.0F : slope_across_doubt(ekf);
     if (ekf->soc > 1.0F && !ekf->counts) {
@@ -109,7 +113,7 @@ void bms_ekf_refresh(bms_ekf_t *ekf)
         point->ocv_slope_v += wall_v;
         cache->slope_v = point->ocv_slope_v;
     }
-    cache->soc_per_as = 1.0F / (3600.0F * model->capacity_ah * ekf->capacity_scale);
+    cache->soc_per_as = 1.0F / (3600.0F * ekf->capacity_ah * ekf->capacity_scale);
     cache->stray_v = STRAY_SHARE * ekf->nominal_v * point->error_scale;
     cache->per_tau[0] = 1.0F / point->tau_s[0];
     cache->per_tau[1] = 1.0F / point->tau_s[1];
@@ -146,7 +150,7 @@ static inline void predict_errors(bms_ekf_t *ekf, float dt_s, float per_a, float
     p[P_SB] = sb;
     p[P_RB] *= kept;
     p[P_SR] -= per_a * p[P_RB];
-    p[P_BB] += squared(noise->bias_walk_c * ekf->config->model->capacity_ah) * dt_s;
+    p[P_BB] += squared(noise->bias_walk_c * ekf->capacity_ah) * dt_s;
 
     const float renewed = float_bits(noise->ocv_span) != 0 ? settled(moved / noise->ocv_span) : 0.0F;
     const float ocv_kept = 1.0F - renewed;
@@ -166,7 +170,7 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
     const float change = per_a * load_a;
     add_soc(ekf, change);
     if (!within(ekf->soc - cache->soc_middle, cache->soc_reach) ||
-        !within(ekf->temperature_c - cache->temperature_c, REFRESH_C) ||
+        !within(ekf->temperature_c - ekf->slice.temperature_c, REFRESH_C) ||
         within(p[P_SS] + p[P_SS], cache->soc_var)) {
         bms_ekf_refresh(ekf);
     }
@@ -180,7 +184,7 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
         share = settled(dt_s * cache->per_tau[1]);
         ekf->rc_v[1] += share * (point->r_ohm[1] * load_a - ekf->rc_v[1]);
     }
-    const float span = ekf->config->model->hysteresis_span;
+    const float span = ekf->slice.model->hysteresis_span;
     if (float_bits(span) != 0) {
         const float hysteresis = ekf->hysteresis + (change + change) / span;
         ekf->hysteresis = within(hysteresis, 1.0F) ? hysteresis : copysignf(1.0F, hysteresis);
@@ -193,7 +197,7 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
     p[P_SR] *= kept;
     ekf->rc_fix_v *= kept;
     p[P_SS] += squared(ekf->noise->soc_walk) * dt_s + squared(ekf->noise->count_error) * fabsf(change);
-    if (is_full(ekf)) {
+    if (ekf->full) {
         predict_errors(ekf, dt_s, per_a, kept, fabsf(change));
     }
 }
@@ -211,7 +215,7 @@ static void note_outlier(bms_ekf_t *ekf, float dt_s, float load_a)
             ekf->two_pairs ? squared(point->r_ohm[0] * load_a * settled(dt_s * cache->per_tau[0])) : 0.0F;
     }
     ekf->counters.outliers++;
-    ekf->doubt_s += clamp(dt_s, 0.0F, MOST_DOUBT_AT_ONCE_S);
+    ekf->doubt_s += bms_clamp(dt_s, 0.0F, MOST_DOUBT_AT_ONCE_S);
     ekf->sums.missed_s += dt_s;
 }
 
@@ -240,9 +244,8 @@ static float allow_for_long_step(bms_ekf_t *ekf, float dt_s, float load_a, float
 {
     ekf->scatter_var += SCATTER_SHARE * (0.5F * squared(innovation - ekf->innovation_v) - ekf->scatter_var);
     ekf->sums.scatter_v2s2 += ekf->scatter_var * squared(dt_s);
-    const float swing_a = fabsf(load_a) + ekf->tracker.recent_c * ekf->config->model->capacity_ah;
-    return squared(ekf->point.r0_ohm * swing_a *
-                   clamp((dt_s - SHORT_STEP_S) * (1.0F / PARTING_S), 0.0F, 1.0F));
+    const float swing_a = fabsf(load_a) + ekf->tracker.recent_c * ekf->capacity_ah;
+    return squared(ekf->point.r0_ohm * swing_a * bms_clamp_share((dt_s - SHORT_STEP_S) * (1.0F / PARTING_S)));
 }
 
 static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float voltage_v)
@@ -267,7 +270,7 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float 
     float r = slope * p[P_SR] + p[P_RR];
     float b = 0.0F;
     float o = 0.0F;
-    if (is_full(ekf)) {
+    if (ekf->full) {
         s += p[P_SO];
         r += p[P_RO];
         b = slope * p[P_SB] + p[P_RB] + p[P_BO];
@@ -279,15 +282,15 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float 
     const float gate_var = GATE_VAR * (state_var + miss_var);
     const bool is_outlier = !within(squared(innovation), gate_var);
     /* An outlier on its own is a spike, but a run of them is news. */
-    if (!is_outlier || !within(ekf->doubt_s, 0.0F)) {
+    if (!is_outlier || !is_zero(ekf->doubt_s)) {
         ekf->sums.seen_s += dt_s;
         ekf->sums.error_vs += (innovation + ekf->ocv_error_v + ekf->rc_fix_v) * dt_s;
     }
     if (is_outlier) {
         variance *= squared(innovation) / gate_var;
         note_outlier(ekf, dt_s, load_a);
-    } else if (!within(ekf->doubt_s, 0.0F)) {
-        ekf->doubt_s = clamp(ekf->doubt_s - dt_s, 0.0F, MAX_DOUBT_S);
+    } else if (!is_zero(ekf->doubt_s)) {
+        ekf->doubt_s = bms_clamp(ekf->doubt_s - dt_s, 0.0F, MAX_DOUBT_S);
     }
     const float weight = 1.0F / variance;
     const float gain_s = s * weight;
@@ -298,7 +301,7 @@ static void correct(bms_ekf_t *ekf, float dt_s, float load_a, float drop, float 
     p[P_SS] -= gain_s * s;
     p[P_SR] -= gain_s * r;
     p[P_RR] -= gain_r * r;
-    if (is_full(ekf)) {
+    if (ekf->full) {
         const float gain_b = b * weight;
         const float gain_o = o * weight;
         ekf->bias_a += gain_b * innovation;
@@ -343,13 +346,12 @@ static inline void keep_sound(bms_ekf_t *ekf)
     const float *p = ekf->covariance;
     bool is_sound = is_up_to(p[P_SS], 1.0F) && is_up_to(p[P_RR], MAX_VAR) && within(ekf->soc, 2.0F) &&
                     within(ekf->rc_v[ekf->two_pairs], MAX_VAR);
-    if (is_sound && is_full(ekf)) {
+    if (is_sound && ekf->full) {
         is_sound = is_up_to(p[P_BB], MAX_VAR) && is_up_to(p[P_OO], MAX_VAR) &&
-                   within(ekf->ocv_error_v, MAX_VAR) &&
-                   within(ekf->bias_a, MAX_BIAS_C * ekf->config->model->capacity_ah);
+                   within(ekf->ocv_error_v, MAX_VAR) && within(ekf->bias_a, MAX_BIAS_C * ekf->capacity_ah);
     }
     if (!is_sound) {
-        bms_ekf_mend(ekf);
+        bms_ekf_start_over(ekf);
     }
 }
 
@@ -359,7 +361,7 @@ static void predict_blind(bms_ekf_t *ekf, float dt_s)
     predict(ekf, dt_s, 0.0F);
     bms_ekf_doubt_soc(ekf, squared(BLIND_LOAD_C / 3600.0F) * dt_s * (2.0F * ekf->blind_s + dt_s));
     ekf->blind_s += dt_s;
-    const float full_v = ekf->point.r_ohm[ekf->two_pairs] * BLIND_LOAD_C * ekf->config->model->capacity_ah;
+    const float full_v = ekf->point.r_ohm[ekf->two_pairs] * BLIND_LOAD_C * ekf->capacity_ah;
     ekf->covariance[P_RR] += 2.0F * squared(full_v) * settled(dt_s * ekf->cache.per_tau[1]) *
                              settled(ekf->blind_s * ekf->cache.per_tau[1]);
     if (ekf->blind_s > MAX_BLIND_S) {
@@ -384,7 +386,7 @@ static inline void end_step(bms_ekf_t *ekf)
 
 static inline bms_status_t move_on(bms_ekf_t *ekf, float dt_s, float current_a, float temperature_c)
 {
-    if (!is_up_to(dt_s, MAX_DT_S) && !within(dt_s, 0.0F)) {
+    if (!is_up_to(dt_s, MAX_DT_S) && !is_zero(dt_s)) {
         ekf->counters.bad_time++;
         return BMS_ERR_ARGUMENT;
     }
@@ -450,13 +452,13 @@ bms_status_t bms_ekf_step(bms_ekf_t *ekf, float dt_s, float current_a, float vol
 
 float bms_ekf_soc(const bms_ekf_t *ekf)
 {
-    return clamp(ekf->soc, 0.0F, 1.0F);
+    return bms_clamp_share(ekf->soc);
 }
 
 float bms_ekf_soc_sigma(const bms_ekf_t *ekf)
 {
-    return sqrtf(
-        clamp(ekf->covariance[P_SS] + squared(ekf->noise->soc_floor), LEAST_SOC_VAR, squared(UNKNOWN_SIGMA)));
+    return sqrtf(bms_clamp(ekf->covariance[P_SS] + squared(ekf->noise->soc_floor), LEAST_SOC_VAR,
+                           squared(UNKNOWN_SIGMA)));
 }
 
 float bms_ekf_rest_v(const bms_ekf_t *ekf)

@@ -72,7 +72,7 @@ bms_status_t bms_ekf_save(const bms_ekf_t *ekf, uint8_t bytes[BMS_EKF_SAVED_BYTE
     bytes[AT_FLAGS] =
         (uint8_t)((ekf->counts ? OF_TRACKER : 0U) | (ekf->wrong_model ? WRONG_MODEL : 0U) |
                   (unsigned)(ekf->tracker.belief * (1.0F / BELIEF_STEP) + 0.01F) << BELIEF_SHIFT);
-    put_le16(&bytes[AT_MODEL], fingerprint(ekf->config->model));
+    put_le16(&bytes[AT_MODEL], fingerprint(ekf->slice.model));
     bytes[AT_LOAD] = (uint8_t)(bms_clamp(fabsf(ekf->tracker.lasting_c), ekf->tracker.recent_c, MAX_LOAD_C) *
                                (1.0F / LOAD_STEP_C));
     return BMS_OK;
@@ -100,10 +100,10 @@ static bool is_plausible(const bms_ekf_t *ekf, const float *values, bool of_trac
 {
     if (of_tracker) {
         return within(values[TRACKED_HYSTERESIS], 1.0F) && within(values[TRACK_BIAS], MAX_BIAS_C) &&
-               between(values[TRACK_GAIN], 0.09F, 11.0F) && values[TRACKED_COVARIANCE] >= 0.0F;
+               bms_between(values[TRACK_GAIN], 0.09F, 11.0F) && values[TRACKED_COVARIANCE] >= 0.0F;
     }
     return within(values[SAVED_HYSTERESIS], 1.0F) && within(values[SAVED_OCV_ERROR], ekf->nominal_v) &&
-           within(values[SAVED_BIAS], MAX_BIAS_C * ekf->config->model->capacity_ah) &&
+           within(values[SAVED_BIAS], MAX_BIAS_C * ekf->capacity_ah) &&
            values[SAVED_COVARIANCE + P_SS] >= 0.0F;
 }
 
@@ -164,7 +164,7 @@ bms_status_t bms_ekf_restore(bms_ekf_t *ekf, const uint8_t bytes[BMS_EKF_SAVED_B
     if (!is_first && bytes[AT_VERSION] != VERSION) {
         return BMS_ERR_VERSION;
     }
-    const bool other_model = !is_first && get_le16(&bytes[AT_MODEL]) != fingerprint(ekf->config->model);
+    const bool other_model = !is_first && get_le16(&bytes[AT_MODEL]) != fingerprint(ekf->slice.model);
     if (!read_values(bytes, values) || (!other_model && !is_plausible(ekf, values, of_tracker))) {
         return BMS_ERR_CORRUPT;
     }
@@ -188,7 +188,7 @@ bms_status_t bms_ekf_restore(bms_ekf_t *ekf, const uint8_t bytes[BMS_EKF_SAVED_B
     bms_ekf_doubt_soc(ekf, squared(SELF_DISCHARGE_PER_S * rest_s) + squared(doubt));
     ekf->tracker.recent_c = (is_first ? 0.0F : LOAD_STEP_C * (float)bytes[AT_LOAD]) *
                             (off_s == UINT32_MAX ? 0.5F : 1.0F - bms_model_settled(rest_s, RECOVERY_S));
-    if (!is_full(ekf)) { /* it would never correct what a full filter saved */
+    if (!ekf->full) { /* it would never correct what a full filter saved */
         ekf->bias_a = ekf->ocv_error_v = 0.0F;
         memset(&ekf->covariance[P_SB], 0, (P_COUNT - P_SB) * sizeof(float));
     }

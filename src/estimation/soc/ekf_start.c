@@ -46,8 +46,8 @@ const bms_model_noise_t bms_ekf_default_noise = {
 /* A table that was imported, by any release, carries the default settings, scaled if it is a whole pack's. */
 static bool is_rough(const bms_ekf_config_t *config, const bms_model_noise_t *noise)
 {
-    return noise->voltage_v == 0.0F ||
-           (config->noise == NULL && config->model->fitted.soc_max == 0.0F &&
+    return is_zero(noise->voltage_v) ||
+           (config->noise == NULL && is_zero(config->model->fitted.soc_max) &&
             noise->ocv_v == noise->voltage_v && noise->load_share == bms_ekf_default_noise.load_share &&
             noise->rc_walk_share == bms_ekf_default_noise.rc_walk_share);
 }
@@ -69,18 +69,21 @@ bms_status_t bms_ekf_init(bms_ekf_t *ekf, const bms_ekf_config_t *config, const 
     const bms_model_noise_t *noise = config->noise != NULL ? config->noise : &config->model->noise;
     memset(ekf, 0, sizeof *ekf);
     ekf->config = config;
-    ekf->noise = noise->voltage_v > 0.0F ? noise : &bms_ekf_default_noise;
+    ekf->slice.model = config->model;
+    ekf->capacity_ah = config->model->capacity_ah;
+    ekf->full = config->kind == BMS_EKF_FULL;
+    ekf->noise = is_zero(noise->voltage_v) ? &bms_ekf_default_noise : noise;
     ekf->rough = is_rough(config, noise);
     ekf->counts = ekf->rough && may_count(ekf);
-    bms_tracker_init(&ekf->tracker, ekf->noise->bias_c);
-    ekf->stretch_s = is_full(ekf) ? STRETCH_S : HEALTH_STRETCH_S;
+    ekf->stretch_s = ekf->full ? STRETCH_S : HEALTH_STRETCH_S;
     ekf->two_pairs = table_is_given(&config->model->r2_ohm);
     ekf->temperature_c = ROOM_TEMPERATURE_C;
-    ekf->nominal_v = bms_model_ocv_v(config->model, 0.5F, ROOM_TEMPERATURE_C);
+    ekf->soc = 0.5F;
+    bms_slice_move(&ekf->slice, ekf->soc, ekf->temperature_c);
+    ekf->nominal_v = bms_table_ocv_v(ekf, ekf->soc);
     ekf->capacity_scale = 1.0F;
     ekf->resistance_scale = 1.0F;
-    ekf->covariance[P_BB] = bias_variance(ekf);
-    bms_ekf_place_soc(ekf, 0.5F, squared(UNKNOWN_SIGMA));
+    bms_ekf_start_over(ekf);
     return BMS_OK;
 }
 
@@ -97,7 +100,7 @@ void bms_ekf_place_soc(bms_ekf_t *ekf, float soc, float variance)
     bms_tracker_place(&ekf->tracker, TRACK_SOC, soc, p[P_SS]);
     memset(&ekf->sums, 0, sizeof ekf->sums);
     bms_ekf_refresh(ekf);
-    if (is_full(ekf) && p[P_OO] < ekf->cache.ocv_var) {
+    if (ekf->full && p[P_OO] < ekf->cache.ocv_var) {
         p[P_OO] = ekf->cache.ocv_var;
     }
 }
@@ -105,20 +108,20 @@ void bms_ekf_place_soc(bms_ekf_t *ekf, float soc, float variance)
 /* A hysteresis state that was guessed is an error of the OCV, unless the SOC leaves it no choice. */
 static void doubt_hysteresis(bms_ekf_t *ekf)
 {
-    const bms_model_t *model = ekf->config->model;
+    const bms_model_t *model = ekf->slice.model;
     const float room =
         bms_model_hysteresis_at(model, ekf->soc, 1.0F) - bms_model_hysteresis_at(model, ekf->soc, -1.0F);
-    if (is_full(ekf)) {
+    if (ekf->full) {
         ekf->covariance[P_OO] += squared(HYSTERESIS_DOUBT * room * ekf->point.hysteresis_v);
     }
 }
 
 bms_status_t bms_ekf_set_soc(bms_ekf_t *ekf, float soc, float sigma)
 {
-    if (!between(soc, 0.0F, 1.0F) || !between(sigma, 0.0F, 1.0F)) {
+    if (!bms_between(soc, 0.0F, 1.0F) || !bms_between(sigma, 0.0F, 1.0F)) {
         return BMS_ERR_ARGUMENT;
     }
-    ekf->hysteresis = bms_model_hysteresis_at(ekf->config->model, soc, ekf->hysteresis);
+    ekf->hysteresis = bms_model_hysteresis_at(ekf->slice.model, soc, ekf->hysteresis);
     if (!ekf->started) {
         ekf->covariance[P_OO] = 0.0F;
     }
@@ -133,7 +136,7 @@ bms_status_t bms_ekf_set_soc(bms_ekf_t *ekf, float soc, float sigma)
 
 bms_status_t bms_ekf_set_health(bms_ekf_t *ekf, float capacity_scale, float resistance_scale)
 {
-    if (!between(capacity_scale, 0.1F, 10.0F) || !between(resistance_scale, 0.1F, 10.0F)) {
+    if (!bms_between(capacity_scale, 0.1F, 10.0F) || !bms_between(resistance_scale, 0.1F, 10.0F)) {
         return BMS_ERR_ARGUMENT;
     }
     if (!within(capacity_scale * ekf->tracker.state[TRACK_GAIN] - 1.0F, SAME_CAPACITY)) {
@@ -149,12 +152,12 @@ bms_status_t bms_ekf_set_health(bms_ekf_t *ekf, float capacity_scale, float resi
  */
 static float soc_at_rest(const bms_ekf_t *ekf, float voltage_v, float guess)
 {
-    const bms_model_t *model = ekf->config->model;
+    const bms_model_t *model = ekf->slice.model;
     float soc = 0.5F;
     float step = 0.25F;
     for (uint8_t i = 0; i < BISECTIONS; i++) {
         const float hysteresis = bms_model_hysteresis_at(model, soc, guess);
-        soc += bms_model_branch_v(model, soc, ekf->temperature_c, hysteresis) < voltage_v ? step : -step;
+        soc += bms_slice_branch_v(&ekf->slice, soc, hysteresis) < voltage_v ? step : -step;
         step *= 0.5F;
     }
     return soc;
@@ -168,12 +171,12 @@ static float start_variance(const bms_ekf_t *ekf, float load_a)
 
 static float usual_load_a(const bms_ekf_t *ekf)
 {
-    return USUAL_LOAD_C * ekf->config->model->capacity_ah;
+    return USUAL_LOAD_C * ekf->capacity_ah;
 }
 
 static float past_load_a(const bms_ekf_t *ekf, float load_a)
 {
-    return clamp(load_a, -usual_load_a(ekf), usual_load_a(ekf));
+    return bms_clamp(load_a, -usual_load_a(ekf), usual_load_a(ekf));
 }
 
 /* Allows for what the load may have been before now. */
@@ -205,9 +208,9 @@ static float curve_sigma(const bms_ekf_t *ekf)
 /* Takes the SOC from the voltage, and its doubt from the range of SOCs that could give it. */
 static void start_from_voltage(bms_ekf_t *ekf, float load_a, float voltage_v)
 {
-    const bms_model_t *model = ekf->config->model;
+    const bms_model_t *model = ekf->slice.model;
     float *p = ekf->covariance;
-    const float guess = clamp(load_a / (ON_BRANCH_C * model->capacity_ah), -1.0F, 1.0F) * ON_BRANCH;
+    const float guess = bms_clamp(load_a / (ON_BRANCH_C * ekf->capacity_ah), -1.0F, 1.0F) * ON_BRANCH;
     float ocv_v = voltage_v;
     /* The resistances depend on the SOC: first as they are in the middle, then as they are there. */
     bms_ekf_place_soc(ekf, 0.5F, 0.0F);
@@ -220,7 +223,7 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float voltage_v)
         bms_ekf_place_soc(ekf, soc_at_rest(ekf, ocv_v, guess), 0.0F);
     }
     /* Without a load, the cell has most likely been at rest, and then the voltage is exact. */
-    const float loaded = clamp(fabsf(load_a) / (AT_REST_C * model->capacity_ah) - 1.0F, 0.0F, 1.0F);
+    const float loaded = bms_clamp_share(fabsf(load_a) / (AT_REST_C * ekf->capacity_ah) - 1.0F);
     doubt_pairs(ekf, load_a, loaded * (usual_load_a(ekf) + LASTING_SHARE * fabsf(load_a)));
     doubt_hysteresis(ekf);
     const float reach_v = START_SIGMAS * sqrtf(start_variance(ekf, load_a));
@@ -237,7 +240,7 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float voltage_v)
             squared(SOC_PER_DROP * drop_v(ekf, load_a) / ekf->nominal_v);
     }
     ekf->tracker.news = 1.0F - 0.8F * loaded; /* under load the RC pairs are still a guess */
-    ekf->tracker.lasting_c = past_load_a(ekf, load_a) / model->capacity_ah;
+    ekf->tracker.lasting_c = past_load_a(ekf, load_a) / ekf->capacity_ah;
     ekf->tracker.recent_c = loaded * USUAL_LOAD_C;
 }
 
@@ -253,7 +256,7 @@ static bool is_ruled_out_on_the_way(bms_ekf_t *ekf, float reach, float ocv_v, fl
     bool is_out = false;
     for (uint8_t i = 1; i < PROBES && !is_out; i++) {
         const float soc = (float)i * (1.0F / PROBES);
-        bms_model_lookup(ekf->config->model, soc, ekf->temperature_c, point);
+        bms_slice_lookup(&ekf->slice, soc, point);
         const float beyond_v = soc > ekf->soc ? ocv_v - point->ocv_v : point->ocv_v - ocv_v;
         is_out = !within(soc - ekf->soc, reach) &&
                  beyond_v > point->hysteresis_v + point->error_scale * error_v + slack_v;
@@ -266,14 +269,13 @@ static bool is_ruled_out_on_the_way(bms_ekf_t *ekf, float reach, float ocv_v, fl
  * between the two given. It asks the curve and not its slope, since an LFP cell's is flat and then steep. */
 static bool is_ruled_out(bms_ekf_t *ekf, float voltage_v, float one_drop_v, float other_drop_v)
 {
-    const bms_model_t *model = ekf->config->model;
     const float reach = RULED_OUT_SIGMAS * (bms_ekf_soc_sigma(ekf) + curve_sigma(ekf));
     const float ocv_v = voltage_v - 0.5F * (one_drop_v + other_drop_v);
     const float recovering_v = ekf->tracker.recent_c * bms_ekf_lasting_drop_v(ekf);
     const float slack_v = 0.5F * fabsf(one_drop_v - other_drop_v) + (ekf->unchecked ? recovering_v : 0.0F);
     const float reach_v = RULED_OUT_SIGMAS * sqrtf(ekf->covariance[P_OO] + ekf->cache.miss_var) + slack_v;
-    return ocv_v + reach_v < bms_model_branch_v(model, ekf->soc - reach, ekf->temperature_c, -1.0F) ||
-           ocv_v - reach_v > bms_model_branch_v(model, ekf->soc + reach, ekf->temperature_c, 1.0F) ||
+    return ocv_v + reach_v < bms_slice_branch_v(&ekf->slice, ekf->soc - reach, -1.0F) ||
+           ocv_v - reach_v > bms_slice_branch_v(&ekf->slice, ekf->soc + reach, 1.0F) ||
            is_ruled_out_on_the_way(ekf, reach, ocv_v, slack_v);
 }
 
@@ -325,19 +327,19 @@ void bms_ekf_distrust(bms_ekf_t *ekf, float drift)
     doubt_hysteresis(ekf);
 }
 
-void bms_ekf_mend(bms_ekf_t *ekf)
+void bms_ekf_start_over(bms_ekf_t *ekf)
 {
     memset(ekf->covariance, 0, sizeof ekf->covariance);
-    ekf->covariance[P_BB] = bias_variance(ekf);
+    ekf->covariance[P_BB] = ekf->full ? squared(ekf->noise->bias_c * ekf->capacity_ah) : 0.0F;
     bms_tracker_init(&ekf->tracker, ekf->noise->bias_c);
     bms_tracker_place(&ekf->tracker, TRACK_GAIN, 1.0F / ekf->capacity_scale, squared(FIRST_GAIN_SIGMA));
     ekf->rest = (bms_rest_t){0};
     ekf->wrong_model = false;
     ekf->scatter_var = 0.0F;
     ekf->rc_v[0] = ekf->rc_v[1] = ekf->rc_fix_v = ekf->ocv_error_v = ekf->innovation_v = ekf->fast_var = 0.0F;
-    if (!within(ekf->bias_a, MAX_BIAS_C * ekf->config->model->capacity_ah)) {
+    if (!within(ekf->bias_a, MAX_BIAS_C * ekf->capacity_ah)) {
         ekf->bias_a = 0.0F;
     }
     lose_track(ekf);
-    bms_ekf_place_soc(ekf, clamp(ekf->soc, 0.0F, 1.0F), squared(UNKNOWN_SIGMA));
+    bms_ekf_place_soc(ekf, bms_clamp_share(ekf->soc), squared(UNKNOWN_SIGMA));
 }

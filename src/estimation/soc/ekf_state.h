@@ -21,19 +21,9 @@ enum { P_SS, P_SR, P_RR, P_SB, P_RB, P_BB, P_SO, P_RO, P_BO, P_OO, P_COUNT };
 /* The state may pass 0 and 1 by this much. Holding it at 1 would wind the bias up on a full cell. */
 #define SOC_OVERRUN 0.05F
 
-static inline bool is_full(const bms_ekf_t *ekf)
-{
-    return ekf->config->kind == BMS_EKF_FULL;
-}
-
 static inline bool may_count(const bms_ekf_t *ekf)
 {
-    return is_full(ekf) && !ekf->config->always_trusts;
-}
-
-static inline float bias_variance(const bms_ekf_t *ekf)
-{
-    return is_full(ekf) ? squared(ekf->noise->bias_c * ekf->config->model->capacity_ah) : 0.0F;
+    return ekf->full && !ekf->config->always_trusts;
 }
 
 static inline float rest_v(const bms_ekf_t *ekf)
@@ -104,6 +94,6 @@ void bms_ekf_place_soc(bms_ekf_t *ekf, float soc, float variance);
 void bms_ekf_start(bms_ekf_t *ekf, float load_a, float voltage_v);
 
 /* Keeps the SOC as a mere guess, and gives every other state a value that the arithmetic can go on from. */
-void bms_ekf_mend(bms_ekf_t *ekf);
+void bms_ekf_start_over(bms_ekf_t *ekf);
 
 #endif

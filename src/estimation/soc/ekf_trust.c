@@ -28,11 +28,6 @@
 #define ADOPTING_SOC 2.0F /* of throughput, in which the plain count takes up the estimate */
 #define IDLE_C 0.1F       /* and time counts as this current */
 
-static float capacity_ah(const bms_ekf_t *ekf)
-{
-    return ekf->config->model->capacity_ah;
-}
-
 static bool is_searching(const bms_ekf_t *ekf)
 {
     return ekf->tracker.covariance[TRACK_SOC][TRACK_SOC] > squared(SEARCHING_SIGMA);
@@ -43,27 +38,27 @@ float bms_ekf_roughness(const bms_ekf_t *ekf)
     if (ekf->wrong_model) {
         return WRONG_ROUGHNESS;
     }
-    return ekf->rough ? bms_clamp(ekf->config->model->error_scale.constant, 1.0F, WRONG_ROUGHNESS)
+    return ekf->rough ? bms_clamp(ekf->slice.model->error_scale.constant, 1.0F, WRONG_ROUGHNESS)
                       : FITTED_ROUGHNESS;
 }
 
 float bms_ekf_lasting_drop_v(const bms_ekf_t *ekf)
 {
     const bms_model_point_t *point = &ekf->point;
-    return (point->r0_ohm + point->r_ohm[0] + point->r_ohm[1]) * capacity_ah(ekf) *
+    return (point->r0_ohm + point->r_ohm[0] + point->r_ohm[1]) * ekf->capacity_ah *
            bms_clamp(LEAST_SAG_SCALE / ekf->resistance_scale, 1.0F, 10.0F);
 }
 
 void bms_ekf_hand_over(bms_ekf_t *ekf)
 {
-    const float per_a = 1.0F / capacity_ah(ekf);
+    const float per_a = 1.0F / ekf->capacity_ah;
     bms_tracker_place(&ekf->tracker, TRACK_SOC, ekf->soc, ekf->covariance[P_SS]);
     bms_tracker_place(&ekf->tracker, TRACK_BIAS, ekf->bias_a * per_a, ekf->covariance[P_BB] * squared(per_a));
 }
 
 void bms_ekf_take_first_reading(bms_ekf_t *ekf, float current_a)
 {
-    const float sigma_c = fabsf(current_a) / capacity_ah(ekf) + FIRST_READING_SIGMA_C;
+    const float sigma_c = fabsf(current_a) / ekf->capacity_ah + FIRST_READING_SIGMA_C;
     const bool is_good_sensor = ekf->noise->bias_c < FIRST_READING_SIGMA_C; /* so what it reads is a load */
     if (!is_good_sensor && sigma_c < AT_REST_C && (ekf->rough || sigma_c > ekf->noise->bias_c)) {
         bms_tracker_place(&ekf->tracker, TRACK_BIAS, 0.0F, squared(sigma_c));
@@ -78,12 +73,12 @@ void bms_ekf_follow_tracker(bms_ekf_t *ekf)
     if (!within(tracker->state[TRACK_SOC] - ekf->soc, 1e-5F)) { /* its own count is rounded less */
         ekf->soc = tracker->state[TRACK_SOC];
     }
-    ekf->bias_a = tracker->state[TRACK_BIAS] * capacity_ah(ekf);
+    ekf->bias_a = tracker->state[TRACK_BIAS] * ekf->capacity_ah;
     p[P_SS] =
         bms_tracker_soc_variance(tracker, bms_ekf_roughness(ekf)) +
         (ekf->wrong_model ? squared(WRONG_SIGMA + UNKNOWN_SIGMA * bms_clamp_share(ekf->suspicion - 1.0F))
                           : 0.0F);
-    p[P_BB] = tracker->covariance[TRACK_BIAS][TRACK_BIAS] * squared(capacity_ah(ekf));
+    p[P_BB] = tracker->covariance[TRACK_BIAS][TRACK_BIAS] * squared(ekf->capacity_ah);
     p[P_SR] = p[P_SB] = p[P_SO] = p[P_RB] = p[P_BO] = 0.0F;
     bms_ekf_refresh(ekf);
     ekf->ocv_error_v += before_v - bms_ekf_rest_v(ekf);
@@ -141,7 +136,7 @@ static void note_agreement(bms_ekf_t *ekf, float time_s)
         ekf->agreed_s = 0.0F;
     }
     if (!ekf->borne_out && within(ekf->sums.error_vs, ekf->cache.stray_v * ekf->sums.seen_s) &&
-        within(ekf->bias_a, 2.0F * AT_REST_C * capacity_ah(ekf))) {
+        within(ekf->bias_a, 2.0F * AT_REST_C * ekf->capacity_ah)) {
         ekf->borne_out = true;
         ekf->counted_soc = ekf->soc;
     }
@@ -175,10 +170,9 @@ static void judge_model(bms_ekf_t *ekf, const stretch_t *stretch, bool fits)
     ekf->wrong_model = is_wrong;
 }
 
-static float table_soc_at(const void *filter, float ocv_v)
+static float table_soc_at(const void *ekf, float ocv_v)
 {
-    const bms_ekf_t *ekf = filter;
-    return bms_model_soc_at_ocv(ekf->config->model, ocv_v, ekf->temperature_c);
+    return bms_table_soc(ekf, ocv_v);
 }
 
 static float table_ocv_at(const void *ekf, float soc)
@@ -219,7 +213,7 @@ static void use_stretch(bms_ekf_t *ekf, const stretch_t *stretch)
 void bms_ekf_end_stretch(bms_ekf_t *ekf)
 {
     const bms_ekf_sums_t *sums = &ekf->sums;
-    const float per_as = 1.0F / (capacity_ah(ekf) * sums->time_s);
+    const float per_as = 1.0F / (ekf->capacity_ah * sums->time_s);
     const bool is_seen = sums->seen_s > 0.0F;
     const stretch_t stretch = {
         .time_s = sums->time_s,
@@ -237,8 +231,8 @@ void bms_ekf_end_stretch(bms_ekf_t *ekf)
         use_stretch(ekf, &stretch);
     }
     memset(&ekf->sums, 0, sizeof ekf->sums);
-    if (!between(ekf->tracker.covariance[TRACK_SOC][TRACK_SOC], 0.0F, 4.0F)) {
-        bms_ekf_mend(ekf);
+    if (!bms_between(ekf->tracker.covariance[TRACK_SOC][TRACK_SOC], 0.0F, 4.0F)) {
+        bms_ekf_start_over(ekf);
     }
     bms_ekf_choose_source(ekf);
 }

@@ -308,7 +308,7 @@ bool bms_tracker_correct(bms_tracker_t *tracker, const sighting_t *sighting, con
     return strain < UNFIT && tracker->state[TRACK_SAG] > LEAST_SAG &&
            within(tracker->state[TRACK_WARP], 4.0F * WARP_SIGMA) &&
            within(tracker->state[TRACK_BIAS], 2.0F * AT_REST_C) &&
-           between(tracker->state[TRACK_GAIN], 1.01F / MAX_CAPACITY, 0.99F / MIN_CAPACITY);
+           bms_between(tracker->state[TRACK_GAIN], 1.01F / MAX_CAPACITY, 0.99F / MIN_CAPACITY);
 }
 
 /* It comes in as far as the curve has been relied on, and is larger for a cell that has proved unlike it. */

@@ -51,7 +51,7 @@ static void count(bms_gauge_t *gauge, const stretch_t *stretch)
     bms_tracker_count(tracker, &noise, stretch);
     /* The tracker stops a count that runs past either end. No voltage is seen under load to explain that, so
      * the capacity takes its share of the blame here. */
-    if (!between(counted_soc, 0.0F, 1.0F)) {
+    if (!bms_between(counted_soc, 0.0F, 1.0F)) {
         const float *with_soc = tracker->covariance[TRACK_SOC];
         state[TRACK_GAIN] = bms_clamp(state[TRACK_GAIN] - (counted_soc - state[TRACK_SOC]) *
                                                               with_soc[TRACK_GAIN] / with_soc[TRACK_SOC],

@@ -100,7 +100,7 @@ static bool is_contradicted(const bms_gauge_t *gauge, const gauge_sample_t *samp
         least = soc_at(gauge, voltage_v) >= 1.0F ? 1.0F - LINE_ERROR_SOC : 0.0F;
         most += LINE_ERROR_SOC;
     }
-    return !between(tracker->state[TRACK_SOC], least - reach, most + reach);
+    return !bms_between(tracker->state[TRACK_SOC], least - reach, most + reach);
 }
 
 /* The load before a start is not known, but a voltage that still relaxes gives it away. */

@@ -6,7 +6,7 @@
 
 static float soc_at(const bms_ekf_t *ekf, int32_t cell_uv)
 {
-    return bms_model_soc_at_ocv(ekf->config->model, 1e-6F * (float)cell_uv, ekf->temperature_c);
+    return bms_table_soc(ekf, 1e-6F * (float)cell_uv);
 }
 
 void bms_estimator_note_full(bms_estimator_t *estimator, const bms_snapshot_t *snapshot)

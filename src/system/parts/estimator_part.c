@@ -49,14 +49,14 @@ static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, co
     return BMS_OK;
 }
 
-static bms_status_t follow_current(bms_estimator_t *estimator, const bms_pack_t *pack)
+static void follow_current(bms_estimator_t *estimator, const bms_pack_t *pack)
 {
     const bms_snapshot_t *snapshot = &pack->snapshot;
     const uint32_t counted_ms = bms_coulomb_follow(&estimator->counted, snapshot, estimator->pack_mv);
     int32_t current_ma;
-    const bms_status_t status = bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma);
-    if (status != BMS_OK || (counted_ms == 0 && estimator->estimate.status == BMS_OK)) {
-        return status;
+    if ((counted_ms == 0 && estimator->estimate.status == BMS_OK) ||
+        bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &current_ma) != BMS_OK) {
+        return;
     }
     const float current_a = 1e-3F * (float)current_ma / (float)estimator->limits.parallel;
     const float counted_s = 1e-3F * (float)counted_ms;
@@ -68,7 +68,6 @@ static bms_status_t follow_current(bms_estimator_t *estimator, const bms_pack_t 
     estimator->counted_s += counted_s;
     estimator->lagged_a += share * (current_a - estimator->lagged_a);
     estimator->current_a = current_a;
-    return BMS_OK;
 }
 
 static uint32_t step(void *state, bms_pack_t *pack)
@@ -77,12 +76,14 @@ static uint32_t step(void *state, bms_pack_t *pack)
     const uint32_t period_ms =
         estimator->config->period_ms != 0 ? estimator->config->period_ms : DEFAULT_PERIOD_MS;
     const uint32_t elapsed_ms = pack->snapshot.now_ms - estimator->estimated_ms;
-    const bms_status_t current = follow_current(estimator, pack);
 
+    follow_current(estimator, pack);
     if (elapsed_ms < period_ms) {
         pack_allow_rest(pack);
         return pack->paused ? BMS_IDLE_US : delay_ms_to_us(period_ms - elapsed_ms);
     }
+    int32_t current_ma;
+    const bms_status_t current = bms_snapshot_get(&pack->snapshot, BMS_CURRENT_MA, 0, &current_ma);
     if (current == BMS_OK && !pack->paused && estimator->counted_s == 0.0F &&
         estimator->estimate.status == BMS_OK) {
         return BMS_IDLE_US; /* The step that brings the next current will do. */
