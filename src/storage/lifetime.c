@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "../hal/bytes.h"
+#include "../hal/stored_fields.h"
 
 #define VERSION 1U
 #define SCAN_MS 100U
@@ -62,19 +62,29 @@ uint32_t bms_lifetime_cycles(const bms_lifetime_t *lifetime, uint32_t capacity_m
     return capacity_mah != 0 ? (uint32_t)(lifetime->throughput.charge_out_uah / 1000U / capacity_mah) : 0;
 }
 
+#define FIELD(member) STORED_FIELD(bms_lifetime_t, member)
+
+/* What lies between the version and the throughput. */
+static const stored_field_t stored[] ROM = {
+    FIELD(operating_s),
+    FIELD(starts),
+    FIELD(extremes[BMS_CELL_UV].min),
+    FIELD(extremes[BMS_CELL_UV].max),
+    FIELD(extremes[BMS_TEMPERATURE_CDEG].min),
+    FIELD(extremes[BMS_TEMPERATURE_CDEG].max),
+    FIELD(extremes[BMS_CURRENT_MA].min),
+    FIELD(extremes[BMS_CURRENT_MA].max),
+    FIELD(extremes[BMS_PACK_MV].min),
+    FIELD(extremes[BMS_PACK_MV].max),
+    END_OF_FIELDS,
+};
+
 static uint16_t save(const void *state, uint8_t *bytes)
 {
     const bms_lifetime_t *lifetime = state;
     if (bytes != NULL) {
         bytes[0] = VERSION;
-        put_le32(bytes + 1, lifetime->operating_s);
-        put_le32(bytes + 5, lifetime->starts);
-        bytes += 9;
-        for (unsigned quantity = 0; quantity < KEPT; quantity++, bytes += 8) {
-            put_le32(bytes, (uint32_t)lifetime->extremes[quantity].min);
-            put_le32(bytes + 4, (uint32_t)lifetime->extremes[quantity].max);
-        }
-        bms_coulomb_save(&lifetime->throughput, bytes);
+        bms_coulomb_save(&lifetime->throughput, bms_fields_save(lifetime, bytes + 1, stored));
     }
     return BMS_LIFETIME_SAVED_SIZE;
 }
@@ -86,14 +96,8 @@ static bms_status_t restore(void *state, const uint8_t *bytes, uint16_t size, ui
     if (size != BMS_LIFETIME_SAVED_SIZE || bytes[0] != VERSION) {
         return BMS_ERR_VERSION;
     }
-    lifetime->operating_s = get_le32(bytes + 1);
-    lifetime->starts = get_le32(bytes + 5) + 1;
-    bytes += 9;
-    for (unsigned quantity = 0; quantity < KEPT; quantity++, bytes += 8) {
-        lifetime->extremes[quantity] =
-            (bms_extremes_t){(int32_t)get_le32(bytes), (int32_t)get_le32(bytes + 4)};
-    }
-    bms_coulomb_restore(&lifetime->throughput, bytes);
+    bms_coulomb_restore(&lifetime->throughput, bms_fields_restore(lifetime, bytes + 1, stored));
+    lifetime->starts++;
     return BMS_OK;
 }
 

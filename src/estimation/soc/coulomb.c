@@ -2,26 +2,21 @@
 
 #include <string.h>
 
-#include "../../hal/bytes.h"
+#include "../../hal/stored_fields.h"
 
 #define US_PER_HOUR 3600000000UL
 #define BRIDGED_MS 1000U
 
-/* Leaves the remainder in `value`. Quotients here are short, so this is quick, and it spares small MCUs
- * the compiler's 64-bit division. */
+/* Divides by US_PER_HOUR, and leaves the remainder in `value`. Each 2^32 holds an hour and a little more, so
+ * a pass takes five sixths of what is left. That spares small MCUs the compiler's 64-bit division. */
 static uint64_t take_hours(uint64_t *value)
 {
-    uint64_t divisor = US_PER_HOUR;
     uint64_t quotient = 0;
-    while (divisor <= *value / 2) {
-        divisor *= 2;
-    }
-    for (; divisor >= US_PER_HOUR; divisor /= 2) {
-        quotient *= 2;
-        if (*value >= divisor) {
-            *value -= divisor;
-            quotient++;
-        }
+    while (*value >= US_PER_HOUR) {
+        const uint32_t upper = (uint32_t)(*value >> 32);
+        const uint64_t hours = upper != 0 ? upper : 1U;
+        quotient += hours;
+        *value -= hours * US_PER_HOUR;
     }
     return quotient;
 }
@@ -99,31 +94,19 @@ uint32_t bms_coulomb_follow(bms_coulomb_t *coulomb, const bms_snapshot_t *snapsh
     return elapsed_ms;
 }
 
-static void put_le64(uint8_t *bytes, uint64_t value)
-{
-    for (unsigned i = 0; i < 8; i++, value >>= 8) {
-        bytes[i] = (uint8_t)value;
-    }
-}
+#define FIELD(member) STORED_FIELD(bms_coulomb_t, member)
 
-static uint64_t get_le64(const uint8_t *bytes)
-{
-    return get_le32(bytes) | (uint64_t)get_le32(bytes + 4) << 32;
-}
+static const stored_field_t stored[] ROM = {
+    FIELD(charge_in_uah), FIELD(charge_out_uah), FIELD(energy_in_uwh), FIELD(energy_out_uwh), END_OF_FIELDS,
+};
 
 void bms_coulomb_save(const bms_coulomb_t *coulomb, uint8_t bytes[BMS_COULOMB_SAVED_SIZE])
 {
-    put_le64(bytes, coulomb->charge_in_uah);
-    put_le64(bytes + 8, coulomb->charge_out_uah);
-    put_le64(bytes + 16, coulomb->energy_in_uwh);
-    put_le64(bytes + 24, coulomb->energy_out_uwh);
+    (void)bms_fields_save(coulomb, bytes, stored);
 }
 
 void bms_coulomb_restore(bms_coulomb_t *coulomb, const uint8_t bytes[BMS_COULOMB_SAVED_SIZE])
 {
     bms_coulomb_init(coulomb);
-    coulomb->charge_in_uah = get_le64(bytes);
-    coulomb->charge_out_uah = get_le64(bytes + 8);
-    coulomb->energy_in_uwh = get_le64(bytes + 16);
-    coulomb->energy_out_uwh = get_le64(bytes + 24);
+    (void)bms_fields_restore(coulomb, bytes, stored);
 }

@@ -2,11 +2,16 @@
  * The restart note: the latches that survive, and how far the state of charge has moved since the items
  * were saved. It is small and has room of its own, so it stays true when nothing else can be written.
  */
-#include "../../hal/bytes.h"
+#include "../../hal/stored_fields.h"
 #include "storage_private.h"
 
 #define VERSION 1U
-enum { AT_VERSION, AT_LATCHED, AT_KIND = 5, AT_INDEX, AT_DRIFT = 8 };
+#define FIELD(member) STORED_FIELD(bms_storage_t, note.member)
+
+/* What follows the version. */
+static const stored_field_t stored[] ROM = {
+    FIELD(stored), FIELD(first_kind), FIELD(first_index), FIELD(drift_cpct), END_OF_FIELDS,
+};
 
 #define UNDERVOLTAGE BMS_FAULT_BIT(BMS_FAULT_CELL_UNDERVOLTAGE)
 #define LEAST_DRIFT_CPCT 100U /* Up to this the drift is stored as 0. */
@@ -38,12 +43,9 @@ static void recall_deep_cell(bms_storage_t *storage, const bms_protection_config
 
 void bms_storage_note_restore(bms_storage_t *storage, bms_pack_t *pack, const uint8_t *bytes)
 {
-    if (bytes != NULL && bytes[AT_VERSION] == VERSION) {
-        storage->note.stored = get_le32(bytes + AT_LATCHED);
+    if (bytes != NULL && bytes[0] == VERSION) {
+        (void)bms_fields_restore(storage, bytes + 1, stored);
         storage->note.kept = storage->note.stored;
-        storage->note.first_kind = bytes[AT_KIND];
-        storage->note.first_index = get_le16(bytes + AT_INDEX);
-        storage->note.drift_cpct = get_le16(bytes + AT_DRIFT);
     } else {
         recall_deep_cell(storage, &pack->config->protection);
     }
@@ -59,11 +61,8 @@ void bms_storage_note_restore(bms_storage_t *storage, bms_pack_t *pack, const ui
 
 void bms_storage_note_save(const bms_storage_t *storage, uint8_t bytes[NOTE_SIZE])
 {
-    bytes[AT_VERSION] = VERSION;
-    put_le32(bytes + AT_LATCHED, storage->note.stored);
-    bytes[AT_KIND] = storage->note.first_kind;
-    put_le16(bytes + AT_INDEX, storage->note.first_index);
-    put_le16(bytes + AT_DRIFT, storage->note.drift_cpct);
+    bytes[0] = VERSION;
+    (void)bms_fields_save(storage, bytes + 1, stored);
 }
 
 /* A cell can sink below `recovery_min_uv` long after its undervoltage has latched, with no new trip. */
