@@ -17,7 +17,7 @@
  * No input makes an output infinite or NaN. Spikes count for little, a voltage that stands still while the
  * load changes is ignored, and if the voltage keeps contradicting the estimate the filter starts again from
  * the voltage. No call is reentrant: use a filter from one context, or guard it. docs/figures.md gives
- * accuracy. A first step or a restart costs about 30 usual steps, and one step in every 20 s about 12.
+ * accuracy. A first step or a restart costs about 30 usual steps, and one step in every 20 s about 10.
  *
  * With a rough model the filter relies on the voltage where the curve is steep and the load is light. It
  * takes a small steady current as a bound on the sensor's offset, so do not begin with a made-up current of

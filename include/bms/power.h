@@ -3,8 +3,9 @@
  * @brief The current and power that a pack can give or take for the next 2, 10 and 30 s.
  *
  * Each current is the largest constant one that keeps the limiting cell within its voltage, and its SOC
- * within 0 to 1, for that time. It comes from the filter's model and state; heating within that time is not
- * modelled. A prediction does not replace protection. Nothing here has state, so any context may call it.
+ * within 0 to 1, for that time. It comes from the filter's model and state, at a temperature within 0.4 °C of
+ * the filter's last; heating within that time is not modelled. A prediction does not replace protection.
+ * Nothing here has state, so any context may call it.
  */
 #ifndef BMS_POWER_H
 #define BMS_POWER_H

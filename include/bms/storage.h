@@ -93,18 +93,28 @@ typedef struct {
 
 #define BMS_STORAGE_SMALL_ITEM 80U /**< The largest item that needs no `buffer`. */
 
-/** The state. The first fields are to be read and not written. */
+/** The state. The public fields are to be read and not written. */
 typedef struct {
     /** #BMS_PENDING while a save runs, then #BMS_OK or why it failed. Wait for it before powering down. */
     bms_status_t status;
-    uint16_t restored;       /**< Bit `id` is set for each item that `init` restored. */
-    uint16_t rejected;       /**< Bit `id` is set for each item that was stored, but refused its record. */
-    uint32_t trips;          /**< The number of the newest logged fault. */
-    bms_lifetime_t lifetime; /**< The lifetime record. */
-    bms_store_t store;       /**< Its counters tell of a failing memory. */
+    uint16_t restored; /**< Bit `id` is set for each item that `init` restored. */
+    uint16_t rejected; /**< Bit `id` is set for each item that was stored, but refused its record. */
+    uint32_t trips;    /**< The number of the newest logged fault. */
 
-    const bms_storage_config_t *config; /**< @private */
+    /* The private fields stand here, where short instructions reach them. */
     bms_status_t lost;                  /**< @private Why `init` gave up the memory, if it did. */
+    const bms_storage_config_t *config; /**< @private */
+    /** @private What the next start must know. */
+    struct {
+        bms_fault_set_t kept;   /**< The latches in force that are to survive. */
+        bms_fault_set_t stored; /**< Those in the note, which may lag behind a reset. */
+        uint16_t first_index;   /**< Where the first of them is. */
+        uint16_t drift_cpct;    /**< How far the SOC may be from `saved_cpct`. */
+        uint16_t saved_cpct;    /**< The SOC at the latest whole save. */
+        uint16_t saving_cpct;   /**< The SOC at the save in hand. */
+        uint8_t first_kind;     /**< What the first of them is. */
+        bool tracks_soc;        /**< An item wants to know the drift, and the note fits. */
+    } note;
     /** @private What is to be written, with a bit for each record. */
     struct {
         uint32_t due;         /**< In turn, from now on. */
@@ -138,17 +148,10 @@ typedef struct {
         uint8_t windows;         /**< Those that have passed, each longer than the last. */
         uint8_t repeats;         /**< Repeated latches that were saved at once. */
     } flicker;
-    /** @private What the next start must know. */
-    struct {
-        bms_fault_set_t kept;   /**< The latches in force that are to survive. */
-        bms_fault_set_t stored; /**< Those in the note, which may lag behind a reset. */
-        uint16_t first_index;   /**< Where the first of them is. */
-        uint16_t drift_cpct;    /**< How far the SOC may be from `saved_cpct`. */
-        uint16_t saved_cpct;    /**< The SOC at the latest whole save. */
-        uint16_t saving_cpct;   /**< The SOC at the save in hand. */
-        uint8_t first_kind;     /**< What the first of them is. */
-        bool tracks_soc;        /**< An item wants to know the drift, and the note fits. */
-    } note;
+
+    bms_lifetime_t lifetime; /**< The lifetime record. */
+    bms_store_t store;       /**< Its counters tell of a failing memory. */
+
     uint8_t buffer[BMS_STORAGE_SMALL_ITEM]; /**< @private */
 } bms_storage_t;
 

@@ -1,7 +1,5 @@
 #include "record.h"
 
-#include <string.h>
-
 #include "../hal/arith.h"
 #include "../hal/bytes.h"
 
@@ -40,9 +38,13 @@ bool bms_record_matches(const bms_store_t *store, uint32_t address, const uint8_
     for (uint32_t done = 0; done < size; done += CHUNK) {
         uint8_t chunk[CHUNK];
         const uint32_t count = min_u32(size - done, CHUNK);
-        if (!bms_record_read(store, address + done, chunk, count) ||
-            memcmp(chunk, bytes + done, (size_t)count) != 0) {
+        if (!bms_record_read(store, address + done, chunk, count)) {
             return false;
+        }
+        for (unsigned i = 0; i < count; i++) {
+            if (chunk[i] != bytes[done + i]) {
+                return false;
+            }
         }
     }
     return true;

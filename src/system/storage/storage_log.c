@@ -40,21 +40,25 @@ static bool latches(const bms_protection_config_t *limits, const bms_fault_t *fa
            (fault->kind == BMS_FAULT_CELL_UNDERVOLTAGE && fault->value < limits->recovery_min_uv);
 }
 
-static bool is_alike(const bms_protection_config_t *limits, const bms_fault_t *a, const bms_fault_t *b)
+/* Faults of one kind are of two classes: those that latch, and those that clear themselves. */
+static unsigned class_of(const bms_protection_config_t *limits, const bms_fault_t *fault)
 {
-    return a->kind == b->kind && latches(limits, a) == latches(limits, b);
+    return 2U * fault->kind + (latches(limits, fault) ? 1U : 0U);
 }
 
-/* The newest entry of each kind is worth more than any repeat, and a latch more than what cleared itself. */
+/* The newest entry of each class is worth more than any repeat, and a latch more than what cleared itself. */
 static unsigned worth(const bms_storage_config_t *config, const bms_protection_config_t *limits,
                       const bms_logged_fault_t *entry, const bms_fault_t *coming)
 {
-    bool newest = !is_alike(limits, &entry->fault, coming);
-    for (const bms_logged_fault_t *other = config->log; other != config->log + config->log_count; other++) {
-        newest = newest && !(other->number > entry->number && is_alike(limits, &entry->fault, &other->fault));
-    }
     if (entry->number == 0) {
         return 0;
+    }
+    const unsigned own = class_of(limits, &entry->fault);
+    bool newest = class_of(limits, coming) != own;
+    for (const bms_logged_fault_t *other = config->log; other != config->log + config->log_count; other++) {
+        if (other->number > entry->number && class_of(limits, &other->fault) == own) {
+            newest = false;
+        }
     }
     return WORTH_ANY + (newest ? WORTH_NEWEST : 0U) + (latches(limits, &entry->fault) ? WORTH_LATCHED : 0U);
 }
