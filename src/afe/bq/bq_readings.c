@@ -9,7 +9,7 @@
 #define OVER_RANGE_MV 6060
 #define WRAPPED_BELOW_MV (-5000)
 #define CURRENT_CONVERSION_MS 3U
-#define ZERO_C_IN_CENTIKELVIN 27315L
+#define ZERO_C_IN_CENTIKELVIN INT32_C(27315)
 #define RECOVERY_MS 5000U /* The chip's 3 s, which it checks once a second. */
 #define CONFIRMED_BAD_REFERENCES 2U
 
@@ -20,7 +20,7 @@
 static int16_t cell_mv(uint16_t word)
 {
     const int16_t mv = (int16_t)word;
-    return mv < WRAPPED_BELOW_MV ? (int16_t)OVER_RANGE_MV : mv;
+    return (int16_t)(mv < WRAPPED_BELOW_MV ? OVER_RANGE_MV : mv);
 }
 
 static bms_status_t diagnosis(const bms_bq_t *bq)
@@ -32,9 +32,9 @@ static bms_status_t diagnosis(const bms_bq_t *bq)
 }
 
 /*
- * The chip holds a voltage trip until the cell has been 100 mV inside its level for some seconds, and that can
- * be well inside the limit. It must not keep the pack from moving the cell, so such a trip counts only when it
- * is new. One that the readings do not explain counts for as long as it lasts.
+ * The chip holds a voltage trip until the cell has been 100 mV inside its level for some seconds, and that
+ * can be well inside the limit. It must not keep the pack from moving the cell, so such a trip counts only
+ * when it is new. One that the readings do not explain counts for as long as it lasts.
  */
 static unsigned trips_that_count(bms_bq_t *bq, int32_t lowest_uv, int32_t highest_uv)
 {
@@ -165,7 +165,8 @@ bms_status_t bms_bq_thermistor(const bms_bq_t *bq, uint8_t pin, uint16_t *share)
     if (status == BMS_OK) {
         const int32_t counts = clamp_i32((int16_t)bq->scan.temperatures[1U + pin], 0, SUPPLY_COUNTS);
         const uint32_t pull_up = SUPPLY_COUNTS - (uint32_t)counts;
-        const uint32_t pad = pull_up * PAD_OHM / (bq->config->pull_up_180k ? UINT32_C(180000) : UINT32_C(18000));
+        const uint32_t pad =
+            pull_up * PAD_OHM / (bq->config->pull_up_180k ? UINT32_C(180000) : UINT32_C(18000));
         const uint32_t thermistor = (uint32_t)counts > pad ? (uint32_t)counts - pad : 0;
         *share = (uint16_t)(thermistor * BMS_BQ_SUPPLY / (thermistor + pull_up));
     }
@@ -177,6 +178,6 @@ int16_t bms_bq_die_cdeg(const bms_bq_t *bq)
     if (temperature_status(bq) != BMS_OK) {
         return INT16_MAX;
     }
-    return (int16_t)clamp_i32((int16_t)bq->scan.temperatures[0] * (int32_t)10 - ZERO_C_IN_CENTIKELVIN, INT16_MIN,
-                              INT16_MAX);
+    return (int16_t)clamp_i32((int16_t)bq->scan.temperatures[0] * (int32_t)10 - ZERO_C_IN_CENTIKELVIN,
+                              INT16_MIN, INT16_MAX);
 }

@@ -138,7 +138,7 @@ void bms_bq_watch_wires(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
 {
     uint8_t cell = 0;
 
-    if (wires->cell + 1U >= count) {
+    if (count < 2 || wires->cell + 1U >= count) {
         wires->cell = 0;
         return;
     }

@@ -53,6 +53,24 @@ TEST(the_chip_opens_the_fets_when_the_mcu_or_the_bus_is_dead_and_they_stay_open)
     }
 }
 
+TEST(a_lost_command_is_repeated_and_fets_that_stay_off_are_an_output_fault)
+{
+    uint8_t toggle_fet_enable[] = {0x3E, 0x22, 0x00};
+
+    connect_usual_pack();
+    rig_inject((bms_sim_fault_t){.kind = BMS_SIM_MISSED_COMMAND});
+    bms_pack_raise(&rig.pack, BMS_FAULT_APPLICATION, 0);
+    assert_between(rig_await_fets(NO_FET, 100), 3, 100);
+
+    rig_describe(BMS_SIM_BQ76952, 13);
+    rig.chip.no_crc = true;
+    rig_connect();
+    assert_int_equal(bms_sim_hal(rig.sim)->i2c_transfer(rig.hal.context, 0, 0x08, toggle_fet_enable, 3, 0),
+                     BMS_OK);
+    rig_run_ms(2000);
+    assert_int_equal(rig.pack.protection.tripped, FAULT(OUTPUT));
+}
+
 TEST(the_off_pin_opens_them_in_time_without_the_bus)
 {
     rig_describe(BMS_SIM_BQ76952, 13);
@@ -184,9 +202,11 @@ TEST(the_chip_does_not_trip_at_the_limits_whatever_its_errors)
         const bms_sim_bq_state_t chip = bms_sim_bq_state(rig.sim);
         assert_int_equal(chip.safety_alert[0] | chip.safety_status[0], 0);
         /* Nor is it useless. */
-        assert_between(bms_sim_bq_setting(rig.sim, COV_THRESHOLD, 1) * 50600.0 - rig.config.protection.cell_uv.max,
+        assert_between(bms_sim_bq_setting(rig.sim, COV_THRESHOLD, 1) * 50600.0 -
+                           rig.config.protection.cell_uv.max,
                        30000, 81000);
-        assert_between(rig.config.protection.cell_uv.min - bms_sim_bq_setting(rig.sim, CUV_THRESHOLD, 1) * 50600.0,
+        assert_between(rig.config.protection.cell_uv.min -
+                           bms_sim_bq_setting(rig.sim, CUV_THRESHOLD, 1) * 50600.0,
                        30000, 81000);
     }
 }
@@ -319,6 +339,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(whatever_releases_the_pins_opens_the_fets_before_it_returns),
         cmocka_unit_test(the_chip_opens_the_fets_when_the_mcu_or_the_bus_is_dead_and_they_stay_open),
+        cmocka_unit_test(a_lost_command_is_repeated_and_fets_that_stay_off_are_an_output_fault),
         cmocka_unit_test(the_off_pin_opens_them_in_time_without_the_bus),
         cmocka_unit_test(the_fets_serve_as_the_shutdown_pin_or_one_relay_and_stay_off_if_unnamed),
         cmocka_unit_test(only_the_output_stage_can_close_a_fet),

@@ -70,7 +70,11 @@ class Export(testing.TestCase):
         self.assertIn(scenario, [state["state"] for state in result["states"]])
         self.assertEqual([fault], [each["kind"] for each in result["faults"][:1]] or ["none"])
         self.assertEqual(fault, "communication" if has_chips else "none")
-        self.assertEqual((int(reaction_ms), int(soc_cpct)), (result["reaction_ms"], round(1e4 * result["soc"])))
+        self.assertEqual(int(reaction_ms), result["reaction_ms"])
+        if "shunt_ohm" in text:  # The current has gone with the link, and so has the estimate.
+            self.assertIsNone(result["soc"])
+        else:
+            self.assertEqual(int(soc_cpct), round(1e4 * result["soc"]))
         self.assertAlmostEqual(float(soc_true), result["soc_true"], delta=1e-6)
         self.assertGreater(sent.count("\n"), 10)
         self.assertEqual(sent.splitlines(), "".join(log.read_text() for log in logs).splitlines())
