@@ -1,6 +1,6 @@
 /**
  * @file
- * @brief Scans LTC6811, LTC6812 or LTC6813 monitors into a snapshot, without blocking.
+ * @brief Scans LTC6804 or LTC6810 to LTC6813 monitors into a snapshot, without blocking.
  *
  * It needs a HAL with `now_us` and `spi_transfer` (for DMA also `spi_poll` and `delay_us`) and a snapshot.
  * In a pack, use monitor.h, which wraps it.
@@ -61,10 +61,10 @@ typedef enum {
     BMS_LTC_CHECK_AUX_TEST_2,    /**< Its second pattern. */
     BMS_LTC_CHECK_STATUS_TEST_1, /**< The status self-test. */
     BMS_LTC_CHECK_STATUS_TEST_2, /**< Its second pattern. */
-    BMS_LTC_CHECK_OVERLAP,       /**< Two converters agree on one cell. */
+    BMS_LTC_CHECK_OVERLAP,       /**< Two converters agree on one cell. Not LTC6804, LTC6810. */
     BMS_LTC_CHECK_SUM,           /**< The cells add up to the measured stack. */
     BMS_LTC_CHECK_DECODER,       /**< MUXFAIL: the chip's input multiplexer. */
-    BMS_LTC_CHECK_REDUNDANCY,    /**< The redundant digital filter agrees. */
+    BMS_LTC_CHECK_REDUNDANCY,    /**< The redundant digital filter agrees. Not LTC6804. */
     BMS_LTC_CHECK_REFERENCE,     /**< The second reference; gives #BMS_ERR_REFERENCE. */
     BMS_LTC_CHECK_SUPPLY,        /**< The analog and digital supplies; gives #BMS_ERR_SUPPLY. */
     BMS_LTC_CHECK_THERMAL,       /**< THSD, or a die above 140 °C; gives #BMS_ERR_THERMAL_SHUTDOWN. */
@@ -110,7 +110,11 @@ typedef struct {
     /** @endcond */
 } bms_ltc_device_t;
 
-/** The worst cases, with one cycle's retries, the caller's lateness and the other parts' blocking. */
+/**
+ * The worst cases, with one cycle's retries, the caller's lateness and the other parts' blocking. In a pack
+ * that has no time for the retries `cell_ms` leaves them out, and a cycle that needs them lets the cells go
+ * stale.
+ */
 typedef struct {
     uint32_t busy_us;      /**< The bus time of one step. */
     uint32_t cycle_ms;     /**< From one cycle to the next. */
@@ -119,8 +123,9 @@ typedef struct {
     uint32_t startup_ms;   /**< From the start until every reading has been stored. */
     uint32_t open_wire_ms; /**< Until an open wire is confirmed. 0 without diagnostics. */
     uint32_t converter_ms; /**< Until a stuck converter or a drifted reference is. Likewise. */
-    uint32_t
-        any_check_ms; /**< Until any other failed check is; under ripple the sum takes longer. Likewise. */
+    /** Until any other failed check is. The sum takes 13 to 26 times as long under ripple, or on an LTC6804.
+     */
+    uint32_t any_check_ms;
 } bms_ltc_timing_t;
 
 /** The chips and how to scan them. Only the first five fields are required. */
@@ -133,7 +138,7 @@ typedef struct {
 
     uint32_t channel_mask;         /**< The channels that have a cell. 0: all. */
     const uint32_t *channel_masks; /**< In place of that, one for each device. */
-    const uint8_t *addresses;      /**< Of each LTC6811-2. NULL: they count up from 0. */
+    const uint8_t *addresses;      /**< Of each -2 part. NULL: they count up from 0. */
     uint16_t gpio_mask;            /**< GPIOs to read in each scan. The monitor part adds those it needs. */
     bms_ltc_mode_t mode;           /**< For cells and GPIOs. Diagnostics use 7 kHz or 3 kHz. */
     uint8_t bus;                   /**< The HAL's SPI bus. */
@@ -174,7 +179,11 @@ typedef struct {
     uint16_t mux_tolerance_mv;
 
     const bms_ltc_bleeding_t *bleeding; /**< `&bms_ltc_bleeding`, for bms_ltc_bleed(). */
-    /** The switches close for what is left of `scan_period_ms`, and at least this long, up to 1000. 0: 15. */
+    /**
+     * The switches close for what is left of `scan_period_ms`, and at least this long, up to 1000. 0: 15.
+     * With both 0 and with diagnostics, bleeding sets the pace: its cycles last until it has 70 % of the
+     * time, as far as the deadlines allow. That shortens a ride-through that is left out.
+     */
     uint16_t bleed_ms;
     uint16_t bleed_settle_us; /**< From opening them to converting cells. 0: 5000. */
 
@@ -186,7 +195,8 @@ typedef struct {
     /**
      * For an MCU with little flash: bms_ltc::timing as `init` gave it elsewhere, with this release and the
      * same pack. It is taken on trust, so have a test compare it. With only.h, 2 KB of code are then left
-     * out. It is refused with DMA.
+     * out. It is refused with DMA, and where bleeding sets the pace of a pack without multiplexers. Scans
+     * then do nothing against ripple, so take it from a HAL without `delay_us`.
      */
     const bms_ltc_timing_t *timing;
 } bms_ltc_config_t;
@@ -233,7 +243,6 @@ struct bms_ltc {
         bool calm;          /* `init` is timing a cycle with bleeding and rest. */
         bool bursting;      /* A further scan follows this one. */
         bool confirming;    /* A check has failed once, and its repeat cannot wait for multiplexers. */
-        uint8_t rest_ms;    /* The random part of the rest that ends this cycle. */
         uint16_t dither;    /* Its high bits are random, and change with each scan. */
         uint16_t settle_us; /* What the cell inputs need before their next conversion. */
         uint32_t scan_ms;   /* When this cycle's scan began. */
@@ -247,21 +256,12 @@ struct bms_ltc {
         uint16_t began_ms; /* The running check. */
         uint16_t stall_ms; /* For which other parts may block once. */
 
-        uint16_t longest_ms[3]; /* Of the wires, the sum and the rest, as `init` has timed them. */
-        uint8_t drifts;         /* Counts the extra pulls. */
-        uint8_t out_of_turn;    /* Checks that were due since the latest of the rota. */
-        bool was_due;           /* The running check is one of them. */
-        bool is_second;         /* It is the second of its cycle. */
-        bool pulled_up;         /* The direction of the latest open-wire test. */
-        bool nudged;            /* The latest test of the wires has nudged a pin. */
+        uint8_t drifts;      /* Counts the extra pulls. */
+        uint8_t out_of_turn; /* Checks that were due since the latest of the rota. */
+        bool was_due;        /* The running check is one of them. */
+        bool is_second;      /* It is the second of its cycle. */
+        bool pulled_up;      /* The direction of the latest open-wire test. */
     } checks;
-    /** @private Measuring through ripple, as far as the deadlines leave time for it. */
-    struct {
-        uint16_t spread_us; /* Cells are converted up to this much later, at random. */
-        uint8_t sum_mode;   /* Of the next sum check, but for ADCOPT. */
-        uint8_t care;       /* How much there is time for. */
-        uint8_t seen;       /* Counts down with each sum check that finds none. */
-    } ripple;
     /** @endcond */
     const bms_ltc_config_t *config; /**< As given to `init`. */
     const bms_hal_t *hal;           /**< @private */
@@ -275,7 +275,6 @@ struct bms_ltc {
         uint8_t transfer;     /* What the HAL has in hand. */
         bool dry;             /* `init` is timing the frames, and nothing is in them. */
         bool writing;
-        bool opens_step;    /* No frame may come before the next in its step. */
         bool waiting;       /* The request is held until the timer has run out. */
         uint16_t command;   /* To broadcast, or 0. */
         uint16_t groups;    /* To read or write, from `group` on. */
@@ -333,16 +332,29 @@ struct bms_ltc {
         uint16_t cycle_ms;  /* A cycle in which they close lasts this long at least. */
         bool closed;
     } bleed;
+    /** @endcond */
+    bms_ltc_counters_t counters; /**< A counter for each cause of error. */
+    bms_ltc_timing_t timing;     /**< Worked out by `init`. */
+    /** @cond PRIVATE */
+    /** @private Measuring through ripple, as far as the deadlines leave time for it. */
+    struct {
+        uint16_t spread_us; /* Cells are converted up to this much later, at random. */
+        uint8_t care;       /* How much there is time for. */
+        uint8_t seen;       /* Counts down with each sum check that finds none. */
+        uint8_t sum_mode;   /* Of the next sum check, but for ADCOPT. */
+        uint8_t rest_ms;    /* The random part of the rest that ends this cycle. */
+        bool opens_step;    /* No frame may come before the next in its step. */
+    } ripple;
     /** @private The most that protection can take of a reading's age and a step's blocking. */
     struct {
         uint16_t cell_ms;
         uint16_t gpio_ms;
         bool borrowed; /* To use it all would shorten the ride-through. */
     } room;
+    uint16_t longest_turn_ms[3]; /* Of the wires, the sum and the other checks, as `init` has timed them. */
+    bool nudged;                 /* The latest test of the wires has nudged a pin. */
     /** @endcond */
-    bms_ltc_counters_t counters; /**< A counter for each cause of error. */
-    bms_ltc_timing_t timing;     /**< Worked out by `init`. */
-    bool waits_for_dma;          /**< @private The deadlines leave no time to come back for a transfer. */
+    bool waits_for_dma; /**< @private The deadlines leave no time to come back for a transfer. */
 };
 
 /**
@@ -358,8 +370,8 @@ bms_status_t bms_ltc_init(bms_ltc_t *ltc, const bms_ltc_config_t *config, const 
  * up to 13 bytes, unless it would not keep up otherwise: with a call interval above 2 ms, or where the
  * diagnostics would miss their deadlines.
  * If the HAL has `delay_us`, short delays count as bus time: with calls that far apart, up to 1.5 ms around
- * switching a multiplexer; and under ripple a random one before a conversion, of up to 1 ms for a scan and
- * 2 ms for a sum check.
+ * switching a multiplexer; and a random one before a sum check, and under ripple before a scan's cells. That
+ * is up to 1 ms, or a call interval of up to 2 ms, or three quarters of a longer one, and never over 10 ms.
  */
 uint32_t bms_ltc_step(bms_ltc_t *ltc);
 

@@ -1,8 +1,11 @@
 /**
  * @file
- * @brief The bytes of the LTC6811, LTC6812 and LTC6813: checksum, commands and register groups.
+ * @brief The bytes of the LTC6804 and LTC6810 to LTC6813: checksum, commands and register groups.
  *
  * Pure functions with no state or hardware, callable from any context. ltc.h scans a pack with them.
+ *
+ * Names are the LTC6811's. An LTC6810 has S0 before its GPIOs, other bits in place of DCC7 to DCC12, and the
+ * voltages of its S pins in place of channels 7 to 12.
  *
  * A frame is a command of 4 bytes, then a group of 8 bytes (6 of data, 2 of PEC) for each device. A daisy
  * chain is written farthest device first, and read nearest device first. A `put` function writes a whole
@@ -34,12 +37,18 @@ typedef struct {
     uint16_t die_offset_k;    /**< Its offset. */
     uint16_t reference_min;   /**< The lowest healthy code of the second reference. */
     uint16_t reference_max;   /**< The highest. */
+    uint8_t gpio_offset;      /**< Results that come before GPIO1's: S0 on an LTC6810. */
+    bool first_generation;    /**< It lacks ADOL, ADCVSC, ADAXD, ADSTATD, and the 422 Hz and 1 kHz modes. */
 } bms_ltc_chip_t;
 
 extern const bms_ltc_chip_t bms_ltc6811_1; /**< 12 cells, daisy chain. */
 extern const bms_ltc_chip_t bms_ltc6811_2; /**< 12 cells, addressed. */
 extern const bms_ltc_chip_t bms_ltc6812;   /**< 15 cells, daisy chain. */
 extern const bms_ltc_chip_t bms_ltc6813;   /**< 18 cells, daisy chain. */
+extern const bms_ltc_chip_t bms_ltc6804_1; /**< 12 cells, daisy chain. */
+extern const bms_ltc_chip_t bms_ltc6804_2; /**< 12 cells, addressed. */
+extern const bms_ltc_chip_t bms_ltc6810_1; /**< 6 cells, daisy chain. */
+extern const bms_ltc_chip_t bms_ltc6810_2; /**< 6 cells, addressed. */
 
 /** An ADC mode: the MD bits of a command together with the ADCOPT bit of the configuration. */
 typedef enum {

@@ -28,7 +28,7 @@ typedef uint16_t kinds_t;
 #define MAX_TOTAL (INT32_MAX / 2)
 /* With less, chance would end too many spells. With more, short peaks would trip a load whose mean is inside.
  */
-#define INSIDE_DIVISOR 3
+#define INSIDE_DIVISOR 3U
 
 /* Where `charging_above_ma` is left out, it is the sensor's zero and this share of the current window. */
 #define MARGIN_PER_WIDTH 1024
@@ -185,7 +185,7 @@ static bool run_timer(uint16_t *level, uint16_t threshold_ms, uint16_t elapsed_m
  * are also added up, in a spell that begins when the limit is broken. Returns whether they have been beyond
  * it on the whole, for the ride-through time.
  */
-static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, uint8_t kind, bool broken)
+OUT_OF_LINE static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, uint8_t kind, bool broken)
 {
     bms_spell_t *spell = &protection->spells[kind / 2U == WINDOW_CURRENT];
     if (broken && spell->lasted_ms == 0) {
@@ -194,13 +194,13 @@ static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, u
         return false;
     }
     const bool upper = kind % 2U == 0;
-    const int32_t worst = clamp_i32(upper ? look->summary.max : look->summary.min, -MAX_TOTAL, MAX_TOTAL);
-    const int32_t excess = upper ? worst - look->limits->max : look->limits->min - worst;
+    const uint32_t beyond = upper ? (uint32_t)look->summary.max - (uint32_t)look->limits->max
+                                  : (uint32_t)look->limits->min - (uint32_t)look->summary.min;
+    const int32_t step = (int32_t)min_u32(broken ? beyond : (0U - beyond) / INSIDE_DIVISOR, MAX_TOTAL);
     const uint16_t timer_ms = protection->level[kind] / 2U;
 
     if (look->summary.valid_count != 0) {
-        spell->excess += clamp_i32(broken ? excess : excess / INSIDE_DIVISOR, -MAX_TOTAL - spell->excess,
-                                   MAX_TOTAL - spell->excess);
+        spell->excess = clamp_i32(spell->excess + (broken ? step : -step), -MAX_TOTAL, MAX_TOTAL);
     }
     spell->lasted_ms = add_u16(spell->lasted_ms, look->elapsed_ms);
     /* An old spell is forgotten too, so that it cannot cut a later ride-through short. */

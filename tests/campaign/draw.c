@@ -65,19 +65,33 @@ static void draw_muxes(run_t *run)
         {.kind = BMS_LTC_MUX_ADG728, .address = 1, .output_gpio = 2, .input_count = 8},
         {.kind = BMS_LTC_MUX_ADG728, .address = 2, .output_gpio = 1, .input_count = 8}};
     bms_monitor_config_t *monitor = &run->rig->monitor_config;
+    const unsigned outputs = monitor->ltc.chip->gpio_count > 4 ? 3 : 2; /* The next two GPIOs carry I2C. */
 
     monitor->ltc.multiplexing = &bms_ltc_multiplexing;
-    monitor->ltc.muxes = muxes;
-    monitor->ltc.mux_count = (uint8_t)(1 + random_below(&run->seed, BMS_COUNT(muxes)));
-    monitor->thermistor_mask = (uint16_t)BMS_LTC_FIRST(BMS_COUNT(muxes) - monitor->ltc.mux_count);
+    monitor->ltc.muxes = muxes + BMS_COUNT(muxes) - outputs;
+    monitor->ltc.mux_count = (uint8_t)(1 + random_below(&run->seed, outputs));
+    monitor->thermistor_mask = (uint16_t)BMS_LTC_FIRST(outputs - monitor->ltc.mux_count);
+}
+
+/* One that has the check which finds the event. An LTC6804's sum takes longer; see test_ltc_parts.c. */
+static bms_sim_chip_t draw_ltc(run_t *run)
+{
+    for (;;) {
+        const bms_sim_chip_t chip = (bms_sim_chip_t)random_below(&run->seed, BMS_SIM_LTC6810_2 + 1);
+        const bool is_6804 = chip == BMS_SIM_LTC6804_1 || chip == BMS_SIM_LTC6804_2;
+        if (!(chip > BMS_SIM_LTC6813 && injects(run, BMS_SIM_ADC_MISMATCH)) &&
+            !(is_6804 && (injects(run, BMS_SIM_REDUNDANCY) || injects(run, BMS_SIM_CELL_OFFSET)))) {
+            return chip;
+        }
+    }
 }
 
 static void draw_chips(run_t *run, uint8_t size)
 {
-    const bms_sim_chip_t chip =
-        run->family == FAMILY_ADBMS ? BMS_SIM_ADBMS6830 : (bms_sim_chip_t)random_below(&run->seed, 4);
+    const bms_sim_chip_t chip = run->family == FAMILY_ADBMS ? BMS_SIM_ADBMS6830 : draw_ltc(run);
+    const bool addressed = chip == BMS_SIM_LTC6811_2 || chip == BMS_SIM_LTC6804_2 || chip == BMS_SIM_LTC6810_2;
 
-    ltc_rig_t *rig = rig_describe(chip, chip == BMS_SIM_LTC6811_2 && size > 16 ? 16 : size);
+    ltc_rig_t *rig = rig_describe(chip, addressed && size > 16 ? 16 : size);
     bms_ltc_config_t *ltc = &rig->monitor_config.ltc;
 
     run->rig = rig;
@@ -86,6 +100,7 @@ static void draw_chips(run_t *run, uint8_t size)
     ltc->burst_ms = one_in(run, 8) ? 30 : 0;
     ltc->spi_khz = one_in(run, 4) ? 500 : 0;
     ltc->bleeding = one_in(run, 2) ? &bms_ltc_bleeding : NULL;
+    rig->world.ltc.ltc6810_variants = run->family == FAMILY_LTC && one_in(run, 2) ? BMS_SIM_LTC6810_ALL_VARIANTS : 0;
     if (run->family == FAMILY_ADBMS) {
         rig->world.adbms.variants = random_below(&run->seed, BMS_SIM_ADBMS_ALL_VARIANTS + 1);
         rig->world.adbms.open_wire_share = 0.85 + 0.01 * random_below(&run->seed, 11);
@@ -117,10 +132,11 @@ static void draw_harshness(run_t *run)
     ltc_rig_t *rig = run->rig;
     bms_ltc_config_t *ltc = &rig->monitor_config.ltc;
     /* The overlap check needs a cell on the channel that two converters share. */
+    const bool small = ltc->chip->channel_count < 12;
     const uint32_t gap =
-        one_in(run, 2) && !injects(run, BMS_SIM_ADC_MISMATCH) ? 1U << (2 + random_below(&run->seed, 6)) : 0;
+        one_in(run, 2) && !injects(run, BMS_SIM_ADC_MISMATCH) ? 1U << (2 + random_below(&run->seed, small ? 1 : 6)) : 0;
     const uint32_t own_bar = one_in(run, 2) ? gap : 0;
-    const uint32_t inner_bar = one_in(run, 2) ? 1U << 8 : 0;
+    const uint32_t inner_bar = one_in(run, 2) ? 1U << (small ? 1 : 8) : 0;
     const bool open_spares = one_in(run, 2);
 
     ltc->channel_mask =

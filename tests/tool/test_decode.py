@@ -110,6 +110,17 @@ class Registers(DecodeCase):
         self.assertEqual(self.values(status, "--chip", "ltc6813")["sum_of_cells_V"], 60)
         self.assertEqual(self.decode(status + command(0x00B) + CELLS)["chip"], "ltc6813")
 
+    def test_an_ltc6810_has_other_things_in_the_same_places(self):
+        def values(code, *codes):
+            return self.values(command(code) + group(*codes), "--chip", "ltc6810")
+        self.assertEqual(values(0x00C, 100, 15000, 20000), {"s0_V": 0.01, "gpio1_V": 1.5, "gpio2_V": 2})
+        self.assertEqual(values(0x00E, 100, 15000, 30000), {"gpio3_V": 0.01, "gpio4_V": 1.5, "reference_V": 3})
+        self.assertEqual(values(0x00A, 33000, 34000, 35000)["s_pins6_V"], 3.5)
+        self.assertEqual(values(0x010, 20000, 22500, 50000)["sum_of_cells_V"], 20)
+        config = values(0x002, 0x007C, 0, 0x0861)
+        self.assertEqual([config[key] for key in ("discharge", "gpio_low", "MCAL", "SCONV", "FDRF")],
+                         [[1, 6], [], 1, 1, 0])
+
     def test_other_groups(self):
         flags = self.values(command(0x012) + seal([0x30, 0x75, 0x01, 0x00, 0x80, 0x12]))
         self.assertEqual((flags["undervoltage"], flags["overvoltage"], flags["MUXFAIL"]), ([1], [12], 1))

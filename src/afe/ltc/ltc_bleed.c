@@ -82,7 +82,7 @@ static uint32_t spell_left_us(const bms_ltc_t *ltc)
     const uint32_t left_ms =
         bms_time_left(closed_for_ms(ltc), 0, or_default(config_of(ltc)->bleed_ms, DEFAULT_BLEED_MS));
     const uint32_t cycle_left_ms = fills_cycles(config_of(ltc))
-                                       ? bms_time_left(ltc->snapshot->now_ms + ltc->cycle.rest_ms,
+                                       ? bms_time_left(ltc->snapshot->now_ms + ltc->ripple.rest_ms,
                                                        ltc->cycle.scan_ms, ltc->bleed.cycle_ms)
                                        : 0;
     return bms_ltc_is_hurried(ltc)

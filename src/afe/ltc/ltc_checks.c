@@ -2,6 +2,7 @@
 #include "ltc_movement.h"
 
 #define DEFAULT_FILTER_NF 10U
+#define STACK_ITEM 1U /* Of ADSTAT. */
 
 /* Twice the worst error of one converter at 7 kHz, and as much again for noise. */
 #define OVERLAP_TOLERANCE 150
@@ -51,7 +52,7 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
     case BMS_LTC_CHECK_AUX_TEST_2:
         run = (procedure_t){BMS_LTC_CLRAUX, BMS_LTC_AXST,
                             GROUP(AUXA) | GROUP(AUXB) | (extended ? GROUP(AUXC) | GROUP(AUXD) : 0), 1,
-                            (uint8_t)(chip->gpio_count + 1U)};
+                            (uint8_t)aux_inputs_of(chip)};
         break;
     case BMS_LTC_CHECK_STATUS_TEST_1:
     case BMS_LTC_CHECK_STATUS_TEST_2:
@@ -65,11 +66,12 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
     case BMS_LTC_CHECK_SUM: /* New cell results prove that the sum is new too. It spans masked channels. */
         run.conversion = BMS_LTC_ADCVSC;
         run.inputs++;
+        run.repeats = chip->first_generation ? 2 : 1; /* It converts the stack, and then the cells. */
         run.groups = (uint16_t)(GROUP(STATA) | BMS_LTC_FIRST(chip->channel_count / WORDS_PER_GROUP));
         break;
     case BMS_LTC_CHECK_SUPPLY:
         run = of_status;
-        run.conversion = BMS_LTC_ADSTATD;
+        run.conversion = with_redundancy(ltc, BMS_LTC_ADSTATD);
         break;
     case BMS_LTC_CHECK_DECODER:
         return (procedure_t){0, BMS_LTC_DIAGN, GROUP(STATB), 2, 0};
@@ -84,9 +86,11 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
 
 void bms_ltc_convert_for_check(bms_ltc_t *ltc, uint16_t command, unsigned inputs)
 {
-    const bms_ltc_mode_t mode = spreads(ltc) && command == BMS_LTC_ADCVSC
-                                    ? with_adc_option(ltc, ltc->ripple.sum_mode)
-                                    : check_mode(ltc);
+    const bms_ltc_mode_t mode =
+        spreads(ltc) && command == BMS_LTC_ADCVSC ? with_adc_option(ltc, ltc->ripple.sum_mode) : check_mode(ltc);
+    if (command == BMS_LTC_ADCVSC && config_of(ltc)->chip->first_generation) {
+        command = ltc->cycle.repeats > 1 ? BMS_LTC_ADSTAT | STACK_ITEM : BMS_LTC_ADCV;
+    }
     if (inputs == 0) {
         bms_ltc_convert(ltc, command, DIAGN_US);
     } else {
@@ -275,7 +279,7 @@ void bms_ltc_read_check(bms_ltc_t *ltc, unsigned groups)
         device->seen.next_cell = device->first_cell;
     }
     if (LTC_FINDS_NUDGES && is_of_wires(ltc->checks.running)) {
-        ltc->checks.nudged = false;
+        ltc->nudged = false;
     }
     bms_ltc_read(ltc, groups, take_check);
 }

@@ -11,6 +11,8 @@
 #define FLAG_THSD 0x08U       /* The running check has read THSD as set. */
 #define FLAG_CLIPPED 0x10U    /* A channel of this sum is off the scale, as beside an open pin. */
 
+#define SLOWEST_RIPPLE_US 10000U /* Its period. */
+
 typedef enum {
     VERDICT_PASSED,
     VERDICT_FAILED,
@@ -31,6 +33,12 @@ typedef struct {
 static inline bms_ltc_mode_t check_mode(const bms_ltc_t *ltc)
 {
     return with_adc_option(ltc, BMS_LTC_7KHZ);
+}
+
+/* That takes two converters, and a command for it. */
+static inline bool has_overlap(const bms_ltc_chip_t *chip)
+{
+    return chip->channel_count > chip->channels_per_adc && !chip->first_generation;
 }
 
 static inline bool is_of_wires(unsigned check)

@@ -159,8 +159,8 @@ void bms_ltc_conclude_check(bms_ltc_t *ltc, unsigned groups)
 
 static void restart(bms_ltc_t *ltc, bms_ltc_device_t *device)
 {
-    device->untested = ALL_CHECKS;
-    device->due = ALL_CHECKS;
+    device->untested = has_overlap(config_of(ltc)->chip) ? ALL_CHECKS : ALL_CHECKS & ~CHECK(OVERLAP);
+    device->due = device->untested;
     device->flags = 0;
     device->die = 0;
     ltc->checks.out_of_turn = 0;

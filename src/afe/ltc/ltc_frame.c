@@ -4,10 +4,14 @@
 
 #define ADDRESSED 0x80U
 
-const bms_ltc_chip_t bms_ltc6811_1 = {12, 6, 5, false, 2, 75, 273, 29900, 30100};
-const bms_ltc_chip_t bms_ltc6811_2 = {12, 6, 5, true, 2, 75, 273, 29900, 30100};
-const bms_ltc_chip_t bms_ltc6812 = {15, 5, 9, false, 3, 76, 276, 29900, 30140};
-const bms_ltc_chip_t bms_ltc6813 = {18, 6, 9, false, 3, 76, 276, 29880, 30120};
+const bms_ltc_chip_t bms_ltc6804_1 = {12, 6, 5, false, 2, 75, 273, 29850, 30150, 0, true};
+const bms_ltc_chip_t bms_ltc6804_2 = {12, 6, 5, true, 2, 75, 273, 29850, 30150, 0, true};
+const bms_ltc_chip_t bms_ltc6810_1 = {6, 6, 4, false, 1, 75, 273, 29900, 30100, 1, false};
+const bms_ltc_chip_t bms_ltc6810_2 = {6, 6, 4, true, 1, 75, 273, 29900, 30100, 1, false};
+const bms_ltc_chip_t bms_ltc6811_1 = {12, 6, 5, false, 2, 75, 273, 29900, 30100, 0, false};
+const bms_ltc_chip_t bms_ltc6811_2 = {12, 6, 5, true, 2, 75, 273, 29900, 30100, 0, false};
+const bms_ltc_chip_t bms_ltc6812 = {15, 5, 9, false, 3, 76, 276, 29900, 30140, 0, false};
+const bms_ltc_chip_t bms_ltc6813 = {18, 6, 9, false, 3, 76, 276, 29880, 30120, 0, false};
 
 uint16_t bms_ltc_pec(const uint8_t *data, size_t size)
 {

@@ -28,7 +28,7 @@ static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
     if (ltc->layout.gpio_mask >> config->chip->gpio_count != 0) {
         return REFUSE(refused, "ltc.gpio_mask");
     }
-    if ((unsigned)config->mode > BMS_LTC_14KHZ) {
+    if ((unsigned)config->mode > BMS_LTC_14KHZ || (config->mode / 2 == BMS_LTC_422HZ / 2 && config->chip->first_generation)) {
         return REFUSE(refused, "ltc.mode");
     }
     if (or_default(config->spi_khz, ISOSPI_MAX_KHZ) - ISOSPI_MIN_KHZ > ISOSPI_MAX_KHZ - ISOSPI_MIN_KHZ) {
@@ -107,11 +107,11 @@ static void derive(bms_ltc_t *ltc)
     ltc->link.bus_time_us = config->bus_time_us != 0
                                 ? config->bus_time_us
                                 : max_u32(DEFAULT_BUS_TIME_US, ltc->link.call_interval_us / 5U * 4U);
-    ltc->layout.aux_groups = aux_groups_of(ltc->layout.gpio_mask) | GROUP(AUXB);
+    ltc->layout.aux_groups = aux_groups_of(ltc, ltc->layout.gpio_mask) | GROUP(AUXB);
     ltc->layout.config_groups = config->chip->gpio_count > 5 ? GROUP(CFGA) | GROUP(CFGB) : GROUP(CFGA);
     /* A conversion from before a reset of the MCU must not end within the first scan. */
     ltc->cycle.setup_us =
-        max_u32(REFERENCE_START_US, bms_ltc_inputs_us(config->mode, config->chip->gpio_count + 1U));
+        max_u32(REFERENCE_START_US, bms_ltc_inputs_us(config->mode, aux_inputs_of(config->chip)));
 }
 
 /* Without `cycles` has each feature check its configuration; with them, add to the timing. */

@@ -96,7 +96,7 @@ enum {
 static void take_outputs(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
     for (unsigned gpio = 1; gpio <= ltc->config->chip->gpio_count; gpio++) {
-        const unsigned slot = aux_slot(gpio);
+        const unsigned slot = aux_slot(ltc, gpio);
         if ((ltc->mux.outputs & BMS_LTC_BIT(gpio)) == 0 ||
             slot / WORDS_PER_GROUP + GROUP_AUXA != ltc->link.group) {
             continue;
@@ -180,7 +180,7 @@ static bool find_mux(bms_ltc_t *ltc)
  */
 static uint8_t conversion_options(const bms_ltc_t *ltc)
 {
-    const unsigned pairs = (ltc->mux.outputs | ltc->mux.outputs >> 5) & 0x1FU;
+    const unsigned pairs = ((ltc->mux.outputs | ltc->mux.outputs >> 5) & 0x1FU) << ltc->config->chip->gpio_offset;
     const bms_ltc_config_t *config = ltc->config;
     const uint32_t call_us = ltc->link.call_interval_us;
     const uint32_t each_us = bms_ltc_conversion_us(config->chip, BMS_LTC_ADAXD | 1U, config->mode) + call_us;
@@ -218,7 +218,7 @@ static uint32_t sampling_us(const bms_ltc_t *ltc)
     for (unsigned left = ltc->mux.outputs; left != 0; left >>= 1) {
         inputs++;
     }
-    return min_u32(ltc->mux.conversion_us, bms_ltc_inputs_us(ltc->config->mode, aux_slot(inputs) + 1U));
+    return min_u32(ltc->mux.conversion_us, bms_ltc_inputs_us(ltc->config->mode, aux_slot(ltc, inputs) + 1U));
 }
 
 /* Starts the next of the options in `repeats`. After the last, stays for at least `hold_us`. */
@@ -227,7 +227,7 @@ static void convert_output(bms_ltc_t *ltc, uint32_t hold_us)
     const bms_ltc_config_t *config = ltc->config;
     const unsigned rest = ltc->cycle.repeats & (ltc->cycle.repeats - 1U);
     const unsigned option = bms_count_bits((ltc->cycle.repeats ^ rest) - 1U);
-    const uint16_t command = bms_ltc_in_mode(BMS_LTC_ADAXD | option, config->mode);
+    const uint16_t command = bms_ltc_in_mode(with_redundancy(ltc, BMS_LTC_ADAXD) | option, config->mode);
 
     ltc->mux.conversion_us = bms_ltc_conversion_us(config->chip, command, config->mode);
     bms_ltc_convert(ltc, command, max_u32(ltc->mux.conversion_us, rest == 0 ? hold_us : 0));
@@ -348,11 +348,11 @@ static bool next(bms_ltc_t *ltc)
         break;
     case READ:
         bms_ltc_await(ltc);
-        bms_ltc_read(ltc, aux_groups_of(ltc->mux.outputs), take_outputs);
+        bms_ltc_read(ltc, aux_groups_of(ltc, ltc->mux.outputs), take_outputs);
         break;
     case READ_AGAIN:
         bms_ltc_pause(ltc, bms_time_left(now_us(ltc), ltc->mux.converted_us, ltc->mux.conversion_us));
-        bms_ltc_read(ltc, aux_groups_of(ltc->mux.outputs), take_outputs);
+        bms_ltc_read(ltc, aux_groups_of(ltc, ltc->mux.outputs), take_outputs);
         break;
     case DELIVER:
         return deliver(ltc);

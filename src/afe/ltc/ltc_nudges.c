@@ -8,10 +8,11 @@
 /* In codes. A conversion moves a pin with 2.5 µF by about this. */
 #define LEAST_NUDGE 150U
 #define PROVING_NUDGES 9U
-/* Two cells that move apart count once more for each 150 mV, so that the pin is named before they trip. */
+/* Two cells that move 150 mV apart count more, so that the pin is named before they trip. */
 #define HEAVY_NUDGE 1500U
-/* Ripple moves the other channels by more than a third as much, if there are this many in all. */
-#define NUDGE_PER_REST 3U
+#define HEAVY_COUNT 3U
+/* Ripple moves the other channels by more than an eighth as much, if there are this many in all. */
+#define NUDGE_PER_REST 8U
 #define LEAST_CELLS 6U
 
 /* A pin moves the cells on both its sides, if it has them. */
@@ -28,20 +29,17 @@ static uint8_t find_pin(const bms_ltc_device_t *device)
 static void count_nudge(bms_ltc_t *ltc, bms_ltc_device_t *device)
 {
     const unsigned size = (unsigned)device->seen.rise + device->seen.drop;
-    const uint8_t pin = find_pin(device);
+    const uint8_t pin =
+        device->seen.movement - size <= size / NUDGE_PER_REST ? find_pin(device) : BMS_NOWHERE;
 
-    /* Where the others have moved as well, the test says nothing. */
-    if (size >= LEAST_NUDGE && device->seen.movement - size > size / NUDGE_PER_REST) {
-        return;
-    }
     if (pin == BMS_NOWHERE || pin != device->nudge.pin || distance(size, device->nudge.size) > size / 4U) {
         device->nudge.count = 0;
     }
     if (pin != BMS_NOWHERE && bms_count_bits(device->channels) >= LEAST_CELLS) {
         const bool both_sides = device->seen.rise >= LEAST_NUDGE && device->seen.drop >= LEAST_NUDGE;
-        const unsigned count = device->nudge.count + 1U + (both_sides ? size / HEAVY_NUDGE : 0);
+        const unsigned count = device->nudge.count + (both_sides && size >= HEAVY_NUDGE ? HEAVY_COUNT : 1U);
         device->nudge.count = (uint8_t)min_u32(count, PROVING_NUDGES);
-        ltc->checks.nudged = true;
+        ltc->nudged = true;
     }
     device->nudge.pin = pin;
     device->nudge.size = (uint16_t)size;

@@ -6,8 +6,6 @@
 
 /* Calls fall on whole milliseconds, even in a loop that comes when it is asked to. */
 #define LEAST_SPREAD_US 1000U
-/* A period of the slowest ripple. */
-#define MOST_SPREAD_US 10000U
 
 /* How far a step must be able to put a conversion off, so that it can fall nearly anywhere between two calls.
  */
@@ -15,7 +13,7 @@ static uint16_t find_spread_us(const bms_ltc_t *ltc)
 {
     const uint32_t call_us = ltc->link.call_interval_us;
     const uint32_t spread_us = call_us <= BRISK_CALLS_US ? max_u32(call_us, LEAST_SPREAD_US)
-                                                         : min_u32(call_us / 4U * 3U, MOST_SPREAD_US);
+                                                         : min_u32(call_us / 4U * 3U, SLOWEST_RIPPLE_US);
     return ltc->hal->delay_us != NULL && spread_us < ltc->link.bus_time_us ? (uint16_t)spread_us : 0;
 }
 
@@ -53,13 +51,14 @@ static bool finds_a_plan(bms_ltc_t *ltc, ltc_cycles_t *cycles)
     uint8_t care = CARE_TWO_TURNS;
     if (ltc->ripple.spread_us != 0) {
         care = config_of(ltc)->mode <= BMS_LTC_3KHZ ? CARE_FILTERED_SCAN : CARE_FILTERED_SUM;
+        care = config_of(ltc)->chip->first_generation ? CARE_SPREAD : care;
     }
     for (;; care--) {
         /* The cycles are timed as they are under ripple. */
         ltc->ripple.care = care;
         ltc->ripple.seen = 1;
         ltc->ripple.sum_mode = slow_sum_mode(ltc);
-        ltc->cycle.rest_ms = 0;
+        ltc->ripple.rest_ms = 0;
         bms_ltc_rehearse(ltc, cycles);
         const bool found = fits(ltc, cycles) && !(care == CARE_FILTERED_SCAN && costs_too_much(ltc));
         if (found) {

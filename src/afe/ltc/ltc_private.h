@@ -96,7 +96,7 @@ enum {
     CARE_FILTERED_SCAN, /* and so does the scan for the cells. */
 };
 
-/* Places in bms_ltc::checks.longest_ms. */
+/* Places in bms_ltc::longest_turn_ms. */
 enum { TURN_OF_WIRES, TURN_OF_SUM, TURN_OF_OTHER };
 
 /* An optional stage. */
@@ -168,6 +168,12 @@ static inline bool bleeding_sets_the_pace(const bms_ltc_config_t *config)
 static inline bms_ltc_mode_t with_adc_option(const bms_ltc_t *ltc, unsigned mode)
 {
     return (bms_ltc_mode_t)(mode | bms_ltc_adc_option(config_of(ltc)->mode));
+}
+
+/* ADAXD or ADSTATD, or the plain command on a chip that has no redundant filter. */
+static inline uint16_t with_redundancy(const bms_ltc_t *ltc, unsigned command)
+{
+    return (uint16_t)(command | (config_of(ltc)->chip->first_generation ? BMS_LTC_ADAX ^ BMS_LTC_ADAXD : 0));
 }
 
 /* Requests; see ltc_link.c. A stage makes one at a time, which it may put after bms_ltc_await(). */
@@ -326,17 +332,20 @@ static inline void roll_dither(bms_ltc_t *ltc)
  */
 uint32_t bms_ltc_period_left_us(const bms_ltc_t *ltc);
 
-static inline unsigned aux_slot(unsigned gpio)
+static inline unsigned aux_slot(const bms_ltc_t *ltc, unsigned gpio)
 {
     if (gpio == BMS_LTC_REFERENCE) {
         return REFERENCE_SLOT;
     }
-    return gpio <= REFERENCE_SLOT ? gpio - 1U : gpio;
+    return gpio <= REFERENCE_SLOT ? gpio - 1U + config_of(ltc)->chip->gpio_offset : gpio;
 }
 
 /* The groups that hold a mask of GPIOs. */
-static inline uint16_t aux_groups_of(unsigned gpios)
+static inline uint16_t aux_groups_of(const bms_ltc_t *ltc, unsigned gpios)
 {
+    if (config_of(ltc)->chip->gpio_offset != 0) {
+        gpios <<= 1;
+    }
     return (uint16_t)(((gpios & 0x007U) != 0 ? GROUP(AUXA) : 0) | ((gpios & 0x018U) != 0 ? GROUP(AUXB) : 0) |
                       ((gpios & 0x0E0U) != 0 ? GROUP(AUXC) : 0) | ((gpios & 0x100U) != 0 ? GROUP(AUXD) : 0));
 }

@@ -27,7 +27,7 @@ static inline unsigned gpio_result(const bms_ltc_t *ltc, const bms_ltc_device_t 
     if (may_have_muxes(ltc) && !ltc->mux.ready && ((unsigned)ltc->mux.outputs << 1 >> gpio & 1U) != 0) {
         return BMS_ERR_MUX;
     }
-    return vet_result(ltc, device, device->aux[aux_slot(gpio)]);
+    return vet_result(ltc, device, device->aux[aux_slot(ltc, gpio)]);
 }
 
 #endif

@@ -194,7 +194,7 @@ static unsigned count_inputs(const bms_ltc_chip_t *chip, unsigned command)
     const unsigned channel = command & 7U;
     const unsigned options = command & (BMS_LTC_ST1 | BMS_LTC_ST2);
     const unsigned kind = command & ~(7U | BMS_LTC_PUP);
-    const unsigned all_aux = chip->gpio_count + 1U;
+    const unsigned all_aux = aux_inputs_of(chip);
 
     if (channel == 7 && (options == BMS_LTC_ST1 || options == BMS_LTC_ST2)) {
         const unsigned test = command - options;

@@ -76,7 +76,7 @@ void bms_ltc_rehearse(bms_ltc_t *ltc, ltc_cycles_t *cycles)
     bms_ltc_restart(ltc);
     ltc->cycle.scan_ms = 0;
     ltc->bleed.cycle_ms = 0;
-    memset(&ltc->checks.longest_ms, 0, sizeof ltc->checks.longest_ms);
+    memset(&ltc->longest_turn_ms, 0, sizeof ltc->longest_turn_ms);
     ltc->timing.busy_us = 0;
     *cycles = (ltc_cycles_t){0};
     /* First the hurried cycles, then the calm ones. */

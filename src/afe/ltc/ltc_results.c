@@ -12,6 +12,7 @@ uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause)
             ltc->counters.empty_results++;
         } else {
             ltc->counters.bad_results++;
+            ltc->cycle.troubled = true; /* So that the next scan, which can name the cause, comes soon. */
         }
     }
     return (uint16_t)cause;

@@ -14,12 +14,18 @@
 #define QUIET_SUMS 2U
 #define MAX_REST_MS 7U
 
-/* The instants are spread evenly only if they count from the start of a step. */
+/*
+ * The instants are spread evenly only if they count from the start of a step. Those that a step cannot reach,
+ * just before the next call, are moved to the nearer end of the span, which leaves little of the ripple's
+ * mean.
+ */
 static void spread(bms_ltc_t *ltc, unsigned span_us)
 {
+    const uint32_t whole_us = max_u32(min_u32(ltc->link.call_interval_us, SLOWEST_RIPPLE_US), span_us);
     roll_dither(ltc);
-    bms_ltc_linger(ltc, (unsigned)((uint32_t)span_us * (is_dry(ltc) ? UINT16_MAX : ltc->cycle.dither) >> 16));
-    ltc->link.opens_step = ltc->ripple.seen != 0;
+    const uint32_t drawn_us = is_dry(ltc) ? whole_us : whole_us * ltc->cycle.dither >> 16;
+    bms_ltc_linger(ltc, (unsigned)min_u32(bms_time_left((whole_us - span_us) / 2U, 0, drawn_us), span_us));
+    ltc->ripple.opens_step = ltc->ripple.seen != 0;
 }
 
 /* A short delay is enough to show ripple, and keeps the bleed switches open for less time. */
@@ -33,7 +39,7 @@ bms_ltc_mode_t bms_ltc_aim_scan(bms_ltc_t *ltc)
     const unsigned span_us = ltc->ripple.spread_us;
     const bool rests = span_us < 1000U * MAX_REST_MS;
 
-    ltc->cycle.rest_ms = (uint8_t)(!rests ? 0 : is_dry(ltc) ? MAX_REST_MS : ltc->cycle.dither >> 13U);
+    ltc->ripple.rest_ms = (uint8_t)(!rests ? 0 : is_dry(ltc) ? MAX_REST_MS : ltc->cycle.dither >> 13U);
     if (ltc->ripple.seen == 0) {
         return config_of(ltc)->mode;
     }

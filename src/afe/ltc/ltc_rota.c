@@ -25,8 +25,8 @@ static const uint8_t rota[] ROM = {
 #define SHORT_CHECKS (CHECK(AUX_TEST_1) | CHECK(AUX_TEST_2) | CHECK(OVERLAP))
 /* With an extra pull these take as long as a test of the wires, for which only multiplexers leave no time. */
 #define CELL_TESTS (CHECK(CELL_TEST_1) | CHECK(CELL_TEST_2))
-/* So many extra pulls go one way, then as many the other. They take a pin with 1 µF over 2.4 V. */
-#define PULLS_PER_DRIFT 48U
+/* The extra pulls turn round whenever a byte has gone half way. 43 of them take a pin with 1 µF over 2 V. */
+#define DRIFT_STEP 3U
 
 enum { BEGIN, CLEAR, CONVERT, READ, CONCLUDE, DONE };
 
@@ -64,10 +64,9 @@ static void pull_once(bms_ltc_t *ltc, bool up)
 static void drift(bms_ltc_t *ltc, unsigned check)
 {
     const unsigned checks = config_of(ltc)->multiplexing != NULL ? SHORT_CHECKS : SHORT_CHECKS | CELL_TESTS;
-    if ((checks >> check & 1U) != 0 && !(LTC_FINDS_NUDGES && ltc->checks.nudged)) {
-        pull_once(ltc, ltc->checks.drifts < PULLS_PER_DRIFT);
-        ltc->checks.drifts =
-            ltc->checks.drifts < 2U * PULLS_PER_DRIFT - 1U ? (uint8_t)(ltc->checks.drifts + 1U) : 0;
+    if ((checks >> check & 1U) != 0 && !(LTC_FINDS_NUDGES && ltc->nudged)) {
+        ltc->checks.drifts = (uint8_t)(ltc->checks.drifts + DRIFT_STEP);
+        pull_once(ltc, ltc->checks.drifts <= INT8_MAX);
     }
 }
 
@@ -79,6 +78,8 @@ static void choose_check(bms_ltc_t *ltc)
     ltc->checks.was_due = due != 0;
     if (due != 0) {
         ltc->checks.out_of_turn++;
+        /* After a reset that check reads THSD, which explains any other failure. */
+        due = (due & CHECK(SUPPLY)) != 0 ? CHECK(SUPPLY) : due;
         for (; (due & 1U) == 0; due >>= 1) {
             check++;
         }
@@ -95,7 +96,10 @@ static void choose_check(bms_ltc_t *ltc)
     } else if (check == BMS_LTC_CHECK_SUM && !ltc->checks.pulled_up) {
         pull_once(ltc, true);
     }
-    ltc->checks.running = check;
+    /* A chip without the overlap test has a self-test in its place. */
+    ltc->checks.running = check != BMS_LTC_CHECK_OVERLAP || has_overlap(config_of(ltc)->chip)
+                              ? check
+                              : BMS_LTC_CHECK_CELL_TEST_1;
 }
 
 /* The wires need the bleed switches open. Any other repeat needs a scan first, to see the chip convert. */
@@ -128,9 +132,9 @@ static void conclude(bms_ltc_t *ltc, unsigned groups)
 {
     const uint16_t taken_ms = (uint16_t)(ltc->snapshot->now_ms - ltc->checks.began_ms);
     const unsigned check = ltc->checks.running;
-    uint16_t *longest_ms = &ltc->checks.longest_ms[is_of_wires(check)           ? TURN_OF_WIRES
-                                                   : check == BMS_LTC_CHECK_SUM ? TURN_OF_SUM
-                                                                                : TURN_OF_OTHER];
+    uint16_t *longest_ms = &ltc->longest_turn_ms[is_of_wires(check)           ? TURN_OF_WIRES
+                                                 : check == BMS_LTC_CHECK_SUM ? TURN_OF_SUM
+                                                                              : TURN_OF_OTHER];
     if (!is_dry(ltc)) {
         bms_ltc_conclude_check(ltc, groups);
     } else if (taken_ms > *longest_ms) {
@@ -199,8 +203,8 @@ bms_status_t bms_ltc_prepare_checks(bms_ltc_t *ltc, ltc_cycles_t *cycles, const 
     if (cycles == NULL || config->timing != NULL) {
         return config->filter_nf <= MAX_FILTER_NF ? BMS_OK : REFUSE(refused, "ltc.filter_nf");
     }
-    const uint32_t wires_ms = ltc->checks.longest_ms[TURN_OF_WIRES] + 1U;
-    const uint32_t turn_ms = max_u32(wires_ms, ltc->checks.longest_ms[TURN_OF_OTHER] + 1U);
+    const uint32_t wires_ms = ltc->longest_turn_ms[TURN_OF_WIRES] + 1U;
+    const uint32_t turn_ms = max_u32(wires_ms, ltc->longest_turn_ms[TURN_OF_OTHER] + 1U);
     const uint32_t pull_ms = has_two_turns(ltc) ? cycles->plain_ms : 2U * cycles->plain_ms;
     const uint32_t sum_ms = cycles->full_ms - cycles->plain_ms; /* Once in four pulls. */
     const uint32_t to_next_scan_ms = ceil_us_to_ms(ltc->link.call_interval_us + ltc->link.others_us +

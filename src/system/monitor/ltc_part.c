@@ -42,7 +42,7 @@ static void read_gpios(const bms_ltc_t *ltc, const bms_ltc_device_t *device, uin
     const bool sound = !SMALL_CODE && vet_result(ltc, device, READING_FIRST_CODE) == READING_FIRST_CODE;
 
     for (unsigned gpio = 1; gpio <= config_of(ltc)->chip->gpio_count; gpio++) {
-        const unsigned stored = device->aux[aux_slot(gpio)];
+        const unsigned stored = device->aux[aux_slot(ltc, gpio)];
         *results++ =
             (uint16_t)(sound && stored >= READING_FIRST_CODE ? stored : vet_result(ltc, device, stored));
     }
@@ -141,16 +141,15 @@ static void claim(const void *config, bms_pack_t *pack)
     bms_monitor_claim(&thermistors, pack);
 }
 
-static void declare(const bms_monitor_t *monitor, bms_pack_t *pack, uint32_t busy_us, bool final)
+static void declare(const bms_monitor_t *monitor, bms_pack_t *pack, uint32_t busy_us)
 {
     const bms_ltc_timing_t *timing = &monitor->ltc.timing;
-    /* A refresh time cannot be taken back, and that of a first plan may still shrink. */
-    bms_source_t source = {BMS_CELL_UV, final ? timing->cell_ms : 1U, timing->startup_ms, busy_us};
+    bms_source_t source = {BMS_CELL_UV, timing->cell_ms, timing->startup_ms, busy_us};
 
     bms_pack_declare(pack, &source);
     if (monitor->ltc.gpios.listener != NULL) {
         source.quantity = BMS_TEMPERATURE_CDEG;
-        source.refresh_ms = final ? timing->gpio_ms : 1U;
+        source.refresh_ms = timing->gpio_ms;
         source.busy_us = 0;
         bms_pack_declare(pack, &source);
     }
@@ -177,8 +176,16 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     }
     monitor->chips = (bms_chips_t){&monitor->ltc, describe, bleed, cannot_bleed(&settings_of(monitor)->ltc)};
     pack->chips = &monitor->chips;
-    declare(monitor, pack, monitor->ltc.timing.busy_us, settings_of(monitor)->ltc.timing != NULL);
+    declare(monitor, pack, monitor->ltc.timing.busy_us);
     return BMS_OK;
+}
+
+/* The first plan may have used more room than is left now. No other source's time can be above that either. */
+static void take_back(const bms_ltc_t *ltc, uint16_t *refresh_ms, uint32_t declared_ms, uint16_t room_ms)
+{
+    if (LTC_PLANS && *refresh_ms == declared_ms) {
+        *refresh_ms = (uint16_t)bms_time_left(overrun_ms(ltc, declared_ms, room_ms), 0, declared_ms);
+    }
 }
 
 /* The other parts block between any two steps of the driver, so it is timed again. */
@@ -186,19 +193,22 @@ static bms_status_t start(void *state, bms_pack_t *pack, const char **refused)
 {
     bms_monitor_t *monitor = state;
     bms_ltc_t *ltc = &monitor->ltc;
-    bms_status_t status = BMS_OK;
+    uint16_t *refresh_ms = pack->sampling.refresh_ms;
 
     if (settings_of(monitor)->ltc.timing != NULL) {
         return BMS_OK;
     }
-    const uint32_t declared_us = ltc->timing.busy_us;
-    ltc->link.others_us = pack->busy_us - declared_us;
+    const bms_ltc_timing_t declared = ltc->timing;
+    ltc->link.others_us = pack->busy_us - declared.busy_us;
     ltc->checks.stall_ms = saturate_u16(ceil_us_to_ms(bms_pack_declare_rare(pack, 0)));
-    if (ltc->link.others_us != 0 || ltc->checks.stall_ms != 0) {
-        find_room(ltc, pack);
-        status = bms_ltc_plan(ltc, refused);
+    if (ltc->link.others_us == 0 && ltc->checks.stall_ms == 0) {
+        return BMS_OK;
     }
-    declare(monitor, pack, ltc->timing.busy_us - declared_us, true);
+    find_room(ltc, pack);
+    const bms_status_t status = bms_ltc_plan(ltc, refused);
+    take_back(ltc, &refresh_ms[BMS_CELL_UV], declared.cell_ms, ltc->room.cell_ms);
+    take_back(ltc, &refresh_ms[BMS_TEMPERATURE_CDEG], declared.gpio_ms, ltc->room.gpio_ms);
+    declare(monitor, pack, ltc->timing.busy_us - declared.busy_us);
     return status;
 }
 

@@ -1,4 +1,4 @@
-foreach(name ltc_scan ltc_config ltc_diagnostics ltc_muxes ltc_bleeding ltc_reaction ltc_harsh ltc_ripple)
+foreach(name ltc_scan ltc_config ltc_diagnostics ltc_muxes ltc_bleeding ltc_reaction ltc_harsh ltc_ripple ltc_parts)
   bms_add_test(${name} LIBRARIES support_ltc_rig)
 endforeach()
 set(uno ${PROJECT_SOURCE_DIR}/ports/arduino_avr/bench_16s)

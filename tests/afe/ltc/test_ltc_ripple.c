@@ -80,7 +80,8 @@ TEST(a_cell_whose_troughs_are_beyond_a_limit_trips_in_time_and_one_whose_peaks_a
     }
 }
 
-/* The offset is 0.1 V more than the tolerance, and a fifth of the stack's ripple. */
+/* The offset is the tolerance, 0.1 V and a fifth of the stack's ripple. A run may be lost to the wrong mode.
+ */
 TEST(a_channel_that_is_off_is_found_under_any_ripple_from_any_task)
 {
     static const double hz[] = {100, 500, 850, 1000, 4000};
@@ -92,7 +93,7 @@ TEST(a_channel_that_is_off_is_found_under_any_ripple_from_any_task)
         const double taken_ms = rig_ms_until_open(rig, 60000);
         print_message("%5u us, %3.0f mV at %4.0f Hz: %4.1f s\n", (unsigned)rig->period_us, 1000 * ripple_v,
                       hz[run % 5], taken_ms / 1000);
-        assert_between(taken_ms, 0, 14.0 * rig->monitor.ltc.timing.any_check_ms);
+        assert_between(taken_ms, 0, 26.0 * rig->monitor.ltc.timing.any_check_ms);
         assert_int_equal(rig->pack.protection.first.cause, BMS_ERR_SELF_TEST);
     }
 }

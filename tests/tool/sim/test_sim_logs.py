@@ -27,6 +27,16 @@ class SimLogs(testing.TestCase):
         result = self.play("bench-16s", log, "--set", "monitor.chip=adbms6830", "--set", "monitor.unused_channels=none")
         self.check_trip(result, "cell_undervoltage", 2036.829, index=2)
 
+    def test_so_it_does_on_the_ltc6804_and_ltc6810(self):
+        log = testing.shared("data/packs/vtc5_16s/discharge_to_empty.csv")
+        for chip, devices, unused in (("ltc6804-1", 2, "5 6 11 12"), ("ltc6804-2", 2, "9 10 11 12"),
+                                      ("ltc6810-1", 4, "5 6"), ("ltc6810-2", 4, "5 6")):
+            with self.subTest(chip=chip):
+                result = self.play("bench-16s", log, "--set", f"monitor.chip={chip}", "--set",
+                                   f"monitor.devices={devices}", "--set", f"monitor.unused_channels={unused}",
+                                   "--set", "thermistors.gpios=1 2")
+                self.check_trip(result, "cell_undervoltage", 2036.829, index=2)
+
     def test_an_ades1830_names_its_open_wire(self):
         result = self.play("formula-140s-adbms", "time_s,voltage_V,current_A\n0,3.7,0\n3,3.7,0\n",
                            "--set", "monitor.chip=ades1830", "--fault", "open-wire@2:3:7")

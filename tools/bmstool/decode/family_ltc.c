@@ -1,4 +1,4 @@
-/* The names of the LTC681x commands, and what their options and register groups mean. */
+/* The names of the LTC68xx commands, and what their options and register groups mean. */
 #include <math.h>
 #include <stdio.h>
 
@@ -20,8 +20,11 @@ typedef enum {
 } group_kind_t;
 
 /* In the order of the family's names. A capture with the larger chips' commands is read as the largest. */
-static const bms_ltc_chip_t *const CHIPS[] = {&bms_ltc6811_1, &bms_ltc6812, &bms_ltc6813};
+static const bms_ltc_chip_t *const CHIPS[] = {&bms_ltc6811_1, &bms_ltc6812, &bms_ltc6813, &bms_ltc6804_1,
+                                              &bms_ltc6810_1};
 #define LARGEST_CHIP 2
+#define LTC6810_RDSID 0x02C
+#define LTC6810_CELLS 6U
 
 enum { MODE_BITS = 0x180, CHANNEL_BITS = 0x007, PATTERN_BITS = BMS_LTC_ST1 | BMS_LTC_ST2 };
 
@@ -64,6 +67,12 @@ static const bus_command_t commands[] = {
     GROUP(RDPSB, READS, "read the PWM duty, then the S control, of cells 13 to 18", GROUP_NIBBLES, 13, true),
     GROUP(WRCOMM, WRITES, "write the bytes for an I2C or SPI slave", GROUP_COMM, 1, false),
     GROUP(RDCOMM, READS, "read the bytes of an I2C or SPI slave", GROUP_COMM, 1, false),
+    {.name = "RDSID",
+     .code = LTC6810_RDSID,
+     .action = READS,
+     .meaning = "read an LTC6810's serial number",
+     .group = GROUP_NIBBLES,
+     .first = 1},
     {NAMED(STCOMM), .meaning = "clock the I2C or SPI slave"},
     {NAMED(CLRSCTRL), .meaning = "clear the S control"},
     {NAMED(STSCTRL), .meaning = "start the S pulses"},
@@ -125,7 +134,19 @@ static void describe_options(cJSON *values, const bus_command_t *command, uint16
     }
 }
 
-static void describe_config(cJSON *values, const bus_command_t *command, const uint8_t *group)
+/* An LTC6810 has these in place of DCC7 to DCC12, and no GPIO5. */
+static void describe_ltc6810_bits(cJSON *values, bms_ltc_settings_t *settings)
+{
+    static const char *const names[] = {"MCAL", "DCC0", "DTMEN", "DIS_RED", "FDRF", "SCONV"};
+    for (size_t i = 0; i < COUNT(names); i++) {
+        cJSON_AddNumberToObject(values, names[i], settings->discharge >> (LTC6810_CELLS + i) & 1U);
+    }
+    settings->discharge &= (1U << LTC6810_CELLS) - 1U;
+    settings->gpio_low &= (uint16_t)((1U << bms_ltc6810_1.gpio_count) - 1U);
+}
+
+static void describe_config(cJSON *values, const bus_command_t *command, const uint8_t *group,
+                            const bms_ltc_chip_t *chip)
 {
     bms_ltc_settings_t settings = {0};
     if (command->group == GROUP_CONFIG_A) {
@@ -136,6 +157,9 @@ static void describe_config(cJSON *values, const bus_command_t *command, const u
         cJSON_AddNumberToObject(values, "DTEN", settings.timer_enabled);
         cJSON_AddNumberToObject(values, "ADCOPT", settings.adc_option);
         cJSON_AddNumberToObject(values, "DCTO", settings.discharge_timer);
+        if (chip == &bms_ltc6810_1) {
+            describe_ltc6810_bits(values, &settings);
+        }
     } else {
         bms_ltc_get_config_b(group, &settings);
         cJSON_AddNumberToObject(values, "MUTE", settings.muted);
@@ -148,7 +172,8 @@ static void describe_config(cJSON *values, const bus_command_t *command, const u
     add_mask(values, "gpio_low", settings.gpio_low);
 }
 
-static void describe_flags(cJSON *values, const bus_command_t *command, const uint8_t *group)
+static void describe_flags(cJSON *values, const bus_command_t *command, const uint8_t *group,
+                           const bms_ltc_chip_t *chip)
 {
     bms_ltc_flags_t flags = {0};
     if (command->group == GROUP_STATUS_B) {
@@ -159,8 +184,9 @@ static void describe_flags(cJSON *values, const bus_command_t *command, const ui
     } else {
         bms_ltc_get_aux_d(group, &flags);
     }
-    add_mask(values, "undervoltage", flags.undervoltage);
-    add_mask(values, "overvoltage", flags.overvoltage);
+    const uint32_t channels = chip == &bms_ltc6810_1 ? (1U << LTC6810_CELLS) - 1U : UINT32_MAX;
+    add_mask(values, "undervoltage", flags.undervoltage & channels);
+    add_mask(values, "overvoltage", flags.overvoltage & channels);
 }
 
 static double name_result(char key[24], const bus_command_t *command, unsigned index, uint16_t code,
@@ -176,8 +202,13 @@ static double name_result(char key[24], const bus_command_t *command, unsigned i
         snprintf(key, 24, "digital_supply_V");
     } else if (command->code == BMS_LTC_RDAUXB && index == 2) {
         snprintf(key, 24, "reference_V");
+    } else if (command->group == GROUP_AUX) {
+        const unsigned gpio = command->first + index - chip->gpio_offset;
+        snprintf(key, 24, "%s%u_V", gpio != 0 ? "gpio" : "s", gpio);
+    } else if (chip == &bms_ltc6810_1 && command->first > LTC6810_CELLS) {
+        snprintf(key, 24, "s_pins%u_V", command->first + index - LTC6810_CELLS);
     } else {
-        snprintf(key, 24, "%s%u_V", command->group == GROUP_CELLS ? "cell" : "gpio", command->first + index);
+        snprintf(key, 24, "cell%u_V", command->first + index);
     }
     return code * 1e-6 * BMS_LTC_UV_PER_CODE;
 }
@@ -201,7 +232,7 @@ static bms_status_t describe_results(cJSON *values, const bus_command_t *command
         }
     }
     if (has_flags) {
-        describe_flags(values, command, group);
+        describe_flags(values, command, group, chip);
     }
     return verdict;
 }
@@ -229,7 +260,7 @@ static bms_status_t describe_data(cJSON *values, const bus_command_t *command, c
                                   const bms_ltc_chip_t *chip)
 {
     if (command->group == GROUP_CONFIG_A || command->group == GROUP_CONFIG_B) {
-        describe_config(values, command, group);
+        describe_config(values, command, group, chip);
     } else if (command->group == GROUP_NIBBLES) {
         describe_nibbles(values, group);
     } else if (command->group == GROUP_COMM) {
@@ -272,7 +303,7 @@ static finding_t describe_group(cJSON *values, const bus_command_t *command, con
 }
 
 const bus_family_t BUS_FAMILY_LTC = {
-    .chips = (const char *const[]){"ltc6811", "ltc6812", "ltc6813", NULL},
+    .chips = (const char *const[]){"ltc6811", "ltc6812", "ltc6813", "ltc6804", "ltc6810", NULL},
     .commands = commands,
     .command_count = COUNT(commands),
     .has_addresses = true,
@@ -291,6 +322,7 @@ const bus_family_t BUS_FAMILY_LTC = {
             [FINDING_BAD_PEC] =
                 "The chip ignores a command or data with a wrong PEC. In replies, look for noise, a clock "
                 "above 1 MHz, or two devices with one address.",
-            [FINDING_UNKNOWN_COMMAND] = "The PEC is right, but no LTC6811, LTC6812 or LTC6813 has this code.",
+            [FINDING_UNKNOWN_COMMAND] =
+                "The PEC is right, but no LTC6804 or LTC6810 to LTC6813 has this code.",
         },
 };

@@ -8,6 +8,10 @@
     ROW("ltc6811-2", FAMILY_LTC, &bms_ltc6811_2, BMS_SIM_LTC6811_2, 12, 5, 16) \
     ROW("ltc6812", FAMILY_LTC, &bms_ltc6812, BMS_SIM_LTC6812, 15, 9, 32)       \
     ROW("ltc6813", FAMILY_LTC, &bms_ltc6813, BMS_SIM_LTC6813, 18, 9, 32)       \
+    ROW("ltc6804-1", FAMILY_LTC, &bms_ltc6804_1, BMS_SIM_LTC6804_1, 12, 5, 32) \
+    ROW("ltc6804-2", FAMILY_LTC, &bms_ltc6804_2, BMS_SIM_LTC6804_2, 12, 5, 16) \
+    ROW("ltc6810-1", FAMILY_LTC, &bms_ltc6810_1, BMS_SIM_LTC6810_1, 6, 4, 32) \
+    ROW("ltc6810-2", FAMILY_LTC, &bms_ltc6810_2, BMS_SIM_LTC6810_2, 6, 4, 16) \
     ROW("adbms6830", FAMILY_ADBMS, NULL, BMS_SIM_ADBMS6830, 16, 10, 32)        \
     ROW("ades1830", FAMILY_ADBMS, NULL, BMS_SIM_ADBMS6830, 16, 10, 32) \
     ROW("bq76942", FAMILY_BQ, &bms_bq76942, BMS_SIM_BQ76942, 10, 9, 1) \
