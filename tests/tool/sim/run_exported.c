@@ -32,12 +32,14 @@ static void print_serial(bms_sim_t *sim)
     }
 }
 
-/* The driver keeps to the pack's limit, and gives up when that is next to nothing. */
+/* The driver keeps to the pack's limit, and gives up when that is next to nothing after the first 2 s. */
 static void drive(const bms_sim_t *sim, double load_w)
 {
+    static double driven_s;
     const bms_estimate_t *estimate = pack.estimate;
     const bool may_drive = pack.mode == BMS_MODE_DRIVE && estimate->status == BMS_OK;
-    if (may_drive && estimate->available[BMS_HORIZON_10_S].discharge_w < load_w / 10) {
+    driven_s += pack.mode == BMS_MODE_DRIVE ? SLICE_US / 1e6 : 0;
+    if (may_drive && driven_s > 2 && estimate->available[BMS_HORIZON_10_S].discharge_w < load_w / 10) {
         (void)bms_pack_request(&pack, BMS_MODE_STANDBY);
     }
     const double load_a = fmin(load_w / bms_sim_battery(sim).voltage_v,
