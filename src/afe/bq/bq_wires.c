@@ -88,11 +88,18 @@ static int16_t split_at(const int16_t *shifts, uint8_t cell)
     return (int16_t)(lower_mv < upper_mv ? lower_mv : upper_mv);
 }
 
-static bool is_split(const int16_t *shifts, uint8_t count, uint8_t cell)
+/* A cell that was far out and has come back has shifted too, but towards the others. */
+static bool has_moved_out(const bms_bq_wires_t *wires, const int16_t *shifts, uint8_t cell)
+{
+    return size_of((int16_t)(wires->usual_mv[cell] + shifts[cell])) > size_of(wires->usual_mv[cell]);
+}
+
+static bool is_split(const bms_bq_wires_t *wires, const int16_t *shifts, uint8_t count, uint8_t cell)
 {
     const int16_t split_mv = split_at(shifts, cell);
 
-    if (split_mv < SPLIT_MV || size_of((int16_t)(shifts[cell] + shifts[cell + 1U])) > split_mv) {
+    if (split_mv < SPLIT_MV || size_of((int16_t)(shifts[cell] + shifts[cell + 1U])) > split_mv ||
+        !has_moved_out(wires, shifts, cell) || !has_moved_out(wires, shifts, (uint8_t)(cell + 1U))) {
         return false;
     }
     for (uint8_t other = 0; other < count; other++) {
@@ -148,7 +155,7 @@ void bms_bq_watch_wires(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
         await_mending(wires, mv);
         return;
     }
-    while (cell + 1U < count && (size_of(mv[cell]) < SPLIT_MV || !is_split(mv, count, cell))) {
+    while (cell + 1U < count && (size_of(mv[cell]) < SPLIT_MV || !is_split(wires, mv, count, cell))) {
         cell++;
     }
     if (cell + 1U == count) {
