@@ -192,14 +192,21 @@ void bms_sim_inputs_pull(inputs_t *inputs, uint32_t channels, double step_v)
     }
 }
 
-void bms_sim_inputs_load(inputs_t *inputs, uint32_t channels)
+void bms_sim_inputs_load(const bms_sim_t *sim, inputs_t *inputs, uint32_t channels, double taus)
 {
+    double channel_v[MAX_CHANNELS] = {0};
+    if (inputs->open_pins == 0) {
+        return;
+    }
+    bms_sim_inputs_sample(sim, inputs, (ripple_t){0, 0}, inputs->wired, channel_v);
     for (uint32_t left = inputs->open_pins; left != 0; left &= left - 1) {
         const unsigned pin = lowest_bit(left);
-        const bool down = (channels & BIT(channel_below(inputs, pin))) != 0;
-        const bool up = (channels & BIT(channel_above(inputs, pin))) != 0;
-        if (down || up) { /* As far as its neighbours allow, or between two equal loads to the middle. */
-            inputs->pin_v[pin] = down == up ? 0 : up ? HUGE_VAL : -HUGE_VAL;
-        }
+        const gap_t gap = gap_around(inputs, pin, channel_v);
+        const bool down = (channels & BIT(gap.below)) != 0;
+        const bool up = (channels & BIT(gap.above)) != 0;
+        const double capacitors = gap.below != NO_CHANNEL && gap.above != NO_CHANNEL ? 2 : 1;
+        /* To the far side of the loaded channel, or between two equal loads to the middle. */
+        const double goal_v = down == up ? 0 : (up ? gap.span_v : 0) - gap.rest_v;
+        inputs->pin_v[pin] = goal_v + (inputs->pin_v[pin] - goal_v) * exp(-taus * (down + up) / capacitors);
     }
 }

@@ -68,7 +68,7 @@ void bms_sim_inputs_open(const bms_sim_t *sim, inputs_t *inputs, unsigned pin, d
 /* A test current moves the open pins of these channels. */
 void bms_sim_inputs_pull(inputs_t *inputs, uint32_t channels, double step_v);
 
-/* Resistors across these channels empty them through their open pins. */
-void bms_sim_inputs_load(inputs_t *inputs, uint32_t channels);
+/* Resistors across these channels empty them through their open pins, for `taus` times one resistor's RC. */
+void bms_sim_inputs_load(const bms_sim_t *sim, inputs_t *inputs, uint32_t channels, double taus);
 
 #endif

@@ -49,6 +49,7 @@ typedef struct {
     uint8_t spi_pins;
     bool lacks_reselect;     /* The COMM code that raises the select line and lowers it again. */
     bool comm_codes_first;   /* Both codes of a COMM byte precede it, and do not enclose it. */
+    uint16_t waking_code;    /* A command that may be sent just to wake a chip. 0: none. */
     const timing_t *timings; /* For each bms_sim_corner_t. */
 } model_t;
 

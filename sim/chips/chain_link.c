@@ -185,7 +185,7 @@ static void take_command(bms_sim_t *sim)
     }
     frame->command = command;
     const uint32_t addressees = find_addressees(sim, command) & low_bits(chain->connected);
-    if (addressees & ~frame->hearing) {
+    if ((addressees & ~frame->hearing) && code != chain->model->waking_code) {
         bms_sim_violate(sim, BMS_SIM_NOT_AWAKE, "device %u was not awake for %s",
                         lowest_bit(addressees & ~frame->hearing), command->name);
     }

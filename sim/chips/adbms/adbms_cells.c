@@ -6,6 +6,7 @@
 #define C_NOISE_V 40e-6
 #define S_NOISE_V 57e-6 /* In each sample, which leaves 20 µV in their mean. */
 #define LOADED_C_SHARE 0.83
+#define LOAD_KOHM 1.75 /* The higher of two sources, and so the slower. */
 
 void bms_sim_adbms_clear_banks(cell_results_t *results, uint32_t banks)
 {
@@ -158,8 +159,10 @@ static void sample_inputs(bms_sim_t *sim, adbms_chip_t *chip, double *input_v)
     inputs_t *inputs = &chip->device.inputs;
     const uint32_t c_loaded = sim->now_us < chip->c_adc.done_us ? chip->c_adc.loaded : 0;
     const uint32_t s_loaded = sim->now_us < chip->s_adc.done_us ? chip->s_adc.loaded : 0;
-    bms_sim_inputs_load(inputs, c_loaded | s_loaded);
+    const double half_slot_taus = slot_us(chip) / 2.0 / (LOAD_KOHM * sim->config.ltc.filter_nf);
+    bms_sim_inputs_load(sim, inputs, c_loaded | s_loaded, half_slot_taus);
     bms_sim_inputs_sample(sim, inputs, mean_ripple(sim, slot_us(chip)), ALL_CHANNELS, input_v);
+    bms_sim_inputs_load(sim, inputs, c_loaded | s_loaded, half_slot_taus);
     /* The board's noise is on the wires, so both converters see the same. */
     for (unsigned channel = 0; sim->config.ltc.noise_v > 0 && channel < CHANNELS; channel++) {
         input_v[channel] += board_noise_v(sim);

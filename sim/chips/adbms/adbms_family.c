@@ -3,6 +3,7 @@
 
 #include "chips/adbms/adbms.h"
 
+#define RDCFGA 0x002U
 #define LAST_COUNT 63U
 #define LAST_DEVICE_ID 63U
 
@@ -31,6 +32,7 @@ static const model_t MODEL = {
     .i2c_pins = 0x18,
     .spi_pins = 0x1C,
     .comm_codes_first = true,
+    .waking_code = RDCFGA,
     .timings = TIMINGS,
 };
 

@@ -4,7 +4,7 @@
  *
  * Set `ltc.chip` of bms_sim_config_t to #BMS_SIM_ADBMS6830. The board is described there, as for every
  * family, and the functions of sim_ltc.h work on these chips too. They have 16 channels and 10 GPIOs, take a
- * clock of up to 2 MHz, and ignore `dten`, `filter_nf` and `address`. The model shares no code with the
+ * clock of up to 2 MHz, and ignore `dten` and `address`. The model shares no code with the
  * driver. It was written from public drivers and the datasheet's front page, and has not been compared with a
  * real chip.
  *
@@ -18,8 +18,10 @@
  * These points are assumed too. The auxiliary inputs are sampled in the order GPIO1 to GPIO10, VREF2, VD, VA,
  * ITMP, VPV, VMV and VRES, and no result shows before the last. ADAX2 takes ten times as long for all GPIOs
  * as for one. VRES lies behind 4 kΩ. The end of the discharge timer leaves DCC set while the chip is awake.
+ * The open-wire load is 1.75 kΩ, and each channel has `filter_nf` across it.
  *
- * Mistakes are counted as for the LTC chips, with these differences. A conversion command restarts its
+ * Mistakes are counted as for the LTC chips, with these differences. RDCFGA may be used to wake a chip.
+ * A conversion command restarts its
  * converter, and is #BMS_SIM_ADC_BUSY only if that cuts a single conversion short. Results of a continuous
  * conversion may be read at any time once the first has come. A read-all command on a chain is
  * #BMS_SIM_ADDRESSING. DCP together with CONT is #BMS_SIM_UNKNOWN_COMMAND, and so are the commands for

@@ -196,6 +196,17 @@ TEST(an_open_wire_hides_until_its_cells_are_loaded)
     }
 }
 
+/* Over 8 ms, 1.75 kΩ empties two capacitors of 2.2 µF to a mean of 62.2 %, and a single one to 42.1 %. */
+TEST(a_large_filter_is_emptied_slowly)
+{
+    start(CONFIG(CHAIN(1, .filter_nf = 2200, .each.corner = BMS_SIM_TYPICAL)));
+    inject(FAULT(BMS_SIM_OPEN_WIRE, .channel = 3));
+    inject(FAULT(BMS_SIM_OPEN_WIRE, .channel = 0));
+    convert(START_S | OW_ODD);
+    assert_near(get_v(RDSVA, 2), 3.6 * 0.9 * 0.622, 0.01);
+    assert_near(get_v(RDSVA, 0), 3.6 * 0.9 * 0.421, 0.01);
+}
+
 TEST(the_auxiliary_inputs_are_scaled_and_ordered)
 {
     start(CONFIG(CHAIN(1, .each = {.channel_mask = 0x3FFF, .thermistor_mask = 0x201})));
@@ -304,6 +315,7 @@ int main(void)
         cmocka_unit_test(c_and_s_agree_under_ripple_and_differ_under_a_fault),
         cmocka_unit_test(bleeding_spoils_the_s_result),
         cmocka_unit_test(an_open_wire_hides_until_its_cells_are_loaded),
+        cmocka_unit_test(a_large_filter_is_emptied_slowly),
         cmocka_unit_test(the_auxiliary_inputs_are_scaled_and_ordered),
         cmocka_unit_test(gpios_are_sampled_in_turn_and_their_variants_show),
         cmocka_unit_test(the_widest_comparison_limit_is_disputed),
