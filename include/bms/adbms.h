@@ -6,7 +6,7 @@
  * In a pack, use adbms_monitor.h, which wraps it. It has not run on real chips.
  *
  * A cycle scans the cells, tests half of their wires and then rests, with the bleed switches closed on
- * request. A reading is the mean over 8 ms, so it keeps at most 24 % of a ripple from 100 Hz up, and 4 %
+ * request. A reading is the mean over 8 ms, so it keeps at most 35 % of a ripple from 100 Hz up, and 5 %
  * from 1 kHz up. The GPIOs have a converter of their own, and use the bus whenever the cells do not.
  *
  * Results are cleared before each conversion, and every reply must carry the right command counter. So a chip
@@ -20,6 +20,7 @@
  * | Status | Cause |
  * | --- | --- |
  * | #BMS_ERR_OPEN_WIRE | A cell reads less than half under a load, or under 0.2 V beside an end or a gap |
+ * | #BMS_ERR_OPEN_WIRE | An unused channel reads over 0.9 V, as it also does if it has a cell after all |
  * | #BMS_ERR_SELF_TEST | The C-ADC and the S-ADC differ by 20 mV, or the load changes nothing |
  * | #BMS_ERR_SELF_TEST | The flag CMED, SMED, SPIFLT, TMODCHK or OSCCHK |
  * | #BMS_ERR_REFERENCE | VREF2 is more than 18 mV from 3 V |
@@ -77,6 +78,7 @@ typedef struct {
         int32_t balance[2];    /* Of each pass: the odd channels' results less the even channels'. */
         uint16_t collapsed[2]; /* Of each pass. */
         uint16_t found;        /* In the pass in hand. */
+        bool had_balance;      /* The pass before it gave results. */
         uint8_t unloaded[BMS_ADBMS_CHANNELS]; /* The high bytes of the latest scan. */
     } wires;
     /** @endcond */
@@ -267,7 +269,10 @@ bms_status_t bms_adbms_init(bms_adbms_t *adbms, const bms_adbms_config_t *config
  */
 uint32_t bms_adbms_step(bms_adbms_t *adbms);
 
-/** After `init`: has a step call `on_gpios` each time there is a new set of GPIO readings. */
+/**
+ * After `init`: has a step call `on_gpios` each time there is a new set of GPIO readings. There is one
+ * listener, so do not call this on the driver of a monitor part, which would lose its temperatures.
+ */
 void bms_adbms_listen(bms_adbms_t *adbms, void (*on_gpios)(void *context), void *context);
 
 /**

@@ -4,8 +4,7 @@
 #define BIT(name) (1U << CHECK_##name)
 #define WIRE_CHECKS (BIT(EVEN_WIRES) | BIT(ODD_WIRES))
 #define AUX_CHECKS (BIT(REFERENCE) | BIT(DIE))
-/* The load is judged with the wires, and needs both of their passes. */
-#define NEEDED_CHECKS (((1U << CHECKS) - 1U) & ~BIT(LOAD))
+#define ALL_CHECKS ((1U << CHECKS) - 1U)
 
 #define SUPPLY_FLAGS (FLAG_VA_OV | FLAG_VA_UV | FLAG_VD_OV | FLAG_VD_UV | FLAG_VDE_AND_VDEL)
 /* CED and SED are left out: they report an error that the chip has corrected. */
@@ -101,8 +100,9 @@ void bms_adbms_record(bms_adbms_t *adbms, bms_adbms_device_t *device, unsigned c
 
 void bms_adbms_forget_checks(bms_adbms_t *adbms, bms_adbms_device_t *device)
 {
-    device->checks.untested = NEEDED_CHECKS;
-    device->checks.owed = NEEDED_CHECKS;
+    device->checks.untested = ALL_CHECKS;
+    device->checks.owed = ALL_CHECKS;
+    device->wires.had_balance = false;
     device->checks.to_clear = ALL_FLAGS; /* They may be from another firmware's test. */
     update_diagnosis(adbms, device);
 }

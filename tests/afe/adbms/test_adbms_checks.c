@@ -45,7 +45,12 @@ static void break_wire(const wiring_t *wiring, uint8_t pin)
     rig_run_ms(rig, 37U * pin % 160U);
     rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_OPEN_WIRE, .device = 1, .channel = pin});
     assert_trips(rig, rig_timing(rig).open_wire_ms + 8, BMS_FAULT_OPEN_WIRE, BMS_ERR_OPEN_WIRE);
-    assert_int_equal(rig->pack.protection.first.channel, pin);
+    /* The pins around spare channels are all one wire. */
+    unsigned named = rig->pack.protection.first.channel;
+    while (named > pin && ((wiring->cells | wiring->bars) >> (named - 1U) & 1U) == 0) {
+        named--;
+    }
+    assert_int_equal(named, pin);
 
     bms_sim_remove_faults(rig->sim, BMS_SIM_OPEN_WIRE);
     rig_run_ms(rig, 600);
@@ -57,17 +62,38 @@ TEST(every_open_wire_is_found_and_named)
     static const wiring_t wirings[] = {
         {.cells = 0xFFFF},
         {.cells = 0x3FFF, .filter_nf = 2200},
+        {.cells = 0x03FF, .filter_nf = 500}, /* The most that a single conversion must empty. */
+        {.cells = 0x0FFF, .filter_nf = 5000},
         {.cells = 0x7F9F}, /* Two spare channels. */
         {.cells = 0xF1DF}, /* One, and three. */
         {.cells = 0xF7DF, .bars = 0x0820},
         {.cells = 0xF7DF, .bars = 0x0820, .gaps_are_bars = true},
+        {.cells = 0xF3E7, .bars = 0x0410}, /* A spare channel beside each bar. */
+        {.cells = 0x3FFF, .bars = 0x8000, .gaps_are_bars = true},
     };
     for (const wiring_t *wiring = wirings; wiring != wirings + BMS_COUNT(wirings); wiring++) {
-        for (uint8_t pin = 0; pin <= BMS_ADBMS_CHANNELS; pin++) {
+        for (uint8_t pin = 0; wiring->cells << 1 >> pin != 0; pin++) {
             if ((((wiring->cells | wiring->bars) << 1 | 1U) >> pin & 1U) != 0) {
                 break_wire(wiring, pin);
             }
         }
+    }
+}
+
+TEST(a_cell_that_the_configuration_leaves_out_keeps_the_circuit_open)
+{
+    for (unsigned channel = 0; channel < BMS_ADBMS_CHANNELS; channel++) {
+        const uint32_t masks[] = {0xFFFF, 0xFFFFU & ~(1U << channel)};
+        ltc_rig_t *rig = rig_describe(BMS_SIM_ADBMS6830, 2);
+        assert_int_equal(rig_init(rig, NULL), BMS_OK);
+        rig->adbms_config.adbms.channel_masks = masks;
+        rig->config.snapshot.cell_count--;
+        assert_int_equal(bms_pack_init(&rig->pack, &rig->config, bms_sim_hal(rig->sim), NULL), BMS_OK);
+        rig_run_ms(rig, 1500);
+        assert_int_equal(bms_sim_pin_edges(rig->sim, RIG_SHUTDOWN_PIN), 0);
+        assert_int_equal(rig->pack.protection.first.kind, BMS_FAULT_OPEN_WIRE);
+        assert_int_equal(rig->pack.protection.first.device, 1);
+        assert_in_range(rig->pack.protection.first.channel, channel, channel + 1);
     }
 }
 
@@ -107,6 +133,21 @@ TEST(each_fault_of_a_chip_has_its_own_status)
     ltc_rig_t *rig = start_two();
     bms_sim_force_die(rig->sim, 1, 143);
     assert_trips(rig, rig_timing(rig).converter_ms + 8, BMS_FAULT_MONITOR_CHIP, BMS_ERR_THERMAL_SHUTDOWN);
+}
+
+TEST(a_chip_whose_wires_are_probed_recovers_from_each_fault)
+{
+    static const bms_sim_fault_kind_t kinds[] = {BMS_SIM_ADC_STUCK, BMS_SIM_ADC_MISMATCH,
+                                                 BMS_SIM_REFERENCE_DRIFT, BMS_SIM_DIGITAL_SUPPLY};
+    for (size_t i = 0; i < BMS_COUNT(kinds); i++) {
+        ltc_rig_t *rig = rig_describe(BMS_SIM_ADBMS6830, 1);
+        rig->monitor_config.ltc.channel_mask = 0xFFDF;
+        rig_start(rig);
+        rig_inject(rig, (bms_sim_fault_t){.kind = kinds[i], .duration_us = 1000000});
+        assert_between(rig_ms_until_open(rig, 1000), 0, rig_timing(rig).converter_ms + 8);
+        rig_run_ms(rig, 1600);
+        assert_int_equal(rig_check_readings(rig), 0);
+    }
 }
 
 TEST(each_status_flag_is_judged)
@@ -219,8 +260,10 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_open_wire_is_found_and_named),
+        cmocka_unit_test(a_cell_that_the_configuration_leaves_out_keeps_the_circuit_open),
         cmocka_unit_test(a_flat_cell_is_no_open_wire),
         cmocka_unit_test(each_fault_of_a_chip_has_its_own_status),
+        cmocka_unit_test(a_chip_whose_wires_are_probed_recovers_from_each_fault),
         cmocka_unit_test(each_status_flag_is_judged),
         cmocka_unit_test(a_flag_that_is_set_once_does_not_trip),
         cmocka_unit_test(a_chip_that_resets_at_any_moment_is_noticed_and_restored),

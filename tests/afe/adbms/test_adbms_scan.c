@@ -164,12 +164,13 @@ TEST(a_formula_pack_meets_the_default_deadlines_from_any_task)
 }
 
 /* Returns when the circuit opened. */
-static double watch_under_ripple(double hz, double mean_v)
+static double watch_under_ripple(bms_sim_corner_t corner, double hz, double mean_v)
 {
     ltc_rig_t *rig = rig_describe(BMS_SIM_ADBMS6830, 1);
     rig->world.ltc.mode_noise = true;
     rig->world.ltc.tolerance = 1;
     rig->world.cells.ripple = (bms_sim_ripple_t){.hz = hz, .cell_v = 0.25};
+    rig->sim_devices[0].corner = corner;
     rig_call_every(rig, 10000);
     rig_start(rig);
     bms_sim_force_voltage(rig->sim, 4, mean_v);
@@ -184,9 +185,12 @@ TEST(a_limit_is_judged_on_the_mean_under_ripple)
     } cases[] = {{100, 0.065},  {120, 0.025},  {180, 0.06},  {300, 0.04},
                  {1000, 0.013}, {1234, 0.013}, {8000, 0.005}};
     for (size_t i = 0; i < BMS_COUNT(cases); i++) {
-        assert_true(isnan(watch_under_ripple(cases[i].hz, 4.2 - cases[i].margin_v)));
-        assert_between(watch_under_ripple(cases[i].hz, 4.2 + cases[i].margin_v), 0, 500);
+        assert_true(isnan(watch_under_ripple(BMS_SIM_HARSH, cases[i].hz, 4.2 - cases[i].margin_v)));
+        assert_between(watch_under_ripple(BMS_SIM_HARSH, cases[i].hz, 4.2 + cases[i].margin_v), 0, 500);
     }
+    /* The quickest chip has the shortest mean. It needs the header's 35 %, and its own error of 2.3 mV. */
+    assert_true(isnan(watch_under_ripple(BMS_SIM_LENIENT, 100, 4.2 - 0.35 * 0.25 - 0.0023)));
+    assert_between(watch_under_ripple(BMS_SIM_LENIENT, 100, 4.2 + 0.35 * 0.25 + 0.0023), 0, 500);
 }
 
 /* The switches that close at any time within a while. */
