@@ -132,9 +132,16 @@ static bool is_excused(const run_t *run, bms_quantity_t quantity, unsigned index
         unseen_ms =
             quantity == BMS_TEMPERATURE_CDEG && rig->monitor_config.ltc.mux_count != 0 ? timing.cycle_ms : 0;
     }
-    /* An ADBMS6830 has no test of its decoder, which shows only by misreading the reference. */
+    /*
+     * An ADBMS6830 has no test of its decoder, which shows only by misreading the reference. That is
+     * converted with the direct GPIOs, apart from cells and multiplexers, and the first of two failures
+     * withholds all.
+     */
     const bool misreads = run->family == FAMILY_ADBMS && run->event->kind == BMS_SIM_MUXFAIL &&
-                          quantity == BMS_TEMPERATURE_CDEG;
+                          quantity == BMS_TEMPERATURE_CDEG && rig->monitor_config.ltc.mux_count != 0;
+    if (run->family == FAMILY_ADBMS && (of_reference || misreads)) {
+        unseen_ms = timing.converter_ms / 2.0;
+    }
     return (run->event->distorts || misreads) && index / per_device == run->device &&
            bms_sim_now_us(rig->sim) >= run->onset_us && dated_ms <= (double)run->onset_us / 1e3 + unseen_ms;
 }

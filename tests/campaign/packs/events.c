@@ -25,7 +25,7 @@ static void set_cell(run_t *run, uint16_t cell, double voltage_v)
 {
     bms_sim_set_soc(run->sim, cell, (voltage_v - EMPTY_V) / (FULL_V - EMPTY_V));
     run->scene.cell_moved_us = bms_sim_now_us(run->sim);
-    run->scene.cell_moved_in_fault = run->scene.cell_moved_in_fault || run->judge.outputs.tripped != 0;
+    run->scene.cell_moved_in_fault = run->scene.cell_moved_in_fault || is_in_fault(run);
 }
 
 static void mend_cells(run_t *run)

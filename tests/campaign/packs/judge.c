@@ -343,7 +343,6 @@ void judge_look(run_t *run)
     judge_trips(run, &outputs);
     judge_watchdog(run);
     judge_fets(run);
-    run->scene.cell_moved_in_fault = run->scene.cell_moved_in_fault && outputs.tripped != 0;
     if (((judge->outputs.paths | outputs.paths) & INWARDS) != 0) {
         judge->inwards_us = now_us;
     }
@@ -354,6 +353,14 @@ void judge_look(run_t *run)
     judge->looked_us = now_us;
     judge->truth = truth;
     judge->outputs = outputs;
+    run->scene.cell_moved_in_fault = run->scene.cell_moved_in_fault && is_in_fault(run);
+}
+
+/* A recovery starts from the latest reading, which may be from before the trip and miss a second jump. */
+bool is_in_fault(const run_t *run)
+{
+    return run->judge.outputs.tripped != 0 ||
+           (run->judge.truth.certain & (FAULT(CELL_OVERVOLTAGE) | FAULT(CELL_UNDERVOLTAGE))) != 0;
 }
 
 void judge_refusal(run_t *run)

@@ -94,6 +94,8 @@ double cell_error_v(const run_t *run);
 void attach_judge(run_t *run);
 /* Judges the time since the last look. Call it whenever the scene or the application has changed. */
 void judge_look(run_t *run);
+/* At that look, whether the pack had tripped or a cell was surely beyond a limit. */
+bool is_in_fault(const run_t *run);
 void judge_refusal(run_t *run);
 /* For a pack that has stayed disconnected although it was reset and asked to connect. */
 void judge_failure_to_connect(run_t *run);
