@@ -77,6 +77,12 @@ class Check(testing.TestCase):
             done = self.bmstool("check", "--pack", "formula-140s-adbms", "--set", f"{key}={value}", status=1)
             self.assertIn(key, done.stderr)
 
+    def test_only_an_adbms6830_takes_a_clock_above_1_mhz(self):
+        slow, fast = (self.check("formula-140s-adbms", {"monitor.spi_kHz": khz}) for khz in (1000, 2000))
+        self.assertLess(fast["cell_age_ms"], slow["cell_age_ms"])
+        done = self.bmstool("check", "--pack", "formula-140s", "--set", "monitor.spi_kHz=1001", status=1)
+        self.assertIn("at most 1000 for LTC chips", done.stderr)
+
     def test_the_parts_add_up_to_a_time_that_holds(self):
         result = self.check("bench-16s")
         parts_ms = result["electrical_ride_through_ms"] + 2 * (result["cell_age_ms"] + result["interval_ms"])
