@@ -6,8 +6,10 @@
 #define MAX_OHM 1000.0F
 #define MIN_TAU_S 1e-3F
 #define MAX_TAU_S 1e6F
+#define ANY_STEP (-1e30F)
 
-static bool rises(const float *values, size_t count, float low, float high, float least_step)
+/* Whether there are values, all within the bounds, and each at least `least_step` above the one before. */
+static bool are_valid(const float *values, size_t count, float low, float high, float least_step)
 {
     if (values == NULL) {
         return false;
@@ -21,31 +23,28 @@ static bool rises(const float *values, size_t count, float low, float high, floa
     return true;
 }
 
-static size_t row_count(const bms_model_t *model)
+static size_t value_count(const bms_model_t *model)
 {
-    return model->temperature_count > 1 ? model->temperature_count : 1U;
+    return (size_t)model->soc_count * (model->temperature_count > 1 ? model->temperature_count : 1U);
 }
 
 static bool ocv_rises(const bms_model_t *model)
 {
-    bool valid = model->ocv_v.values != NULL;
-    for (size_t row = 0; valid && row < row_count(model); row++) {
-        valid = rises(&model->ocv_v.values[row * model->soc_count], model->soc_count, 0.01F, MAX_V, 1e-6F);
+    if (model->ocv_v.values == NULL) {
+        return false;
     }
-    return valid;
-}
-
-static bool table_between(const bms_model_t *model, const bms_model_table_t *table, float low, float high)
-{
-    if (table->values == NULL) {
-        return bms_between(table->constant, low, high);
-    }
-    for (size_t i = 0; i < row_count(model) * model->soc_count; i++) {
-        if (!bms_between(rom_float(&table->values[i]), low, high)) {
+    for (size_t row = 0; row < value_count(model); row += model->soc_count) {
+        if (!are_valid(&model->ocv_v.values[row], model->soc_count, 0.01F, MAX_V, 1e-6F)) {
             return false;
         }
     }
     return true;
+}
+
+static bool table_between(const bms_model_t *model, const bms_model_table_t *table, float low, float high)
+{
+    return table->values == NULL ? bms_between(table->constant, low, high)
+                                 : are_valid(table->values, value_count(model), low, high, ANY_STEP);
 }
 
 static bool range_is_valid(const bms_model_range_t *range)
@@ -104,11 +103,11 @@ bms_status_t bms_model_check(const bms_model_t *model, const char **refused)
     if (!bms_between(model->capacity_ah, 1e-4F, 1e5F)) {
         return REFUSE(refused, "model.capacity_ah");
     }
-    if (model->soc_count < 2 || !rises(model->soc, model->soc_count, 0.0F, 1.0F, 1e-5F)) {
+    if (model->soc_count < 2 || !are_valid(model->soc, model->soc_count, 0.0F, 1.0F, 1e-5F)) {
         return REFUSE(refused, "model.soc");
     }
     if (model->temperature_count > 1 &&
-        !rises(model->temperature_c, model->temperature_count, -200.0F, 200.0F, 1e-3F)) {
+        !are_valid(model->temperature_c, model->temperature_count, -200.0F, 200.0F, 1e-3F)) {
         return REFUSE(refused, "model.temperature_c");
     }
     if ((table_is_given(&model->hysteresis_v) || !is_zero(model->hysteresis_span)) &&
