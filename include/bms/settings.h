@@ -10,7 +10,8 @@
  * change to a named field or to the pack's configuration after `init` trips #BMS_FAULT_MEMORY.
  *
  * Use it from the pack's context. Only these fields can be named. The deadlines cannot change, and no
- * change can switch a window on or off.
+ * change can switch a window on or off. LTC chips keep the schedule that `init` gave them, so a longer
+ * ride-through can be refused although it would fit as the firmware's own value.
  *
  * | Configuration | Fields |
  * | --- | --- |

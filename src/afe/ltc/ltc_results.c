@@ -12,7 +12,8 @@ uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause)
             ltc->counters.empty_results++;
         } else {
             ltc->counters.bad_results++;
-            ltc->cycle.troubled = true; /* So that the next scan, which can name the cause, comes soon. */
+            /* No bleeding, so that the next scan, in which the diagnostics name the cause, comes soon. */
+            ltc->cycle.hurried = config_of(ltc)->diagnostics != NULL;
         }
     }
     return (uint16_t)cause;

@@ -213,6 +213,7 @@ static void compare_with_init(arrangement_t arrangement, uint64_t seed, char *se
     offer_everything(&owner, arrangement, &guards[0]);
     offer_everything(&twin, arrangement, &guards[1]);
     rig_start(rig);
+    twin.rig.monitor_config.ltc.timing = &rig->monitor.ltc.timing; /* The chips keep their schedule. */
 
     for (int round = 0; round < 500; round++) {
         const uint32_t count = owner.settings_config.count;
