@@ -8,9 +8,6 @@
 #define SMALL_ERROR_V 0.01F
 #define GATE_VAR 25.0F
 
-/* On a flatter curve a channel's offset, which no averaging removes, would pass for points of SOC. */
-#define LEAST_SLOPE_V 0.25F
-
 void bms_cell_filter_doubt(bms_cell_difference_t *cell)
 {
     cell->soc_var = squared(FIRST_SOC_SIGMA);

@@ -13,12 +13,17 @@
 /* Below this drop, a channel's offset of a millivolt or two would pass for a large resistance. */
 #define LEAST_DROP_V 0.02F
 
+/* On a flatter curve a channel's offset, which no averaging removes, would pass for points of SOC. */
+#define LEAST_SLOPE_V 0.25F
+
 /* What all cells of a step share. */
 typedef struct {
     const bms_ekf_t *ekf;
     float soc;
     float drop_v;
     float offset_v;  /* the mean cell's voltage above its table and its drop */
+    float voltage_v; /* the mean cell's, as measured */
+    float ocv_v;     /* that less its polarisation, with the model's error left in */
     float error_var; /* of a cell's voltage, once that offset is taken off */
     float dt_s;      /* between two corrections of a cell */
     float moved;     /* the SOC that the current moves in 1 s, as a magnitude */

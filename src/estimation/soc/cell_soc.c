@@ -91,9 +91,33 @@ static float describe_mean(bms_cell_soc_t *cells, const bms_cell_soc_input_t *in
     const float shared_v =
         bms_clamp(input->mean_v - cells->bend_v - rest_v - mean->drop_v, -plausible_v, plausible_v);
     mean->offset_v = rest_v - bms_table_ocv_v(ekf, mean->soc) + shared_v;
+    mean->voltage_v = input->mean_v;
+    mean->ocv_v = ocv_shown_v(mean, 0.0F, input->mean_v) + ekf->ocv_error_v + shared_v;
     mean->error_var = squared(NOISE_V) + squared(BEND_ERROR * cells->bend_v) + squared(shared_v) +
                       squared(follow_scatter(cells, rest_v + mean->drop_v));
     return shared_v;
+}
+
+/* The SOC between a cell and the mean if their voltages differed for no other reason. Both are read from the
+ * same curve, so an error of the model moves them alike. The flat counts as if it had the least slope. */
+static float shown_lead(const mean_cell_t *mean, float voltage_v)
+{
+    const float mean_soc =
+        bms_model_soc_at_ocv(mean->ekf->config->model, mean->ocv_v, mean->ekf->temperature_c);
+    const soc_reading_t lead = bms_read_soc(mean->ekf, mean_soc, mean->ocv_v + (voltage_v - mean->voltage_v));
+    return lead.error * bms_clamp_share(lead.slope_v * (1.0F / LEAST_SLOPE_V));
+}
+
+/* Beside a knee, a few millivolts of the model's error would pass for tens of points, and stay once the cell
+ * is on the flat. So the extreme moves out only as far as the voltages differ. */
+static void correct_extreme(bms_cell_difference_t *extreme, const mean_cell_t *mean, float sign,
+                            float voltage_v)
+{
+    const float before = sign * extreme->soc;
+    bms_cell_filter_step(extreme, mean, voltage_v);
+    if (sign * extreme->soc > before) {
+        extreme->soc = sign * bms_clamp(sign * shown_lead(mean, voltage_v), before, sign * extreme->soc);
+    }
 }
 
 /* Under a load of the other sign the extreme voltage belongs to a cell of low resistance, which says nothing
@@ -106,7 +130,7 @@ static void follow_extreme(bms_cell_soc_t *cells, const mean_cell_t *mean, unsig
         return;
     }
     if (!cells->complete && cells->snapshot->config->cell_count > 1) {
-        bms_cell_filter_step(extreme, mean, voltage_v);
+        correct_extreme(extreme, mean, sign_of(side), voltage_v);
         limiting->soc = extreme->soc;
         limiting->resistance = extreme->resistance;
     }
