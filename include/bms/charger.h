@@ -49,8 +49,8 @@ typedef struct {
     uint16_t silence_ms;              /**< The longest time without a good report. 0: 5 s. */
     /** While a cell is below this, the current is at most a tenth of `current_ma`. 0: never. */
     int32_t low_cell_uv;
-    uint16_t
-        outage_s; /**< How long to wait for the mains after `silence_ms`. It counts towards `timeout_s`. */
+    /** How long to wait for the mains after `silence_ms`. It counts towards `timeout_s`. */
+    uint16_t outage_s;
     /** The longest that the charger takes to follow a command. The rise takes 16 times this. 0: 2 s. */
     uint8_t response_s;
 } bms_charger_config_t;

@@ -55,6 +55,11 @@ static uint32_t response_s(const bms_charger_config_t *config)
     return config->response_s != 0 ? config->response_s : DEFAULT_RESPONSE_S;
 }
 
+static uint32_t silence_ms(const bms_charger_config_t *config)
+{
+    return config->silence_ms != 0 ? config->silence_ms : DEFAULT_SILENCE_MS;
+}
+
 static void regulate(bms_charger_t *charger, const bms_charge_look_t *look, int32_t flowing_ma)
 {
     const bms_charger_config_t *config = charger->config;
@@ -86,7 +91,6 @@ static void supervise(bms_charger_t *charger, bms_protection_t *protection, uint
 {
     const bms_charger_config_t *config = charger->config;
     const bool excess = flowing_ma > charger->command.current_ma + config->current_ma / EXCESS_DIVISOR;
-    const uint32_t silence_ms = config->silence_ms != 0 ? config->silence_ms : DEFAULT_SILENCE_MS;
 
     charger->silent_ms += elapsed_ms;
     charger->excess_ms = time_held_ms(charger->excess_ms, excess, elapsed_ms);
@@ -94,10 +98,10 @@ static void supervise(bms_charger_t *charger, bms_protection_t *protection, uint
     if (charger->excess_ms >= (response_s(config) + EXCESS_S) * 1000U) {
         bms_protection_raise(protection, BMS_FAULT_CHARGER, 0);
     }
-    if (charger->silent_ms >= silence_ms && charger->charge.phase == BMS_CHARGE_RUNNING) {
+    if (charger->silent_ms >= silence_ms(config) && charger->charge.phase == BMS_CHARGE_RUNNING) {
         charger->charge.phase = BMS_CHARGE_WAITING;
     }
-    if (charger->silent_ms >= silence_ms + (uint32_t)config->outage_s * 1000U) {
+    if (charger->silent_ms >= silence_ms(config) + (uint32_t)config->outage_s * 1000U) {
         bms_charge_give_up(protection);
     }
 }
@@ -106,7 +110,8 @@ void bms_charger_step(bms_charger_t *charger, bms_protection_t *protection, cons
                       bms_mode_t requested, bms_mode_t mode)
 {
     bms_charge_t *charge = &charger->charge;
-    int32_t flowing_ma = charger->status.current_ma;
+    /* What it said before a mains cut does not go on flowing. */
+    int32_t flowing_ma = charger->silent_ms < silence_ms(charger->config) ? charger->status.current_ma : 0;
     bms_charge_look_t look;
 
     (void)bms_snapshot_get(snapshot, BMS_CURRENT_MA, 0, &flowing_ma);

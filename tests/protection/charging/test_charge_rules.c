@@ -358,6 +358,23 @@ TEST(a_charger_waits_for_the_mains_and_starts_again_softly)
     assert_int_equal(rig.pack.protection.latched, FAULT(CHARGER));
 }
 
+TEST(without_a_sensor_the_last_report_before_a_mains_cut_is_no_excess)
+{
+    prepare(true);
+    rig_omit(&rig, BMS_CURRENT_MA);
+    charger_config.outage_s = 120;
+    start();
+    rig_run(&rig, 200000);
+    answer.current_ma = 10000;
+    rig_run(&rig, 1000);
+    answers = false;
+    rig_run(&rig, 100000);
+    assert_true(rig.pack.protection.tripped == 0 && charge->phase == BMS_CHARGE_WAITING);
+    answer.current_ma = 0;
+    answers = true;
+    assert_between(phase_lasts(1000), 0, 2 * LOOK_MS);
+}
+
 TEST(a_supply_waits_for_the_mains)
 {
     prepare(false);
@@ -468,6 +485,7 @@ int main(void)
         cmocka_unit_test(a_low_cell_gets_a_tenth_and_that_does_not_pass_for_the_end),
         cmocka_unit_test(a_slow_charger_is_given_its_time_to_stop_and_to_start),
         cmocka_unit_test(a_charger_waits_for_the_mains_and_starts_again_softly),
+        cmocka_unit_test(without_a_sensor_the_last_report_before_a_mains_cut_is_no_excess),
         cmocka_unit_test(a_supply_waits_for_the_mains),
         cmocka_unit_test(a_self_clearing_charger_fault_ends_with_the_request),
         cmocka_unit_test(with_recovery_it_never_opens_the_discharge_switch),
