@@ -58,8 +58,9 @@ typedef struct {
     int32_t discharge_ma; /**< The most current out. */
     int32_t discharge_mv; /**< The lowest pack voltage. */
     /**
-     * The estimated SOC, as a share of what it was at the end of the last charge. Inverters act on its ends,
-     * so it is above 99 % only once the charge has ended, and below 1 % only while the lowest cell is empty.
+     * The estimated SOC, as a share of what it was at the end of the last charge. If the lowest cell has been
+     * empty for 30 s since then, it counts from there, until a restart. Inverters act on its ends, so it is
+     * above 99 % only once the charge has ended, and below 1 % only while the lowest cell is empty.
      */
     uint16_t soc_cpct;
     bool has_soc;       /**< `soc_cpct` is known. */
@@ -91,7 +92,9 @@ typedef struct {
         uint32_t unfilled_ms; /* Since the last full charge, beyond `unfilled_h`. */
         uint16_t unfilled_h;
         uint16_t full_cpct;  /* The estimate at the end of the last charge. */
-        uint16_t telling_ms; /* For which that is still being taken. */
+        uint16_t empty_cpct; /* The estimate at which the lowest cell has been empty since; or 0. */
+        uint16_t drained_ms; /* For which `empty` has been set, up to the time that proves it. */
+        uint16_t telling_ms; /* For which `full_cpct` is still being taken. */
         bool ended;          /* The charge has ended since `init`, and no other has begun. */
         bool empty;
         bool forced;

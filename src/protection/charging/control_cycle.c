@@ -9,6 +9,8 @@
 #define RESTART_MS 60000U
 /* The estimator has this long after the end of a charge to say what SOC that is. */
 #define TELLING_MS 5000U
+/* A cell that only sagged under a load, as in the cold, has rebounded within this. */
+#define DRAINED_MS 30000U
 #define DEFAULT_HOLD_S 600
 #define DEFAULT_BALANCE_S 7200
 #define DEFAULT_RESTART_CPCT BMS_CPCT(90)
@@ -62,6 +64,7 @@ static void absorb(bms_charge_control_t *control, const bms_control_look_t *look
         control->stage = BMS_STAGE_FLOAT;
         control->cycle.ended = true;
         control->cycle.telling_ms = TELLING_MS;
+        control->cycle.empty_cpct = 0;
     }
 }
 
@@ -77,6 +80,8 @@ static void watch_lowest_cell(bms_charge_control_t *control, const bms_control_l
     } else if (room_uv >= TAPER_UV) {
         control->cycle.empty = false;
     }
+    control->cycle.drained_ms = (uint16_t)min_u32(
+        time_held_ms(control->cycle.drained_ms, control->cycle.empty, look->elapsed_ms), DRAINED_MS);
 }
 
 void bms_control_follow_cycle(bms_charge_control_t *control, const bms_control_look_t *look)
@@ -109,12 +114,24 @@ static void follow_force(bms_charge_control_t *control)
 }
 
 /*
- * The displayed SOC is not used: it goes by how far the extreme cells are from the mean, which on the flat of
- * an LFP curve can be ten points off, and an inverter would act on that.
+ * An unbalanced or aged pack is empty at a mean SOC that may lie above the end of a forced charge and the
+ * inverter's reserve. Unless the SOC counts from there, the two undo each other every few minutes.
  */
-static int32_t share_of_full_cpct(const bms_charge_control_t *control, const bms_estimate_t *estimate)
+static void note_ends(bms_charge_control_t *control, uint16_t soc_cpct)
 {
-    return (int32_t)estimate->soc_cpct * BMS_CPCT(100) / control->cycle.full_cpct;
+    if (control->cycle.telling_ms != 0) {
+        control->cycle.full_cpct = (uint16_t)clamp_i32(soc_cpct, LEAST_FULL_CPCT, BMS_CPCT(100));
+    }
+    if (control->cycle.drained_ms == DRAINED_MS || soc_cpct < control->cycle.empty_cpct) {
+        control->cycle.empty_cpct = (uint16_t)min_u32(soc_cpct, control->cycle.full_cpct / 2U);
+    }
+}
+
+/* Unlike the displayed SOC, this goes by the ends that the inverter can reach. */
+static int32_t usable_cpct(const bms_charge_control_t *control, uint16_t soc_cpct)
+{
+    const int32_t empty_cpct = control->cycle.empty_cpct;
+    return (soc_cpct - empty_cpct) * BMS_CPCT(100) / (control->cycle.full_cpct - empty_cpct);
 }
 
 void bms_control_show(bms_charge_control_t *control, const bms_estimate_t *estimate, uint32_t elapsed_ms)
@@ -123,13 +140,13 @@ void bms_control_show(bms_charge_control_t *control, const bms_estimate_t *estim
     const int32_t most_cpct = control->stage == BMS_STAGE_FLOAT ? BMS_CPCT(100) : BMS_CPCT(99);
 
     limits->has_soc = estimate != NULL && estimate->status == BMS_OK;
-    if (limits->has_soc && control->cycle.telling_ms != 0) {
-        control->cycle.full_cpct = (uint16_t)clamp_i32(estimate->soc_cpct, LEAST_FULL_CPCT, BMS_CPCT(100));
+    if (limits->has_soc) {
+        note_ends(control, estimate->soc_cpct);
     }
     control->cycle.telling_ms = (uint16_t)bms_time_left(elapsed_ms, 0, control->cycle.telling_ms);
     limits->soc_cpct =
         limits->has_soc && !control->cycle.empty
-            ? (uint16_t)clamp_i32(share_of_full_cpct(control, estimate), BMS_CPCT(1), most_cpct)
+            ? (uint16_t)clamp_i32(usable_cpct(control, estimate->soc_cpct), BMS_CPCT(1), most_cpct)
             : 0;
     follow_force(control);
     limits->force_charge = control->cycle.forced && limits->may_charge;

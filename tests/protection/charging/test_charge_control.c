@@ -252,11 +252,36 @@ TEST(an_empty_cell_overrules_the_soc_until_it_is_well_clear)
     assert_true(word(0x351, 2) == 0 && word(0x355, 0) == 50);
     rig_run(&rig, 3000);
     set_cells(2.999, 3.2, 3.2);
-    settle();
+    rig_run(&rig, 25000);
     assert_true(word(0x351, 2) == 0 && word(0x355, 0) == 0 && word(0x35C, 0) == 0xB0);
     set_cells(3.0, 3.2, 3.2);
     rig_run(&rig, 2000);
     assert_true(word(0x351, 2) == 1200 && word(0x355, 0) == 50 && word(0x35C, 0) == 0xC0);
+}
+
+TEST(the_soc_and_a_forced_charge_count_from_where_a_cell_stayed_empty)
+{
+    /* The estimate, the SOC sent, and whether a charge is forced. */
+    static const int steps[][3] = {{20, 1, true},   {27, 9, true}, {28, 10, false},
+                                   {60, 50, false}, {10, 1, true}, {55, 50, false}};
+    prepare();
+    estimate.soc_cpct = BMS_CPCT(20);
+    set_cells(2.9, 3.2, 3.2);
+    start();
+    assert_true(word(0x355, 0) == 0 && word(0x351, 2) == 0);
+    set_cells(3.0, 3.2, 3.2);
+    rig_run(&rig, 1000);
+    for (size_t i = 0; i < BMS_COUNT(steps); i++) {
+        estimate.soc_cpct = (uint16_t)(100 * steps[i][0]);
+        rig_run(&rig, 2000);
+        assert_int_equal(word(0x355, 0), steps[i][1]);
+        assert_int_equal(limits->force_charge, steps[i][2]);
+    }
+    fill();
+    rig_run(&rig, 10000);
+    estimate.soc_cpct = BMS_CPCT(60);
+    rig_run(&rig, 2000);
+    assert_int_equal(word(0x355, 0), 60);
 }
 
 TEST(a_lost_reading_stops_the_charge_and_then_everything)
@@ -457,6 +482,7 @@ int main(void)
         cmocka_unit_test(a_new_charge_starts_after_a_minute_of_low_cells_or_low_soc),
         cmocka_unit_test(a_forced_charge_has_its_own_start_and_end),
         cmocka_unit_test(an_empty_cell_overrules_the_soc_until_it_is_well_clear),
+        cmocka_unit_test(the_soc_and_a_forced_charge_count_from_where_a_cell_stayed_empty),
         cmocka_unit_test(a_lost_reading_stops_the_charge_and_then_everything),
         cmocka_unit_test(a_fault_that_the_inverter_can_cure_is_only_a_warning),
         cmocka_unit_test(it_connects_once_and_only_if_told_to),
