@@ -93,7 +93,8 @@ typedef struct {
  * discharges in drive mode. A direction that is barred is sent within 200 ms. A fault that leaves one
  * direction open is sent as a warning, so that the inverter can cure it. The estimator is told when a charge
  * has ended. A pack of more than 327 V is refused, and for SMA one that is not full between 41 V and 63 V. So
- * is another part that uses an identifier of the frames' range on the same bus.
+ * is another part that uses an identifier of the frames' range on the same bus, and an estimator whose model
+ * is full at `restart_uv`, or under 40 % at `full_uv`, since that is of another chemistry.
  */
 extern const bms_part_type_t bms_inverter_part;
 

@@ -3,10 +3,19 @@
 
 /* What the model's own curve may be off by, near its top. */
 #define LEAST_SIGMA 0.01F
+#define LEAST_FULL_SOC 0.4F
+#define ROOM_C 25.0F
 
 static float soc_at(const bms_ekf_t *ekf, int32_t cell_uv)
 {
     return bms_table_soc(ekf, 1e-6F * (float)cell_uv);
+}
+
+bool bms_estimator_fits_charge(const bms_estimator_t *estimator, int32_t restart_uv, int32_t full_uv)
+{
+    const bms_model_t *model = estimator->config->ekf.model;
+    return 1e-6F * (float)restart_uv < bms_model_ocv_v(model, 1.0F, ROOM_C) &&
+           1e-6F * (float)full_uv > bms_model_ocv_v(model, LEAST_FULL_SOC, ROOM_C);
 }
 
 void bms_estimator_note_full(bms_estimator_t *estimator, const bms_snapshot_t *snapshot)

@@ -27,6 +27,9 @@ void bms_estimator_show(bms_estimator_t *estimator, const bms_pack_t *pack, cons
 /* Corrects the SOC by cells that have been held at the top of a charge, with next to no current. */
 void bms_estimator_note_full(bms_estimator_t *estimator, const bms_snapshot_t *snapshot);
 
+/* False if these voltages of a charge can only be meant for another chemistry than the model's. */
+bool bms_estimator_fits_charge(const bms_estimator_t *estimator, int32_t restart_uv, int32_t full_uv);
+
 /* Turns the state into the numbers of `estimator->estimate`. */
 void bms_estimator_publish(bms_estimator_t *estimator);
 

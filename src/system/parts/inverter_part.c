@@ -78,13 +78,21 @@ static bool are_ids_taken(const bms_pack_config_t *config, uint8_t bus)
 
 static bms_status_t start(void *state, bms_pack_t *pack, const char **refused)
 {
-    if (are_ids_taken(pack->config, ((const bms_inverter_t *)state)->config->bus)) {
+    const bms_inverter_config_t *config = ((const bms_inverter_t *)state)->config;
+    const bms_part_t *estimator = bms_pack_find(pack, RANK_ESTIMATOR);
+
+    if (are_ids_taken(pack->config, config->bus)) {
         return REFUSE(refused, "inverter.bus");
     }
     /* Two parts that each end a charge would tell the estimator different things. */
     if (bms_pack_find(pack, RANK_CHARGER) != NULL || bms_pack_find(pack, RANK_SUPPLY) != NULL ||
         bms_pack_find(pack, RANK_INVERTER)->state != state) {
         return refuse_field(refused, bms_field_parts);
+    }
+    /* The inverter acts on the SOC, which another chemistry's model gets wrong by half the range. */
+    if (estimator != NULL &&
+        !bms_estimator_fits_charge(estimator->state, config->control.restart_uv, config->control.full_uv)) {
+        return REFUSE(refused, "estimator.ekf.model");
     }
     return pack->estimate != NULL ? BMS_OK : REFUSE(refused, "inverter.estimate");
 }

@@ -1,4 +1,5 @@
 """home-16s in closed loop with the simulated inverter, for hours at a time. The month is in test_home_month.py."""
+import csv
 import re
 import struct
 
@@ -106,6 +107,35 @@ class Solar(testing.TestCase):
                                     "analog.period_ms": 45, "contactors.precharge_max_ms": 3000,
                                     "contactors.settle_ms": 300}, "--restart", 30)
         self.assertEqual((result["faults"], [each["state"] for each in result["states"]].count("drive")), ([], 2))
+
+    def test_the_displayed_soc_stays_true_through_a_night_on_the_flat(self):
+        log = self.scratch / "serial.csv"
+        result = self.bmstool_json("sim", "--pack", "home-16s", "--duration", 18 * 3600, "--serial-log", log,
+                                   "--set", "serial_log.period_ms=60000")
+        last = list(csv.DictReader(line for line in log.read_text().splitlines() if line[0] != "#"))[-1]
+        self.assertTrue(result["full_charges"] == 1 and 0.5 < result["soc_true"] < 0.75, result)
+        self.assertAlmostEqual(float(last["display_soc"]), result["soc_true"], delta=0.03)
+
+    def test_an_unbalanced_pack_is_not_forced_and_emptied_by_turns(self):
+        self.simulate(5000, {**NIGHT, "solar.soc_percent": 18, "sim.soc_spread_percent": 26})
+        forced = [request >> 5 & 1 for request in self.sent(0x35C, 0)]
+        self.assertIn(swings(forced, 1), (0, 1))
+        self.assertIn(1, forced)
+
+    def test_a_file_may_name_another_chip_than_the_presets(self):
+        path = self.scratch / "mine.ini"
+        path.write_text("[pack]\nbase = home-16s\n[monitor]\nchip = adbms6830\nunused_channels = 16\n")
+        self.assertEqual(self.bmstool_json("sim", "--pack", path, "--duration", 60)["faults"], [])
+        self.assertIn("does not apply", self.bmstool("check", "--pack", path, "--set", "balancing.bleed_ms=500",
+                                                     status=1).stderr)
+
+    def test_the_model_must_be_of_the_chemistry_that_is_charged(self):
+        nmc = ["limits.cell_max_V=4.2", "inverter.full_V=4.1", "inverter.ceiling_V=4.15", "inverter.float_V=4.05",
+               "inverter.restart_V=3.95", "cells.model=nmc"]
+        for settings, status in ((nmc, 1), (["estimator.model=nmc"], 1), (nmc + ["estimator.model=nmc"], 0)):
+            result = self.bmstool("sim", "--duration", 1, "--pack", "home-16s",
+                                  *(f"--set={each}" for each in settings), status=status)
+            self.assertEqual("estimator.model" in result.stderr, status == 1, result.stderr)
 
     def test_bad_input_is_named(self):
         for words, status, cause in [

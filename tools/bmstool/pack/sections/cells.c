@@ -12,7 +12,10 @@ static const pack_key_t CELL_KEYS[] = {
     PLAIN_KEY("model", plan.cells.model, TEXT,
               "A chemistry (`nmc`, `nca`, `lfp`), a ready model such as `pan18650pf`, or a model file. "
               "`--model` overrides it.",
-              .usual = "nmc", .sets = "estimator.ekf.model"),
+              .usual = "nmc",
+              .rule = "must be sound, and with an [inverter] both it and estimator.model must be of the "
+                      "chemistry that inverter.full_V is for",
+              .sets = "estimator.ekf.model"),
     KEY("parallel", plan.cells.parallel, WHOLE, 1, 200, "Cells in parallel.", .fallback = 1,
         .sets = "estimator.parallel"),
     KEY("capacity_Ah", plan.cells.capacity_ah, NUMBER, 0.01, 2000,
