@@ -9,8 +9,9 @@
  * List one part for each frame. The frame is made when it is sent, from the present values. If the HAL does
  * not take it, it is made afresh 2 ms later. Bits that belong to no signal are 0.
  *
- * A limit is what the estimator finds available, or protection's current limit if there is no estimator. It
- * is rounded towards 0. It is 0 while it is not known, while protection forbids its direction, during a
+ * A limit is what the estimator finds available. Without an estimator it is 98 % of protection's current
+ * limit, which `init` then requires, and it does not fall as the cells near their other limits. It is
+ * rounded towards 0. It is 0 while it is not known, while protection forbids its direction, during a
  * precharge and in sleep. When a direction becomes forbidden, a frame with a limit goes at once.
  * Other values are rounded to the nearest step. A value beyond its field is sent as the nearest that fits.
  *

@@ -121,6 +121,16 @@ TEST(a_limit_is_0_at_the_start_in_sleep_in_a_pause_and_without_an_estimate)
     }
 }
 
+TEST(without_an_estimator_a_limit_keeps_clear_of_the_trip)
+{
+    bench_t *bench = prepare((bms_can_output_config_t){BMS_CASCADIA_LIMITS});
+    bench->estimate = NULL;
+    bench->config.protection.current_ma.min = BMS_MA(-200);
+    bench->config.protection.current_ma.max = BMS_MA(50);
+    bench_start(bench);
+    assert_frame(latest_after(bench, 150), 0x202, false, "\xC4\0\x31\0\0\0\0\0"); /* 196 A and 49 A */
+}
+
 static uint32_t draw(bms_sim_t *dice, uint32_t count)
 {
     return (uint32_t)(bms_sim_random(dice) * count);
@@ -308,6 +318,7 @@ int main(void)
         cmocka_unit_test(a_trip_takes_the_limits_away_in_the_next_step_even_past_a_full_queue),
         cmocka_unit_test(a_limit_is_0_at_the_start_in_sleep_in_a_pause_and_without_an_estimate),
         cmocka_unit_test(any_description_gives_a_receiver_the_nearest_reading_and_never_too_much_of_a_limit),
+        cmocka_unit_test(without_an_estimator_a_limit_keeps_clear_of_the_trip),
         cmocka_unit_test(an_invalid_reading_is_a_reserved_code),
         cmocka_unit_test(the_period_holds_at_any_call_rate_and_the_counter_skips_nothing),
         cmocka_unit_test(a_signal_that_cannot_be_sent_truly_is_refused),

@@ -5,16 +5,14 @@
 #include "can_messages.h"
 
 #define FRAME_BYTES 8U
+#define MARGIN_DIVISOR                                                                  \
+    50 /* 2 %, as the estimator leaves: a controller that obeys must not trip the pack. \
+        */
 
 typedef struct {
     int64_t lowest;
     int64_t highest;
 } codes_t;
-
-static bool is_limit(bms_can_content_t quantity)
-{
-    return quantity >= BMS_SEND_DISCHARGE_LIMIT_MA && quantity <= BMS_SEND_CHARGE_LIMIT_W;
-}
 
 static bool can_be_invalid(bms_can_content_t quantity)
 {
@@ -176,7 +174,8 @@ static int32_t limit_of(const bms_can_output_config_t *config, const bms_pack_t 
     const bms_available_t available = bms_can_available(pack, config->horizon);
     const int32_t limits[] = {available.discharge_ma, available.charge_ma, available.discharge_w,
                               available.charge_w};
-    const int32_t limit = limits[quantity - BMS_SEND_DISCHARGE_LIMIT_MA];
+    const int32_t most = limits[quantity - BMS_SEND_DISCHARGE_LIMIT_MA];
+    const int32_t limit = pack->estimate != NULL ? most : most - most / MARGIN_DIVISOR;
     if (limit < 0 || (bms_can_signals_allowed(pack) & direction_of(quantity)) == 0) {
         return 0;
     }

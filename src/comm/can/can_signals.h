@@ -6,6 +6,11 @@
 
 enum { DIRECTION_DISCHARGE = 1, DIRECTION_CHARGE = 2 };
 
+static inline bool is_limit(bms_can_content_t quantity)
+{
+    return quantity >= BMS_SEND_DISCHARGE_LIMIT_MA && quantity <= BMS_SEND_CHARGE_LIMIT_W;
+}
+
 /* NULL if the frame can be made; else the field to refuse. */
 const char *bms_can_signals_check(const bms_can_output_config_t *config);
 

@@ -93,6 +93,11 @@ static bms_status_t output_start(void *state, bms_pack_t *pack, const char **ref
         if (config->signals[i].quantity >= BMS_SEND_SOC_CPCT && pack->estimate == NULL) {
             return REFUSE(refused, "can_signal.quantity");
         }
+        /* It would be 0 for ever. */
+        if (is_limit(config->signals[i].quantity) && pack->estimate == NULL &&
+            pack_config(pack)->protection.current_ma.min == 0) {
+            return REFUSE(refused, "protection.current_ma.min");
+        }
     }
     for (uint8_t i = 0; i < pack_config(pack)->part_count; i++) {
         const bms_part_t *other = &pack_config(pack)->parts[i];

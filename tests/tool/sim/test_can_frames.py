@@ -99,6 +99,13 @@ class Frames(testing.TestCase):
                 done = self.bmstool("check", "--pack", PACK, *(f"--set={each}" for each in settings.split()), status=1)
                 self.assertRegex(done.stderr, message)
 
+    def test_a_limit_that_would_always_be_0_is_refused(self):
+        pack = self.write("bare.ini", "[pack]\nformat = 1\nsystem = controller\n[monitor]\nchip = ltc6811-1\n"
+                          "devices = 1\n[limits]\ncell_min_V = 3\ncell_max_V = 4.2\n")
+        self.bmstool("check", "--pack", pack)
+        done = self.bmstool("check", "--pack", pack, "--set=motor_controller.kind=cascadia", status=1)
+        self.assertIn("current_min_A", done.stderr)
+
     def test_a_frame_may_not_take_an_identifier_of_a_storage_inverter(self):
         frame = ["--set=can_signal.quantity=mode", "--set=can_signal.signal=0|8@1+"]
         for identifier in ("0x305", "0x351"):
