@@ -12,6 +12,7 @@ from pathlib import Path
 HEADERS = Path(__file__).resolve().parents[1] / "include" / "bms"
 MAX_READINGS = 768
 IDS = 16
+IN_LAST = "The readings that exist in the last {} frame. Release 1.0 sends 0."
 CRC = ("Checked only with command_crc. CRC-8/SAE-J1850 of the identifier's lowest byte, its next byte, "
        "bytes 0 to 5 and byte 7.")
 # The members of each round, by their place among the identifiers.
@@ -115,7 +116,9 @@ def messages(cells: int, temperatures: int) -> dict[str, list[Signal]]:
         "Energy": in_order(reading("EnergyLeft", 24, "0.1", "Wh"), reading("Resistance", 16, "0.01", "%"),
                            reading("RunTime", 20, "1", "s")),
         "System": in_order(Signal("FanDuty", 16, "0.01", "%"), Signal("LateCalls", 16),
-                           reading("LinkVoltage", 20, "0.01", "V", True), *flags("WrongModel")),
+                           reading("LinkVoltage", 20, "0.01", "V", True), *flags("WrongModel"),
+                           Signal("LastFrameCells", 2, comment=IN_LAST.format("Cells")),
+                           Signal("LastFrameSensors", 2, comment=IN_LAST.format("Temperatures"))),
         "Cells": readings(reading("Cell", 16, "0.0001", "V"), cells, True),
         "Temperatures": readings(reading("Temperature", 16, "0.01", "degC", True), temperatures, False),
         "SegmentOrder": in_order(Signal("TargetVoltage", 16, "0.0001", "V", reserved="none"), *flags("ResetSegment")),

@@ -162,6 +162,12 @@ static void put_estimate(can_writer_t *writer, const bms_pack_t *pack, unsigned 
     }
 }
 
+/* Tells the invalid readings of the last frame from its filling. */
+static void put_in_last_frame(can_writer_t *writer, uint16_t count)
+{
+    bms_can_put(writer, count != 0 ? (count - 1U) % CAN_READINGS_PER_FRAME + 1U : 0U, 2);
+}
+
 static void put_system(can_writer_t *writer, const bms_pack_t *pack)
 {
     int32_t link_mv = 0;
@@ -170,6 +176,8 @@ static void put_system(can_writer_t *writer, const bms_pack_t *pack)
     bms_can_put(writer, pack->late_calls, 16);
     put_voltage(writer, link, link_mv);
     bms_can_put(writer, pack->estimate != NULL && pack->estimate->wrong_model, 1);
+    put_in_last_frame(writer, pack->snapshot.config->cell_count);
+    put_in_last_frame(writer, pack->snapshot.config->temperature_count);
 }
 
 static void put_readings(can_writer_t *writer, const bms_pack_t *pack, bms_quantity_t quantity, uint8_t group)
