@@ -215,6 +215,11 @@ class Captures(DecodeCase):
             f'"SPI","result",0,8e-6,{cell(a)},{cell(b)}\n' for a, b in zip(RDCVA + IDLE * 8, IDLE * 4 + reply))
         self.assertEqual(bytes.fromhex(self.decode_file(text)["frames"][0]["groups"][0]["bytes"]), reply)
 
+    def test_a_time_may_carry_its_unit(self):
+        for cell in ("0.0025", "2.5ms", "2500 µs", "0.0025 s"):
+            text = "Time [s],Packet ID,MOSI,MISO\n" + "".join(f"{cell},0,0x{byte:02X},0xFF\n" for byte in ADCV)
+            self.assertAlmostEqual(self.decode_file(text)["frames"][0]["time_s"], 0.0025, msg=cell)
+
     def test_notes(self):
         self.assert_scan("".join(f"{a.hex(' ')} / {b.hex(' ')}  # a remark\n" for a, b in SCAN))
         self.assert_scan(f"TX: {ADCV.hex(' ')}\nTX: {RDCVA.hex(':')}\nRX: {CELLS.hex()}\n")
@@ -224,6 +229,7 @@ class Captures(DecodeCase):
     def test_bad_captures_name_their_line(self):
         for content, cause in (("00 04 07 C2\n00 0G\n", ":2: '0G'"), ("", "no bytes"),
                                ("Time [s],Packet ID,MOSI,MISO\n0,0,0x0004,0xFFFF\n", ":2: '0x0004'"),
+                               ("Time [s],Packet ID,MOSI,MISO\n2 V,0,0x00,0xFF\n", ":2: '2 V' is not a time"),
                                ("Time [s],MISO\n0,0xFF\n", "no MOSI"),
                                ("Time [s],CLK,MOSI,MISO,CS\n0,1,0,1,1\n1e-6,0,1,1,0\n", "levels")):
             self.assertIn(cause, self.bmstool("decode", self.write("capture.txt", content), status=1).stderr)

@@ -158,6 +158,21 @@ static bool find_ascii(export_t *export, lines_t *lines)
     return marked > numbers;
 }
 
+/* A unit in the cell outranks the heading's. An empty cell or a time of day leaves `time_s` as it is. */
+static bool read_time(const capture_t *capture, const export_t *export, size_t line, double *time_s)
+{
+    const char *text = cell_at(&export->cells, export->time);
+    double value = 0;
+    const char *rest = cell_scan(text, export->delimiter == ',' ? '.' : EITHER_MARK, &value);
+    if (*text == '\0' || strchr(text, ':') != NULL) {
+        return true;
+    }
+    const unit_t *unit = rest != NULL ? unit_of_kind(rest + strspn(rest, " "), KIND_TIME) : NULL;
+    *time_s = value * (unit != NULL ? unit->scale : export->time_unit_s);
+    return unit != NULL || (rest != NULL && *rest == '\0') ||
+           fail(capture->path, line, "'%.40s' is not a time", text);
+}
+
 static bool read_byte(capture_t *capture, export_t *export, size_t line)
 {
     const char *mosi_text = export->mosi_text;
@@ -177,9 +192,8 @@ static bool read_byte(capture_t *capture, export_t *export, size_t line)
     }
     capture->lacks_miso &= *miso_text == '\0';
     double time_s = NAN;
-    bool has_time = number_parse(cell_at(&export->cells, export->time), &time_s);
-    return capture_add_byte(capture, (uint8_t)mosi, (uint8_t)miso,
-                            has_time ? time_s * export->time_unit_s : NAN);
+    return read_time(capture, export, line, &time_s) &&
+           capture_add_byte(capture, (uint8_t)mosi, (uint8_t)miso, time_s);
 }
 
 /* An export of the pins themselves has a row for each edge. */
