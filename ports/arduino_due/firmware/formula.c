@@ -154,6 +154,7 @@ static const bms_can_config_t can_config = {
 
 static const bms_serial_log_config_t serial_log_config = {
     .period_ms = 1000, /* period_ms = 1000 */
+    .more_columns = &bms_serial_log_state_columns,
 };
 
 static const bms_item_t items[] = {

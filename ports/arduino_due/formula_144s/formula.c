@@ -124,6 +124,7 @@ static const bms_fan_config_t fan_config = {
 
 static const bms_serial_log_config_t serial_log_config = {
     .period_ms = 1000, /* period_ms = 1000 */
+    .more_columns = &bms_serial_log_state_columns,
 };
 
 static const bms_part_t parts[] = {

@@ -110,6 +110,7 @@ static const bms_estimator_config_t estimator_config = {
 static const bms_serial_log_config_t serial_log_config = {
     .period_ms = 100, /* period_ms = 100 */
     .vehicle_soc = &motorcycle_vehicle_soc,
+    .more_columns = &bms_serial_log_state_columns,
 };
 
 static const bms_item_t items[] = {
