@@ -45,6 +45,21 @@ TEST(the_segments_become_one_pack_with_one_estimate)
         pack.coordinator.bad_frames + pack.coordinator.send_errors + pack.segments[0].segment.bad_orders, 0);
 }
 
+TEST(the_segments_may_have_a_bus_of_their_own)
+{
+    rig_build("cells.capacity_Ah=2.2", "balancing.start_V=0");
+    pack.coordinator_config.bus = 1;
+    for (uint8_t i = 0; i < pack.coordinator_config.segment_count; i++) {
+        pack.segments[i].board.can_config.bus = 2;
+        bms_sim_can_join_on(HEAD->sim, 1, pack.segments[i].board.sim, 2);
+    }
+    rig_start();
+    modular_run(&pack, -5, 2);
+    assert_true(HEAD->pack.closed && pack.coordinator.connected == 3);
+    assert_true(pack.segments[1].segment.coordinated);
+    assert_true(published_w() > 0); /* still on bus 0 */
+}
+
 TEST(a_failed_or_silent_segment_is_isolated_and_the_limits_fall_by_a_third)
 {
     static const struct {
@@ -340,6 +355,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_segments_become_one_pack_with_one_estimate),
+        cmocka_unit_test(the_segments_may_have_a_bus_of_their_own),
         cmocka_unit_test(a_failed_or_silent_segment_is_isolated_and_the_limits_fall_by_a_third),
         cmocka_unit_test(with_too_few_segments_the_pack_trips),
         cmocka_unit_test(a_segment_without_its_coordinator_protects_and_balances_itself),
