@@ -1,4 +1,4 @@
-# Builds packs/*.ini and the DBC file into bmstool, and lists the systems that `bmstool sim` can run.
+# Builds packs/*.ini and the DBC files into bmstool, and lists the systems that `bmstool sim` can run.
 set(generated ${PROJECT_BINARY_DIR}/generated)
 
 # A file's bytes as the initialiser of a C string.
@@ -11,6 +11,8 @@ endfunction()
 
 bms_embed(bytes ${PROJECT_SOURCE_DIR}/dbc/libbms.dbc)
 file(GENERATE OUTPUT ${generated}/dbc.inc CONTENT "${bytes}\n")
+bms_embed(bytes ${PROJECT_SOURCE_DIR}/dbc/inverter.dbc)
+file(GENERATE OUTPUT ${generated}/inverter_dbc.inc CONTENT "${bytes}\n")
 
 file(GLOB presets CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/packs/*.ini)
 set(text "")

@@ -64,8 +64,10 @@ def asc(frames, base="hex", times="absolute", date="Thu Mar 14 10:00:00.000 am 2
     return "\r\n".join(lines + ["End TriggerBlock", ""])
 
 
-TRC = {"1.1": ("", "{n:6})  {ms:10.3f}  Rx  {id:>11}  {size}  {data} ",
+TRC = {"1.0": ("", "{n:6}) {ms:9.3f}  {id:>8}  {size}  {data} ", "     2)         0  FFFFFFFF  4  00 00 00 08 -- BUSHEAVY"),
+       "1.1": ("", "{n:6})  {ms:10.3f}  Rx  {id:>11}  {size}  {data} ",
                "     2)      0.0  Warng  FFFFFFFF  4  00 00 00 08  BUSHEAVY"),
+       "1.2": ("", "{n:6})  {ms:13.3f} 1  Rx  {id:>10}  {size}  {data}", "     2)  0.0 1  Rx   0704  1  RTR"),
        "1.3": ("", "{n:6})  {ms:13.3f} 1  Tx  {id:>10} -  {size}    {data}", "     2)  0.0 1  Rx   0704 -  1    RTR"),
        "2.0": ("N,O,T,I,d,l,D", "{n:7} {ms:13.3f} {type} {id:>8} Rx {size:<2} {data}",
                "      2     0.000 ST          Rx    00 00 00 08"),
@@ -77,6 +79,9 @@ def trc(frames, version):
     columns, row, event = TRC[version]
     lines = [f";$FILEVERSION={version}", ";$STARTTIME=45365.4166666667", f";$COLUMNS={columns}" if columns else ";",
              ";   Start time: 14.03.2024 10:00:00.000.0", ";---+-- ------+------", event]
+    if version == "1.0":  # It does not name its version.
+        lines = [";" + "#" * 74, ";   Columns description:", ";   +-current number in actual sample",
+                 ";----+- ---+--- ----+--- + -+ -- -- ...", event]
     lines += [row.format(n=n, ms=1000 * f.t, id=f"{f.id:0{8 if f.extended else 4}X}", size=len(f.data), code=code(f),
                          type="FB" if len(f.data) > 8 else "DT", data=spaced(f)) for n, f in enumerate(frames, 3)]
     return "\r\n".join(lines + [""])

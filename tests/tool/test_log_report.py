@@ -51,6 +51,63 @@ class Report(testing.TestCase):
                     self.assertIn(f"{truth['kind']} at {place} {truth['index']}{details}", text)
                     self.assertRegex(self.page, f"<dt>First fault</dt><dd>{truth['kind']} at {place}")
 
+    def test_a_lost_reading_is_named_as_what_it_is(self):
+        for fault, text in (("link-cut@3:4", "communication at cell 28, no_reply"),  # sensor 28 goes with it
+                            ("link-cut@3.4:2", "communication at cell 10, no_reply"),
+                            ("ntc-open@0:16:3", "sensor at sensor 48, sensor_open"),
+                            ("analog-rail@3:1:1", "sensor at current sensor 1, range"),
+                            ("app-stall@3+2", ", no_data")):
+            self.simulate("--fault", fault)
+            for log in ("can.log", "serial.txt"):
+                with self.subTest(fault, log=log):
+                    self.assertIn(text, self.report(self.scratch / log)["faults"][0]["text"])
+
+    def test_the_last_readings_count_even_if_they_were_never_valid(self):
+        self.simulate("--fault", "link-cut@0:16", duration=3)
+        state = self.bmstool_json("watch", self.scratch / "can.log", "--duration", 0)
+        self.assertEqual((len(state["cells_V"]), len(state["temperatures_C"])), (144, 48))
+        self.bmstool("sim", "--pack", "ebike-13s", "--duration", 3, "--can-log", self.scratch / "can.log")
+        self.assertEqual(len(self.bmstool_json("watch", self.scratch / "can.log", "--duration", 0)["cells_V"]), 13)
+
+    def test_the_log_of_a_home_battery_needs_no_option(self):
+        log = self.scratch / "home.log"
+        for protocol in ("pylontech", "sma", "victron"):
+            with self.subTest(protocol):
+                run = ("sim", "--pack", "home-16s", "--set", f"inverter.protocol={protocol}", "--duration", 30,
+                       "--can-log", log, "--serial-log", self.scratch / "serial.txt")
+                truth = self.bmstool_json(*run)
+                self.assertEqual(self.report(log)["fault_count"], 0)
+                can, serial = (self.bmstool_json("watch", each, "--duration", 0)
+                               for each in (log, self.scratch / "serial.txt"))
+                self.assertAlmostEqual(can["soc"], truth["soc"], delta=0.01)
+                self.assertAlmostEqual(can["voltage_V"], serial["voltage_V"], delta=0.05)
+                self.assertAlmostEqual(can["current_A"], serial["current_A"], delta=1)
+                self.assertEqual(can["temperatures_C"], [18])
+                done = self.bmstool("inspect", log, "-o", "-")
+                self.assertEqual(done.stdout.split()[0], "time_s,current_A,voltage_V,temperature_C")
+                self.assertNotIn("assumed", done.stderr)
+                trip_s = self.bmstool_json(*run, "--fault", "link-cut@15:1")["faults"][0]["opened_at_s"]
+                self.assertAlmostEqual(self.report(log)["faults"][0]["at_s"], trip_s, delta=1.1)
+
+    def test_a_fault_counts_after_the_readings_have_stopped(self):
+        dbc = self.write("a.dbc", 'BO_ 1 Pack: 1 X\n SG_ Voltage : 0|8@1+ (1,0) [0|0] "V" X\n'
+                         'BO_ 2 State: 1 X\n SG_ Fault : 0|8@1+ (1,0) [0|0] "" X\n')
+        frames = [Frame(t, 1, b"\x32") for t in range(5)] + [Frame(t + 0.25, 2, bytes([t >= 8])) for t in range(12)]
+        result = self.report(self.write("log", candump(sorted(frames))), "--dbc", dbc)
+        self.assertEqual([f["at_s"] for f in result["faults"]], [8.25])
+
+    def test_a_fault_that_is_named_like_a_missing_reading_is_a_fault(self):
+        dbc = self.write("a.dbc", 'BO_ 1 Pack: 2 X\n SG_ Voltage : 0|8@1+ (1,0) [0|0] "V" X\n'
+                         ' SG_ FaultCode : 8|8@1+ (1,0) [0|0] "" X\n'
+                         'VAL_ 1 FaultCode 0 "No fault" 1 "SNA" 2 "Cell data invalid" ;\n')
+        frames = [Frame(t, 1, bytes([50, code])) for t, code in enumerate([1, 0, 0, 0, 2, 2])]
+        self.assertEqual([(f["text"], f["at_s"]) for f in self.report(self.write("log", candump(frames)),
+                                                                      "--dbc", dbc)["faults"]],
+                         [("FaultCode: Cell data invalid", 4)])
+        for count, text in ((4, "No signal that is named as a fault is raised"), (6, "FAULT: FaultCode Cell data")):
+            log = self.write("log", candump(frames[:count]))
+            self.assertIn(text, self.bmstool("watch", log, "--dbc", dbc, "--duration", 0).stdout)
+
     def test_the_modes_and_the_soc_are_the_firmwares(self):
         truth = self.simulate()
         drive_s = next(state["at_s"] for state in truth["states"] if state["state"] == "drive")

@@ -80,6 +80,7 @@ typedef struct {
     tally_t not_rewritten[LEFT_REASONS];
     can_format_t can_format;
     uint32_t pack_base_id;        /* 0 unless the frames are the library's own */
+    bool has_inverter_frames;     /* and none of those */
     char start[START_TEXT_BYTES]; /* the date on which a CAN log began, or "" */
 
     char delimiter;

@@ -96,6 +96,8 @@ static void settle_by_verdict(log_t *log, int verdict)
                  log->sign_witness);
     } else if (log->is_plain) {
         log->sign_reason = "as the plain form has it";
+    } else if (log->grid.has_inverter_frames) {
+        log->sign_reason = "as the inverter's protocol has it";
     } else if (usual != POSITIVE_UNKNOWN) {
         snprintf(log->sign_text, sizeof log->sign_text, "as is usual for %s", maker->name);
     } else {

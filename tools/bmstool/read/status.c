@@ -209,13 +209,23 @@ static bool is_lost(const held_t *readings, size_t count, int index)
            isnan(readings[index - 1].value);
 }
 
-/* No log says what the index of a lost reading counts, but that reading then shows as invalid. */
+/* No log says what the index of a lost reading counts, but that reading then shows as invalid. Of several
+ * that are lost together the electrical one trips first, since its deadline is the shorter. */
 static const char *noun_of_lost(const status_t *status)
 {
     const int index = status_code(status, STATUS_FIRST_INDEX);
-    const bool is_cell = is_lost(status->cells, status->cell_count, index);
-    const bool is_sensor = is_lost(status->temperatures, status->temperature_count, index);
-    return is_cell == is_sensor ? "reading" : is_cell ? "cell" : "sensor";
+    const int cause = status_code(status, STATUS_FIRST_CAUSE);
+    const held_t *current = &status->values[STATUS_CURRENT];
+    if (cause == BMS_ERR_SENSOR_OPEN || cause == BMS_ERR_SENSOR_SHORT || cause == BMS_ERR_MUX) {
+        return "sensor";
+    }
+    if (is_lost(status->cells, status->cell_count, index)) {
+        return "cell";
+    }
+    if (current->was_valid && is_lost(current, 1, index)) {
+        return "current sensor";
+    }
+    return is_lost(status->temperatures, status->temperature_count, index) ? "sensor" : "reading";
 }
 
 const char *status_first_noun(const status_t *status)

@@ -48,6 +48,7 @@ typedef struct {
     size_t cell_count, temperature_count;
     const char *first_noun; /* for status_first_noun(), if the source knows it; or NULL */
     bool is_by_events;      /* mode and faults come only when they change, so they do not age */
+    bool has_other_faults;  /* the source has fault columns of another make */
     /* What is in force and has only a name: another make's, or of a kind that this release does not know. */
     char other_fault[FAULT_NAME_BYTES], other_warning[FAULT_NAME_BYTES], other_mode[FAULT_NAME_BYTES];
 } status_t;

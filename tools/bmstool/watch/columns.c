@@ -139,6 +139,7 @@ void column_take_text(const live_column_t *column, const char *text, status_t *s
     } else if (column->kind == STATE_MODE && status->other_mode[0] == '\0') {
         snprintf(status->other_mode, FAULT_NAME_BYTES, "%s", text);
     } else if (column->kind == STATE_FAULT || column->kind == STATE_WARNING) {
+        status->has_other_faults |= column->kind == STATE_FAULT;
         if (*raised == '\0' && state_is_raised(text)) {
             snprintf(raised, FAULT_NAME_BYTES, "%.22s %.16s", name, text);
         }

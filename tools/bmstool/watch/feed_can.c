@@ -6,12 +6,25 @@
 #include "cli/memory.h"
 #include "watch/feed_private.h"
 
+static void look_for_inverter_frames(feed_t *feed, const bus_frame_t *frame)
+{
+    inverter_finder_take(&feed->inverter, frame);
+    if (inverter_is_found(&feed->inverter) && option_text(feed->arguments, "--can-base") == NULL) {
+        dbc_load_text(&feed->dbc, inverter_dbc);
+        free(feed->signals);
+        feed->signals = allocate(feed->dbc.signal_count, sizeof *feed->signals);
+    }
+}
+
 static void take_own(feed_t *feed, const bus_frame_t *frame)
 {
     const pack_place_t *places = NULL;
     finder_take(feed->finder, frame);
-    const unsigned message =
-        finder_places(feed->finder, &places) > 0 ? own_message(places, frame) : BMS_CAN_IDS;
+    if (finder_places(feed->finder, &places) == 0) {
+        look_for_inverter_frames(feed, frame);
+        return;
+    }
+    const unsigned message = own_message(places, frame);
     if (message < BMS_CAN_IDS && own_is_news(feed->own, message, frame)) {
         own_take(feed->own, message, frame, &feed->status);
     }

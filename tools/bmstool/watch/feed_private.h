@@ -3,6 +3,7 @@
 #define BMSTOOL_WATCH_FEED_PRIVATE_H
 
 #include "read/can/dbc.h"
+#include "read/can/inverter_frames.h"
 #include "read/can/own.h"
 #include "read/cells.h"
 #include "watch/columns.h"
@@ -22,6 +23,7 @@ struct feed {
     const char *bus; /* the only one to read, or NULL */
     own_t *own;
     finder_t *finder;
+    inverter_finder_t inverter;
     dbc_t dbc;
     held_t *signals; /* for each of the DBC files' */
 

@@ -130,6 +130,8 @@ static void write_faults(pen_t *pen)
         pen_phrase(pen, INK_WARNING, "Faults unknown");
     } else if (status->is_by_events) {
         pen_phrase(pen, INK_PLAIN, "No fault seen; this log tells of one only as it trips");
+    } else if (!is_known && status->has_other_faults) {
+        pen_phrase(pen, INK_PLAIN, "No signal that is named as a fault is raised");
     } else {
         pen_phrase(pen, INK_PLAIN, is_known ? "No faults" : "Faults are not in this source");
     }

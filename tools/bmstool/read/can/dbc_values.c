@@ -6,6 +6,7 @@
 #include "cli/pattern.h"
 #include "read/can/dbc.h"
 #include "read/log_private.h"
+#include "read/state_columns.h"
 
 #define EXTENDED_FLAG 0x80000000U
 
@@ -65,12 +66,21 @@ static double code_of(const dbc_signal_t *signal, uint64_t bits)
     return signal->is_signed && (bits & sign) != 0 ? -(double)(sign - (bits ^ sign)) : (double)bits;
 }
 
-/* "Error" is a state in a list of states, and no reading beside a quantity. */
+static bool is_state(const dbc_signal_t *signal)
+{
+    heading_t heading;
+    heading_parse(&heading, signal->name, NULL);
+    const state_kind_t kind = state_kind(&heading);
+    return signal->unit[0] == '\0' && kind != STATE_NONE && kind != STATE_SOC;
+}
+
+/* "Error" and "Cell data invalid" are states in a list of states, and no reading beside a quantity. */
 static bool means_no_reading(const dbc_signal_t *signal, const char *name)
 {
     char key[HEADING_BYTES];
     squeeze(key, name, HEADING_BYTES);
-    return pattern_matches("^(sna|snv|na)$|invalid|notvalid|notavail|unavail|nodata|novalue", key) ||
+    return pattern_matches("^(sna|snv|na|(signal)?(invalid|notvalid|notavailable|unavailable))$", key) ||
+           (pattern_matches("invalid|notvalid|notavail|unavail|nodata|novalue", key) && !is_state(signal)) ||
            (signal->unit[0] != '\0' &&
             pattern_matches("^none$|^init|error|fault|fail|unknown|fehler|ung.*ltig", key));
 }

@@ -53,6 +53,7 @@ struct own {
     /* Those of the first group. Every other group has the same layout. */
     const dbc_signal_t *cells[READINGS_PER_FRAME], *bleeds[READINGS_PER_FRAME],
         *temperatures[READINGS_PER_FRAME];
+    const dbc_signal_t *last_cells, *last_sensors;
     uint8_t counters[BMS_CAN_IDS][GROUPS];
 };
 
@@ -92,6 +93,8 @@ own_t *own_new(void)
         own->bleeds[slot] = signal_named(own, names[slot][1]);
         own->temperatures[slot] = signal_named(own, names[slot][2]);
     }
+    own->last_cells = signal_named(own, "LastFrameCells");
+    own->last_sensors = signal_named(own, "LastFrameSensors");
     return own;
 }
 
@@ -143,7 +146,7 @@ double own_signal(const own_t *own, const char *name, const bus_frame_t *frame)
     return value_of(signal_named(own, name), frame);
 }
 
-/* The last frame is filled up with invalid readings, so only its first is sure to exist. */
+/* The last frame is filled up with invalid readings, so without System only its first is sure to exist. */
 static void take_readings(const dbc_signal_t *const *signals, const bus_frame_t *frame, held_t *readings,
                           size_t *count)
 {
@@ -153,6 +156,14 @@ static void take_readings(const dbc_signal_t *const *signals, const bus_frame_t 
         if (index >= *count && (slot == 0 || readings[index].was_valid)) {
             *count = index + 1;
         }
+    }
+}
+
+/* Release 1.0 sends 0 for the readings in the last frame. */
+static void complete_last_frame(size_t *count, uint64_t in_last_frame)
+{
+    if (*count > 0 && (*count - 1) % READINGS_PER_FRAME < in_last_frame) {
+        *count = (*count - 1) / READINGS_PER_FRAME * READINGS_PER_FRAME + in_last_frame;
     }
 }
 
@@ -179,12 +190,17 @@ void own_take(const own_t *own, unsigned message, const bus_frame_t *frame, stat
         take_bleeding(own, frame, status);
     } else if (message == BMS_CAN_TEMPERATURES) {
         take_readings(own->temperatures, frame, status->temperatures, &status->temperature_count);
+    } else if (message == BMS_CAN_SYSTEM) {
+        complete_last_frame(&status->cell_count, bits_of(own->last_cells, frame));
+        complete_last_frame(&status->temperature_count, bits_of(own->last_sensors, frame));
     }
     for (size_t i = 0; i < COUNT(SIGNALS); i++) {
         const dbc_signal_t *signal = own->signals[i];
         if (own->dbc->messages[signal->message].key == BMS_CAN_BASE_ID + message) {
-            held_set(&status->values[SIGNALS[i].value], value_of(signal, frame) * SIGNALS[i].scale,
-                     frame->time_s);
+            /* The cause "no_data" is a value like any other. */
+            const double value = SIGNALS[i].value == STATUS_FIRST_CAUSE ? (double)bits_of(signal, frame)
+                                                                        : value_of(signal, frame);
+            held_set(&status->values[SIGNALS[i].value], value * SIGNALS[i].scale, frame->time_s);
         }
     }
 }

@@ -171,7 +171,7 @@ bool grid_write_can(grid_t *grid, const sample_t *sample, FILE *out)
         usage_error("--can-base is for the frames of libbms, and --dbc for others; give one of them");
     }
     grid->lines.joins_quoted = false;
-    const bool is_written = has_dbc ? can_table_of_signals(&table) : can_table_of_own(&table);
+    const bool is_written = has_dbc ? can_table_of_signals(&table, NULL) : can_table_of_own(&table);
     putc_unlocked('\n', out);
     free(table.cells);
     progress_end();

@@ -35,7 +35,7 @@ typedef struct {
 
 /* The two ways to make the table. Each is false after a message. */
 bool can_table_of_own(can_table_t *table);
-bool can_table_of_signals(can_table_t *table);
+bool can_table_of_signals(can_table_t *table, const char *dbc_text); /* NULL: the files of --dbc */
 
 /* Starts a pass, and moves to the next frame of the bus. Dates become seconds from the first frame. */
 void can_table_rewind(can_table_t *table);

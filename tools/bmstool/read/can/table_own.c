@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "cli/memory.h"
+#include "read/can/inverter_frames.h"
 #include "read/can/own.h"
 #include "read/can/table.h"
 
@@ -18,23 +19,29 @@ static bool fail_no_pack(const can_table_t *table)
                 can_format_name(grid->can_format));
 }
 
-static bool find_pack(can_table_t *table, const own_t *own, pack_place_t *place)
+typedef enum { FOUND_NOTHING, FOUND_PACK, FOUND_INVERTER_FRAMES } found_t;
+
+static found_t find_pack(can_table_t *table, const own_t *own, pack_place_t *place)
 {
     finder_t *finder = finder_new(own, table->grid->arguments);
+    inverter_finder_t inverter = {0};
     bus_frame_t frame;
     for (can_table_rewind(table); can_table_next(table, &frame);) {
         finder_take(finder, &frame);
+        inverter_finder_take(&inverter, &frame);
     }
     const pack_place_t *places = NULL;
     const size_t count = finder_places(finder, &places);
     char choices[800];
+    const bool is_home_battery = count == 0 && inverter_is_found(&inverter) &&
+                                 option_text(table->grid->arguments, "--can-base") == NULL;
     const bool is_found =
-        can_table_check_pass(table) && (count > 0 || fail_no_pack(table)) &&
-        (count == 1 || fail(table->grid->lines.path, 0, "several packs send in this log: %s",
+        can_table_check_pass(table) && (count > 0 || is_home_battery || fail_no_pack(table)) &&
+        (count <= 1 || fail(table->grid->lines.path, 0, "several packs send in this log: %s",
                             finder_choices(finder, choices, sizeof choices)));
     *place = places[0];
     finder_free(finder);
-    return is_found;
+    return !is_found ? FOUND_NOTHING : is_home_battery ? FOUND_INVERTER_FRAMES : FOUND_PACK;
 }
 
 /* A round that a gap has cut short must not take what comes after the gap. */
@@ -76,10 +83,11 @@ bool can_table_of_own(can_table_t *table)
 {
     own_t *own = own_new();
     pack_place_t place;
-    const bool is_found = find_pack(table, own, &place);
+    const found_t found = find_pack(table, own, &place);
     own_free(own);
-    if (!is_found) {
-        return false;
+    if (found != FOUND_PACK) {
+        table->grid->has_inverter_frames = found == FOUND_INVERTER_FRAMES;
+        return table->grid->has_inverter_frames && can_table_of_signals(table, inverter_dbc);
     }
     status_t *status = allocate(1, sizeof *status);
     decode(table, &place, status, false);

@@ -7,11 +7,15 @@
 #include "cli/memory.h"
 #include "read/can/table.h"
 #include "read/log_private.h"
+#include "read/state_columns.h"
+
+enum { OVERDUE_PERIODS = 2 };
 
 typedef struct {
     dbc_t dbc;
     held_t *held;                  /* for each signal */
     char (*buses)[BUS_NAME_BYTES]; /* where each message was heard */
+    bool *has_fault;               /* for each message */
     size_t pace;                   /* a signal */
 } signals_t;
 
@@ -80,6 +84,7 @@ static bool add_columns(can_table_t *table, signals_t *signals)
         heading_t heading;
         int rank = 0;
         dbc_heading(&signals->dbc, i, signals->held, &heading);
+        signals->has_fault[signal->message] |= state_kind(&heading) == STATE_FAULT;
         role_t role = role_of(&heading, table->cell_count + 1, grid->arguments, NULL, &rank);
         role = role == ROLE_TIME || role == ROLE_AH || role == ROLE_STATE ? ROLE_NONE : role;
         rank = role != ROLE_NONE && held->was_valid ? rank : 0;
@@ -95,11 +100,13 @@ static bool add_columns(can_table_t *table, signals_t *signals)
            fail(grid->lines.path, 0, "its frames carry none of the DBC file's signals");
 }
 
+/* A battery that has lost its readings may stop sending them, so its faults then make rows of their own. */
 static void write_rows(can_table_t *table, signals_t *signals)
 {
     const dbc_t *dbc = &signals->dbc;
     const dbc_signal_t *pace = &dbc->signals[signals->pace];
-    const double half_period_s = signals->held[signals->pace].period_s / 2;
+    const double period_s = signals->held[signals->pace].period_s;
+    double paced_s = NAN;
     bus_frame_t frame;
     memset(signals->held, 0, dbc->signal_count * sizeof *signals->held);
     for (can_table_rewind(table); can_table_next(table, &frame);) {
@@ -109,10 +116,14 @@ static void write_rows(can_table_t *table, signals_t *signals)
             can_table_leave_out(table);
             continue;
         }
-        if (message == &dbc->messages[pace->message] && dbc_carries(dbc, pace, &frame) &&
-            dbc_bits(pace, &frame, &bits)) {
+        const bool sets_pace = message == &dbc->messages[pace->message] && dbc_carries(dbc, pace, &frame) &&
+                               dbc_bits(pace, &frame, &bits);
+        const bool is_past_row = fabs(frame.time_s - table->row_s) > period_s / 2;
+        paced_s = sets_pace || isnan(paced_s) ? frame.time_s : paced_s;
+        if (sets_pace || (is_past_row && signals->has_fault[message - dbc->messages] &&
+                          frame.time_s - paced_s > OVERDUE_PERIODS * period_s)) {
             can_table_begin_row(table, frame.time_s);
-        } else if (fabs(frame.time_s - table->row_s) > half_period_s) {
+        } else if (is_past_row) {
             can_table_end_row(table);
         }
         dbc_take(dbc, message, &frame, signals->held);
@@ -120,12 +131,16 @@ static void write_rows(can_table_t *table, signals_t *signals)
     can_table_end_row(table);
 }
 
-bool can_table_of_signals(can_table_t *table)
+bool can_table_of_signals(can_table_t *table, const char *dbc_text)
 {
     signals_t signals = {0};
-    bool is_written = dbc_load(&signals.dbc, table->grid->arguments);
+    if (dbc_text != NULL) {
+        dbc_load_text(&signals.dbc, dbc_text);
+    }
+    bool is_written = dbc_text != NULL || dbc_load(&signals.dbc, table->grid->arguments);
     signals.held = allocate(signals.dbc.signal_count, sizeof *signals.held);
     signals.buses = allocate(signals.dbc.message_count, sizeof *signals.buses);
+    signals.has_fault = allocate(signals.dbc.message_count, sizeof *signals.has_fault);
     is_written = is_written && survey(table, &signals) && add_columns(table, &signals);
     if (is_written) {
         write_rows(table, &signals);
@@ -133,5 +148,6 @@ bool can_table_of_signals(can_table_t *table)
     dbc_free(&signals.dbc);
     free(signals.held);
     free(signals.buses);
+    free(signals.has_fault);
     return is_written;
 }

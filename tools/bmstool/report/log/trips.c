@@ -8,6 +8,9 @@
 
 enum { MOST_TRIPS = 1000 };
 
+/* By then every reading has been sent since the trip. */
+static const double SETTLING_S = 3;
+
 typedef struct {
     char kind[FAULT_TEXT_BYTES];
     char text[FAULT_TEXT_BYTES];
@@ -60,13 +63,24 @@ void trips_add_named(trips_t *trips, const char *name, double time_s)
     (void)add(trips, name, time_s);
 }
 
+static bool has_noun(const char *noun, const char *word)
+{
+    return noun != NULL && strcmp(noun, word) == 0;
+}
+
+/* A lost sensor may be heard of before the cell of the same number that was lost with it. */
+static bool is_better_known(const trip_t *trip, const status_t *status, double time_s)
+{
+    return has_noun(trip->noun, "reading") ||
+           (time_s - trip->at_s < SETTLING_S && has_noun(status_first_noun(status), "cell"));
+}
+
 /* The details come after the trip, and the readings that tell a cell from a sensor later still. */
-static void take_first_cause(trips_t *trips, const status_t *status)
+static void take_first_cause(trips_t *trips, const status_t *status, double time_s)
 {
     const int kind = status_code(status, STATUS_FIRST_KIND);
     trip_t *trip = kind >= 0 && kind < FAULT_KINDS ? trips->latest[kind] : NULL;
-    if (trip != NULL &&
-        (!trip->is_first_cause || (trip->noun != NULL && strcmp(trip->noun, "reading") == 0))) {
+    if (trip != NULL && (!trip->is_first_cause || is_better_known(trip, status, time_s))) {
         trip->is_first_cause = true;
         trip->noun = status_first_noun(status);
         trip->index = status_code(status, STATUS_FIRST_INDEX);
@@ -98,7 +112,7 @@ void trips_follow(trips_t *trips, const status_t *status, double time_s)
     }
     trips->in_force = faults;
     trips->has_state = trips->are_expected = true;
-    take_first_cause(trips, status);
+    take_first_cause(trips, status, time_s);
 }
 
 static void add_to_result(const trip_t *trip, cJSON *list)
