@@ -222,7 +222,8 @@ static uint32_t date_and_code(uint16_t time_ms, unsigned code)
     return (uint32_t)time_ms << 16 | code;
 }
 
-/* By how many codes a reading is above `least`. One that is below it, or has another date, seems far above. */
+/* By how many codes a reading is above `least`. One that is below it, or has another date, seems far above.
+ */
 static uint32_t excess_of(const bms_reading_t *reading, uint32_t least)
 {
     return date_and_code(reading->time_ms, reading->code) - least;
@@ -317,8 +318,9 @@ bms_status_t bms_snapshot_pack_mv(const bms_snapshot_t *snapshot, int32_t *pack_
     }
     if (bms_snapshot_summarise(snapshot, BMS_CELL_UV, &cells) == BMS_OK) {
         /* In two parts, as the sum in microvolts could overflow. */
-        const int32_t count = cells.valid_count;
-        *pack_mv = cells.mean / 1000 * count + (cells.mean % 1000 * count + 500) / 1000;
+        const uint32_t mean_uv = (uint32_t)cells.mean;
+        *pack_mv = (int32_t)(mean_uv / 1000U * cells.valid_count +
+                             (mean_uv % 1000U * cells.valid_count + 500U) / 1000U);
     }
     return cells.status;
 }

@@ -8,8 +8,7 @@
 
 static uint8_t plan_seal(const bms_plan_t *plan)
 {
-    return (
-        uint8_t)(bms_seal(plan, offsetof(bms_plan_t, outputs) + plan->output_count * sizeof(bms_output_t)));
+    return bms_seal(plan, sizeof *plan);
 }
 
 void bms_outputs_seal(bms_pack_t *pack)

@@ -9,6 +9,11 @@
 /* The present step, which a part may already have had, and the next. */
 #define INTERRUPTED_STEPS 2U
 
+OUT_OF_LINE const bms_part_t *bms_pack_part_at(const bms_pack_t *pack, uint8_t place)
+{
+    return &pack_config(pack)->parts[part_number(pack, place)];
+}
+
 OUT_OF_LINE uintptr_t bms_pack_pointer_sum(const bms_pack_t *pack)
 {
     return (uintptr_t)pack->config + (uintptr_t)pack->hal + (uintptr_t)pack->snapshot.config +
@@ -40,7 +45,7 @@ void bms_pack_on_trip(void *context, bms_fault_t *fault)
         pack->requested_mode = BMS_MODE_STANDBY;
     }
     for (uint8_t place = 0; place < pack_config(pack)->part_count; place++) {
-        const bms_part_t *part = part_at(pack, place);
+        const bms_part_t *part = bms_pack_part_at(pack, place);
         if (part->type->trip != NULL) {
             part->type->trip(part->state, pack, fault);
             next = pack->mode != found ? pack->mode : next;

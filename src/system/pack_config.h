@@ -89,6 +89,9 @@ static inline void pack_limit_tick(bms_pack_t *pack, uint16_t tick_ms)
 void bms_pack_check_writer(bms_pack_t *pack, bms_quantity_t quantity, uint16_t index,
                            const bms_reading_t *written);
 
+/* A part rests for no longer than this, which is protection's tick by default. */
+#define LONGEST_REST_MS 7U
+
 /*
  * For the `step` of a part that polls no hardware, and acts only on readings, the verdict, the mode and time.
  * Most steps only serve the monitor chips and the ADC, and it may then be left out of those; see resting.h.

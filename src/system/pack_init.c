@@ -10,7 +10,7 @@ static uint8_t part_count(const bms_pack_t *pack)
     return pack_config(pack)->parts != NULL ? pack_config(pack)->part_count : 0;
 }
 
-static bool is_whole(const bms_part_t *part)
+static OUT_OF_LINE bool is_whole(const bms_part_t *part)
 {
     return part->type != NULL && part->state != NULL && part->config != NULL;
 }
@@ -79,7 +79,7 @@ void bms_pack_run_claims(bms_pack_t *pack, bms_claims_t *claims)
     sort_parts(pack);
     bms_pack_claim_pin(pack, config->shutdown_pin, BMS_ROLE_WHILE_SAFE, NULL);
     for (uint8_t place = 0; place < part_count(pack); place++) {
-        const bms_part_t *part = part_at(pack, place);
+        const bms_part_t *part = bms_pack_part_at(pack, place);
         claims->pin_index = 0;
         if (is_whole(part) && part->type->claim != NULL) {
             claims->is_own = part->type->rank == RANK_OWN;
@@ -135,7 +135,7 @@ static bms_status_t start_parts(bms_pack_t *pack, const char **refused)
 {
     bms_status_t status = BMS_OK;
     for (uint8_t place = 0; status == BMS_OK && place < part_count(pack); place++) {
-        const bms_part_t *part = part_at(pack, place);
+        const bms_part_t *part = bms_pack_part_at(pack, place);
         if (part->type->start != NULL) {
             status = part->type->start(part->state, pack, refused);
             bms_pack_keep_alive(pack);

@@ -27,7 +27,7 @@ bool bms_pack_listen(bms_pack_t *pack, const bms_part_t *part)
 static void hand_out(bms_pack_t *pack, uint8_t bus, const bms_can_frame_t *frame)
 {
     for (uint8_t place = 0; place < pack_config(pack)->part_count; place++) {
-        const bms_part_t *part = part_at(pack, place);
+        const bms_part_t *part = bms_pack_part_at(pack, place);
         if (part->type->receive != NULL && !(part->type->measures && pack->paused) && bus_of(part) == bus) {
             part->type->receive(part->state, pack, frame);
         }

@@ -8,8 +8,6 @@
 
 #include "pack_config.h"
 
-/* With ticks further apart than this, no part rests. */
-#define LONGEST_REST_MS 7U
 /* The bits of bms_pack::resting. */
 #define RESTING_PLACES 16U
 

@@ -39,11 +39,6 @@ static inline unsigned part_number(const bms_pack_t *pack, unsigned place)
     return place < BMS_COUNT(pack->plan.order) ? pack->plan.order[place] : place;
 }
 
-static inline const bms_part_t *part_at(const bms_pack_t *pack, uint8_t place)
-{
-    return &pack_config(pack)->parts[part_number(pack, place)];
-}
-
 /* There is a charge window, but no current to trip on, and nothing but the shutdown pin to stop a charge. */
 static inline bool is_blind_to_charging(const bms_pack_t *pack)
 {
@@ -140,6 +135,8 @@ void bms_outputs_release(bms_pack_t *pack);
 void bms_pack_run_claims(bms_pack_t *pack, bms_claims_t *claims);
 
 /* pack.c */
+
+const bms_part_t *bms_pack_part_at(const bms_pack_t *pack, uint8_t place);
 
 /* Of the pointers that every step follows. */
 uintptr_t bms_pack_pointer_sum(const bms_pack_t *pack);

@@ -2,7 +2,7 @@
 #include "../pack_config.h"
 
 /* While it closes, the link is looked at this often whatever the deadlines. */
-#define SEQUENCE_US 5000U
+#define SEQUENCE_US (1000U * LONGEST_REST_MS)
 
 static void claim(const void *settings, bms_pack_t *pack)
 {
