@@ -16,6 +16,16 @@
 #define FOLDED
 #endif
 
+/*
+ * For a function whose address is taken in code that BMS_ONLY() makes dead. avr-gcc sees that too late to
+ * drop the function, but the linker can if it has a section to itself.
+ */
+#ifdef __AVR__
+#define DROPPABLE(name) __attribute__((__section__(".text.bms_" name)))
+#else
+#define DROPPABLE(name)
+#endif
+
 /* Whether flash matters more than time: the short cuts are then left out. */
 #if defined(__OPTIMIZE_SIZE__) || defined(__AVR__)
 #define SMALL_CODE 1

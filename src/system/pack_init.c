@@ -5,7 +5,7 @@
 #include "../hal/refuse.h"
 #include "supervisor.h"
 
-static uint8_t part_count(const bms_pack_t *pack)
+static FOLDED uint8_t part_count(const bms_pack_t *pack)
 {
     return pack_config(pack)->parts != NULL ? pack_config(pack)->part_count : 0;
 }

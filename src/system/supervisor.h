@@ -66,23 +66,21 @@ static inline bool is_output_active(const bms_pack_t *pack, uint8_t place, uint8
 }
 
 #ifdef ARDUINO_ARCH_AVR
-#define RECEIVES(config, i) ((config)->part_count > (i) && (config)->parts[i].type->receive != NULL)
+/* Written out, so that with BMS_ONLY() the code that no part of the pack needs is left out. */
+#define PART_HAS(config, i, test) ((config)->part_count > (i) && (config)->parts[i].type->test)
+#define ANY_PART_MAY_HAVE(config, test)                                                     \
+    (PART_HAS(config, 0, test) || PART_HAS(config, 1, test) || PART_HAS(config, 2, test) || \
+     PART_HAS(config, 3, test) || PART_HAS(config, 4, test) || PART_HAS(config, 5, test) || \
+     PART_HAS(config, 6, test) || (config)->part_count > 7)
 
-/* Written out, so that with BMS_ONLY() the code for frames is left out where no part wants them. */
 static FOLDED bool may_listen(const bms_pack_config_t *config)
 {
-    return RECEIVES(config, 0) || RECEIVES(config, 1) || RECEIVES(config, 2) || RECEIVES(config, 3) ||
-           RECEIVES(config, 4) || RECEIVES(config, 5) || RECEIVES(config, 6) || config->part_count > 7;
+    return ANY_PART_MAY_HAVE(config, receive != NULL);
 }
 
-#define HAS_RANK(config, i, wanted) ((config)->part_count > (i) && (config)->parts[i].type->rank == (wanted))
-
-/* The same for the code that only one kind of part needs. */
-static FOLDED bool may_have_rank(const bms_pack_config_t *config, int8_t rank)
+static FOLDED bool may_have_rank(const bms_pack_config_t *config, int8_t wanted)
 {
-    return HAS_RANK(config, 0, rank) || HAS_RANK(config, 1, rank) || HAS_RANK(config, 2, rank) ||
-           HAS_RANK(config, 3, rank) || HAS_RANK(config, 4, rank) || HAS_RANK(config, 5, rank) ||
-           HAS_RANK(config, 6, rank) || config->part_count > 7;
+    return ANY_PART_MAY_HAVE(config, rank == wanted);
 }
 #else
 #define may_listen(config) true
