@@ -6,14 +6,17 @@
 
 /*
  * The first is for a function that avr-gcc would inline although that makes the image larger. The second is
- * for one that it must inline to see that, with BMS_ONLY(), nothing is left of it.
+ * for one that it must inline to see that, with BMS_ONLY(), nothing is left of it. The third is the same in a
+ * header.
  */
 #ifdef __AVR__
 #define OUT_OF_LINE __attribute__((__noinline__))
 #define FOLDED inline __attribute__((__always_inline__))
+#define FOLDED_INLINE FOLDED
 #else
 #define OUT_OF_LINE
 #define FOLDED
+#define FOLDED_INLINE inline
 #endif
 
 /*

@@ -68,7 +68,7 @@ static void update_verdict(bms_protection_t *protection)
                              (protection->causes & CHARGE_TEMPERATURE) == 0;
 }
 
-static bool has_to_latch(bms_protection_t *protection, const bms_fault_t *fault)
+static FOLDED bool has_to_latch(bms_protection_t *protection, const bms_fault_t *fault)
 {
     const bms_protection_config_t *config = config_of(protection);
     const bms_fault_set_t bit = BMS_FAULT_BIT(fault->kind);
@@ -185,7 +185,8 @@ static bool run_timer(uint16_t *level, uint16_t threshold_ms, uint16_t elapsed_m
  * are also added up, in a spell that begins when the limit is broken. Returns whether they have been beyond
  * it on the whole, for the ride-through time.
  */
-OUT_OF_LINE static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, uint8_t kind, bool broken)
+OUT_OF_LINE static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, uint8_t kind,
+                                         bool broken)
 {
     bms_spell_t *spell = &protection->spells[kind / 2U == WINDOW_CURRENT];
     if (broken && spell->lasted_ms == 0) {

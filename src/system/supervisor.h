@@ -40,7 +40,7 @@ static inline unsigned part_number(const bms_pack_t *pack, unsigned place)
 }
 
 /* There is a charge window, but no current to trip on, and nothing but the shutdown pin to stop a charge. */
-static inline bool is_blind_to_charging(const bms_pack_t *pack)
+static FOLDED_INLINE bool is_blind_to_charging(const bms_pack_t *pack)
 {
     return pack_config(pack)->protection.charge_temperature_cdeg.max != 0 &&
            pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 && pack->plan.output_count == 1 &&

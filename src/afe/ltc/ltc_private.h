@@ -137,12 +137,12 @@ static inline const bms_ltc_config_t *config_of(const bms_ltc_t *ltc)
 }
 
 /* Whether `init` is rehearsing, and in which half.  */
-static inline bool is_dry(const bms_ltc_t *ltc)
+static FOLDED_INLINE bool is_dry(const bms_ltc_t *ltc)
 {
     return ltc->link.dry && AVR_ALSO(config_of(ltc)->timing == NULL);
 }
 
-static inline bool is_calm(const bms_ltc_t *ltc)
+static FOLDED_INLINE bool is_calm(const bms_ltc_t *ltc)
 {
     return ltc->cycle.calm && AVR_ALSO(config_of(ltc)->timing == NULL);
 }

@@ -79,7 +79,7 @@ static bms_status_t check_config(const bms_balancing_config_t *config, const bms
 }
 
 /* The memory is two bit arrays of this size: the cells that bleed, then those that stood out last time. */
-static uint16_t array_size(const bms_snapshot_t *snapshot)
+static FOLDED uint16_t array_size(const bms_snapshot_t *snapshot)
 {
     return (uint16_t)(BMS_BALANCING_BYTES(layout_of(snapshot)->cell_count) / 2U);
 }
