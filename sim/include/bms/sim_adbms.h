@@ -4,9 +4,8 @@
  *
  * Set `ltc.chip` of bms_sim_config_t to #BMS_SIM_ADBMS6830. The board is described there, as for every
  * family, and the functions of sim_ltc.h work on these chips too. They have 16 channels and 10 GPIOs, take a
- * clock of up to 2 MHz, and ignore `dten` and `address`. The model shares no code with the
- * driver. It was written from public drivers and the datasheet's front page, and has not been compared with a
- * real chip.
+ * clock of up to 2 MHz, and ignore `dten` and `address`. The model shares no code with the driver. It was
+ * written from public drivers and the datasheet's front page, and has not been compared with a real chip.
  *
  * All cells are sampled together. A C result is the mean over 1 ms, and an averaged or S result that over
  * 8 ms, so ripple shows as it would. #BMS_SIM_HARSH makes conversions 11 to 14 % slower, and waking take
@@ -20,12 +19,12 @@
  * as for one. VRES lies behind 4 kΩ. The end of the discharge timer leaves DCC set while the chip is awake.
  * The open-wire load is 1.75 kΩ, and each channel has `filter_nf` across it.
  *
- * Mistakes are counted as for the LTC chips, with these differences. RDCFGA may be used to wake a chip.
- * A conversion command restarts its
- * converter, and is #BMS_SIM_ADC_BUSY only if that cuts a single conversion short. Results of a continuous
- * conversion may be read at any time once the first has come. A read-all command on a chain is
- * #BMS_SIM_ADDRESSING. DCP together with CONT is #BMS_SIM_UNKNOWN_COMMAND, and so are the commands for
- * low-power monitoring and the retention registers, which are not modelled. Nor is the far end of a ring.
+ * Mistakes are counted as for the LTC chips, with these differences. RDCFGA may be used to wake a chip. A
+ * conversion command restarts its converter, and is #BMS_SIM_ADC_BUSY only if that cuts a single conversion
+ * short. Results of a continuous conversion may be read at any time once the first has come. A read-all
+ * command on a chain is #BMS_SIM_ADDRESSING. DCP together with CONT is #BMS_SIM_UNKNOWN_COMMAND, and so are
+ * the commands for low-power monitoring and the retention registers, which are not modelled. Nor is the far
+ * end of a ring.
  *
  * Injected faults that name a part of an LTC chip strike the nearest thing that this one has:
  *
