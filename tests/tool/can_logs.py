@@ -64,7 +64,8 @@ def asc(frames, base="hex", times="absolute", date="Thu Mar 14 10:00:00.000 am 2
     return "\r\n".join(lines + ["End TriggerBlock", ""])
 
 
-TRC = {"1.0": ("", "{n:6}) {ms:9.3f}  {id:>8}  {size}  {data} ", "     2)         0  FFFFFFFF  4  00 00 00 08 -- BUSHEAVY"),
+TRC = {"1.0": ("", "{n:6}) {ms:9.3f}  {id:>8}  {size}  {data} ",
+               "     2)         0  FFFFFFFF  4  00 00 00 08 -- BUSHEAVY"),
        "1.1": ("", "{n:6})  {ms:10.3f}  Rx  {id:>11}  {size}  {data} ",
                "     2)      0.0  Warng  FFFFFFFF  4  00 00 00 08  BUSHEAVY"),
        "1.2": ("", "{n:6})  {ms:13.3f} 1  Rx  {id:>10}  {size}  {data}", "     2)  0.0 1  Rx   0704  1  RTR"),
