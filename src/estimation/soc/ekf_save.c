@@ -37,14 +37,21 @@ static uint16_t fingerprint(const bms_model_t *model)
     return (uint16_t)(hash % 65521U);
 }
 
+/* The place among the values of an entry of the tracker's covariance, on or below the diagonal. */
+static unsigned triangle_at(unsigned row, unsigned column)
+{
+    return TRACKED_COVARIANCE + row * (row + 1U) / 2U + column;
+}
+
 static void gather(const bms_ekf_t *ekf, float *values)
 {
     if (ekf->counts) {
-        float *next = &values[TRACKED_COVARIANCE];
-        for (unsigned i = 0; i < KEPT_STATES; i++) {
-            values[i] = ekf->tracker.state[i];
-            memcpy(next, ekf->tracker.covariance[i], (i + 1U) * sizeof *next);
-            next += i + 1U;
+        /* By columns: the rows would be copied with memcpy, which a firmware may not need otherwise. */
+        for (unsigned column = 0; column < KEPT_STATES; column++) {
+            values[column] = ekf->tracker.state[column];
+            for (unsigned row = column; row < KEPT_STATES; row++) {
+                values[triangle_at(row, column)] = ekf->tracker.covariance[row][column];
+            }
         }
         values[TRACKED_HYSTERESIS] = ekf->hysteresis;
     } else {
@@ -110,13 +117,11 @@ static bool is_plausible(const bms_ekf_t *ekf, const float *values, bool of_trac
 static void restore_tracker(bms_ekf_t *ekf, const float *values)
 {
     bms_tracker_t *tracker = &ekf->tracker;
-    const float *next = &values[TRACKED_COVARIANCE];
     for (unsigned i = 0; i < KEPT_STATES; i++) {
-        bms_tracker_place(tracker, i, values[i], next[i]);
+        bms_tracker_place(tracker, i, values[i], values[triangle_at(i, i)]);
         for (unsigned k = 0; k < i; k++) {
-            tracker->covariance[i][k] = tracker->covariance[k][i] = next[k];
+            tracker->covariance[i][k] = tracker->covariance[k][i] = values[triangle_at(i, k)];
         }
-        next += i + 1U;
     }
     ekf->hysteresis = values[TRACKED_HYSTERESIS];
     ekf->counts = true;
