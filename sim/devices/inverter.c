@@ -10,7 +10,15 @@
 /* Keeps its current finite on a battery with no voltage. */
 #define LEAST_V 1.0
 
-enum { ALIVE = 0x305, LIMITS = 0x351, SOC = 0x355, TRIPS = 0x359, ALARMS = 0x35A, REQUESTS = 0x35C, FORCE = 0x360 };
+enum {
+    ALIVE = 0x305,
+    LIMITS = 0x351,
+    SOC = 0x355,
+    TRIPS = 0x359,
+    ALARMS = 0x35A,
+    REQUESTS = 0x35C,
+    FORCE = 0x360
+};
 enum { MAY_CHARGE = 0x80, MAY_DISCHARGE = 0x40, FORCE_CHARGE = 0x30 };
 
 struct bms_sim_inverter {
@@ -22,8 +30,10 @@ struct bms_sim_inverter {
     uint64_t soc_expires_us;
     uint64_t due_us;
     double extra_w;
-    double asked_a; /* What it will go for at its next second. */
-    double slope_a; /* The change of its current in the last second. */
+    double surplus_w; /* The sun less the house. */
+    double current_a; /* What it tries to drive. */
+    double asked_a;   /* What it will go for at its next second. */
+    double slope_a;   /* The change of its current in the last second. */
     /* The two poles of its response, as the weights of the gap and of the last change. */
     double gain;
     double momentum;
@@ -85,7 +95,7 @@ static double wanted_w(const bms_sim_inverter_t *inverter)
     } else if (state->soc <= inverter->config.reserve_soc) {
         least_w = state->soc > 0 ? -OWN_LOAD_W : 0;
     }
-    return fmin(fmax(state->surplus_w, least_w), most_w);
+    return fmin(fmax(inverter->surplus_w, least_w), most_w);
 }
 
 static double choose_current(const bms_sim_inverter_t *inverter, bms_sim_t *sim)
@@ -117,21 +127,21 @@ static void act(bms_sim_inverter_t *inverter, bms_sim_t *sim)
     const uint64_t seed = bms_sim_config(sim)->seed;
     const double now_s = (double)now_us * SECONDS_PER_US;
 
-    state->surplus_w = config->sun_w * bms_sim_sun_share(seed, now_s) -
-                       config->house_w * bms_sim_house_share(seed, now_s) + inverter->extra_w;
+    inverter->surplus_w = config->sun_w * bms_sim_sun_share(seed, now_s) -
+                          config->house_w * bms_sim_house_share(seed, now_s) + inverter->extra_w;
     state->timed_out = now_us >= inverter->limits_expire_us || now_us >= inverter->soc_expires_us;
     if (state->timed_out || state->alarm) {
-        state->current_a = inverter->slope_a = inverter->asked_a = 0;
+        inverter->current_a = inverter->slope_a = inverter->asked_a = 0;
     } else {
-        inverter->slope_a =
-            inverter->momentum * inverter->slope_a + inverter->gain * (inverter->asked_a - state->current_a);
-        state->current_a += inverter->slope_a;
+        inverter->slope_a = inverter->momentum * inverter->slope_a +
+                            inverter->gain * (inverter->asked_a - inverter->current_a);
+        inverter->current_a += inverter->slope_a;
         inverter->asked_a = choose_current(inverter, sim);
-        if (fabs(state->current_a) + fabs(inverter->slope_a) < 1e-9) {
-            state->current_a = inverter->slope_a = 0; /* A long rest would end in subnormal numbers. */
+        if (fabs(inverter->current_a) + fabs(inverter->slope_a) < 1e-9) {
+            inverter->current_a = inverter->slope_a = 0; /* A long rest would end in subnormal numbers. */
         }
     }
-    bms_sim_power_set_load(inverter->power, state->current_a);
+    bms_sim_power_set_load(inverter->power, inverter->current_a);
     bms_sim_can_inject_on(sim, config->bus, &(bms_can_frame_t){.id = ALIVE, .size = 8});
 }
 
@@ -152,7 +162,8 @@ static void shape_response(bms_sim_inverter_t *inverter)
     const bms_sim_inverter_config_t *config = &inverter->config;
     const double decay = exp(-1 / config->lag_s);
     const double half_turn = acos(-1);
-    const double turn = config->overshoot > 0 ? fmin(half_turn / (config->lag_s * -log(config->overshoot)), half_turn) : 0;
+    const double turn =
+        config->overshoot > 0 ? fmin(half_turn / (config->lag_s * -log(config->overshoot)), half_turn) : 0;
 
     inverter->momentum = decay * decay;
     inverter->gain = 1 - 2 * decay * cos(turn) + decay * decay;
@@ -190,7 +201,8 @@ bms_status_t bms_sim_inverter_attach(bms_sim_inverter_t **inverter, bms_sim_t *s
     if (added == NULL) {
         return BMS_ERR_FULL;
     }
-    *added = (bms_sim_inverter_t){.power = power, .config = settled, .state = {.soc = NAN, .timed_out = true}};
+    *added =
+        (bms_sim_inverter_t){.power = power, .config = settled, .state = {.soc = NAN, .timed_out = true}};
     shape_response(added);
     *inverter = added;
     return BMS_OK;

@@ -45,14 +45,12 @@ typedef struct {
     uint8_t bus;    /**< The CAN bus. */
 } bms_sim_inverter_config_t;
 
-/** What the inverter has been told, and what it does. */
+/** What the inverter has been told. */
 typedef struct {
     double charge_v;    /**< The voltage limit. */
     double charge_a;    /**< The charge limit. */
     double discharge_a; /**< The discharge limit. */
     double soc;         /**< From 0 to 1; NaN until it is told one. */
-    double surplus_w;   /**< The sun less the house. */
-    double current_a;   /**< What it tries to drive; positive charges. */
     bool forced;        /**< It is asked to charge from the grid. */
     bool alarm;         /**< The battery reports an alarm. */
     bool timed_out;     /**< It lacks fresh limits or a fresh SOC. */
