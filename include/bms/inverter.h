@@ -4,7 +4,8 @@
  *
  * The bus runs at 500 kbit/s. The frames have 11-bit identifiers from 0x351 to 0x379 and 8 bytes, and the
  * whole set goes out once a second, whether or not the inverter answers. One battery speaks on a bus. The
- * frames agree with captures of real batteries, but none has been tried on an inverter.
+ * Pylontech and Victron frames agree with captures of real batteries. SMA's have no capture, Victron's own
+ * specification was not seen, and none has been tried on an inverter.
  *
  * An inverter may ignore what it is told, so the pack still needs switches of its own.
  *

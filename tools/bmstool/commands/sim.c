@@ -127,7 +127,10 @@ const command_t command_sim = {
              "The firmware's own view is in measured_cell_min_V, measured_cell_max_V, "
              "measured_temperature_min_C, measured_temperature_max_C, fan_peak_duty and duration_s. A drive "
              "adds precharge_s, laps, energy_used_Wh and limited_s. A charge adds charge, charge_time_s, "
-             "bled_Wh, bleed_share and soc_spread. A gauge adds uplinks.",
+             "bled_Wh, bleed_share and soc_spread. A solar run adds full_charges, first_full_s, soc_error "
+             "and told_soc_error (the worst of the estimate and of the SOC sent, since then), soc_unknown_s, "
+             "soc_lowest, cell_lowest_V, charged_kWh, discharged_kWh, forced_s, inverter_stopped_s, bled_Wh "
+             "and soc_spread, and a restart adds restart_s. A gauge adds uplinks.",
     .example =
         "bmstool sim --pack formula-144s --scenario drive --report run.html\n"
         "bmstool sim --pack bench-16s --log discharge.csv --set limits.cell_min_V=2.8 --json\n"
