@@ -131,7 +131,8 @@ static void note_ends(bms_charge_control_t *control, uint16_t soc_cpct)
 static int32_t usable_cpct(const bms_charge_control_t *control, uint16_t soc_cpct)
 {
     const int32_t empty_cpct = control->cycle.empty_cpct;
-    return (soc_cpct - empty_cpct) * BMS_CPCT(100) / (control->cycle.full_cpct - empty_cpct);
+    const int32_t span_cpct = control->cycle.full_cpct - empty_cpct;
+    return span_cpct > 0 ? (soc_cpct - empty_cpct) * BMS_CPCT(100) / span_cpct : 0;
 }
 
 void bms_control_show(bms_charge_control_t *control, const bms_estimate_t *estimate, uint32_t elapsed_ms)
