@@ -22,7 +22,8 @@ void draw_buses(run_t *run)
     for (uint8_t i = 0; i < settings->signal_count; i++) {
         settings->signals[i].bus = hardware->sensor_bus;
     }
-    if (random_below(&random, 100) < 40) {
+    /* A pack that does not limit its current has no limits to send, and `init` would refuse the part. */
+    if (random_below(&random, 100) < 40 && settings->pack.protection.current_ma.min != 0) {
         settings->can_output = (bms_can_output_config_t){BMS_VESC_LIMITS(VESC_NODE)};
         settings->can_output.bus = (uint8_t)random_below(&random, buses);
         settings->can_output.period_ms = random_below(&random, 2) == 0 ? 20 : 1000;
