@@ -21,7 +21,9 @@
  */
 static void spread(bms_ltc_t *ltc, unsigned span_us)
 {
-    const uint32_t whole_us = max_u32(min_u32(ltc->link.call_interval_us, SLOWEST_RIPPLE_US), span_us);
+    const uint32_t gap_us =
+        ltc->ripple.seen != 0 ? min_u32(ltc->link.call_interval_us, SLOWEST_RIPPLE_US) : 0;
+    const uint32_t whole_us = max_u32(gap_us, span_us);
     roll_dither(ltc);
     const uint32_t drawn_us = is_dry(ltc) ? whole_us : whole_us * ltc->cycle.dither >> 16;
     bms_ltc_linger(ltc, (unsigned)min_u32(bms_time_left((whole_us - span_us) / 2U, 0, drawn_us), span_us));

@@ -15,6 +15,9 @@
  * its period. So it makes a run this long less than once in 10^8 times.
  */
 #define PROVING_RUN 48
+/* Nor does it hide from this many sums in a row. */
+#define QUIET_RUN 4
+#define SLOTS_BEFORE_STACK 3U
 
 /* How much lower than the cells the stack may be for bus bars on masked channels between them. */
 static unsigned bar_drop_mv(const bms_ltc_t *ltc, const bms_ltc_device_t *device)
@@ -39,6 +42,20 @@ static bool prolongs_a_proof(const bms_ltc_t *ltc, bms_ltc_device_t *device, int
     return length == PROVING_RUN;
 }
 
+/*
+ * The stack takes the fourth slot, so only the cells after it are sure to have moved since the scan. It takes
+ * two such slots, since one may meet the ripple at the same height again.
+ */
+static bool must_show_ripple(const bms_ltc_t *ltc, const bms_ltc_device_t *device)
+{
+    const unsigned per_adc = config_of(ltc)->chip->channels_per_adc;
+    unsigned slots = 0;
+    for (uint32_t left = device->channels; left != 0; left >>= per_adc) {
+        slots |= (unsigned)(left & BMS_LTC_FIRST(per_adc));
+    }
+    return bms_count_bits(slots >> SLOTS_BEFORE_STACK) >= 2;
+}
+
 bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack_code)
 {
     const bms_ltc_config_t *config = config_of(ltc);
@@ -58,7 +75,12 @@ bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack
         if (ltc->ripple.sum_mode == BMS_LTC_27KHZ) {
             return true;
         }
+        if (!must_show_ripple(ltc, device) &&
+            (ltc->ripple.seen != 0 || (device->sum_run > -QUIET_RUN && device->sum_run < QUIET_RUN))) {
+            return true;
+        }
     }
     /* Where the stack has a conversion of its own, the cells' movement says nothing about its ripple. */
-    return config->chip->first_generation || error_mv <= tolerance_mv + device->seen.movement / CODES_PER_MV * ERROR_PER_MOVEMENT;
+    return config->chip->first_generation ||
+           error_mv <= tolerance_mv + device->seen.movement / CODES_PER_MV * ERROR_PER_MOVEMENT;
 }

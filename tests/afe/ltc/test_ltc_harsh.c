@@ -42,6 +42,24 @@ TEST(ripple_trips_nothing_and_hides_no_open_wire)
     }
 }
 
+/* The stack is converted after three cells, so these hardly move between a scan and the sum check. */
+TEST(a_chip_with_few_cells_takes_no_ripple_for_a_wrong_sum_and_still_finds_one)
+{
+    static const uint32_t masks[] = {0x00B, 0x00F, 0x1C7};
+    for (unsigned run = 0; run < 2 * BMS_COUNT(masks); run++) {
+        ltc_rig_t *rig = describe(run < 4 ? BMS_SIM_LTC6810_1 : BMS_SIM_LTC6811_1);
+        rig->monitor_config.ltc.channel_mask = masks[run / 2];
+        rig->world.cells.ripple = (bms_sim_ripple_t){.hz = run % 2 ? 100 : 330, .cell_v = 0.25};
+        rig_start(rig);
+        rig_run_ms(rig, 60000);
+        assert_int_equal(rig->monitor.ltc.counters.failed_checks, 0);
+        set_ripple(rig, 0, 100);
+        rig_run_ms(rig, 2000);
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_CELL_OFFSET, .value = -0.5});
+        assert_between(rig_ms_until_open(rig, 5000), 0, rig->monitor.ltc.timing.any_check_ms);
+    }
+}
+
 TEST(a_bus_bar_on_a_masked_channel_trips_nothing_and_both_its_wires_are_watched)
 {
     for (unsigned run = 0; run < 24; run++) {
@@ -141,6 +159,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(ripple_trips_nothing_and_hides_no_open_wire),
+        cmocka_unit_test(a_chip_with_few_cells_takes_no_ripple_for_a_wrong_sum_and_still_finds_one),
         cmocka_unit_test(a_bus_bar_on_a_masked_channel_trips_nothing_and_both_its_wires_are_watched),
         cmocka_unit_test(a_board_without_bus_bars_can_say_so_and_get_a_stricter_sum),
         cmocka_unit_test(spare_inputs_may_be_left_open),
