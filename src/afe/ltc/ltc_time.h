@@ -14,7 +14,7 @@ uint32_t bms_ltc_inputs_us(bms_ltc_mode_t mode, unsigned inputs);
 /* Those that a conversion of all GPIOs goes through, with the reference. */
 static inline unsigned aux_inputs_of(const bms_ltc_chip_t *chip)
 {
-    return chip->gpio_offset + chip->gpio_count + 1U;
+    return (unsigned)chip->gpio_offset + chip->gpio_count + 1U;
 }
 
 #endif
