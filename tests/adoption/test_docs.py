@@ -68,7 +68,8 @@ class Docs(testing.TestCase):
 
     def test_each_failure_names_tests_that_exist(self):
         sources = "".join(path.read_text() for path in ROOT.glob("tests/**/test_*.*"))
-        rows = [line.split("\t") for line in (ROOT / "tests/traceability.tsv").read_text().splitlines() if line[0] != "#"]
+        lines = (ROOT / "tests/traceability.tsv").read_text().splitlines()
+        rows = [line.split("\t") for line in lines if not line.startswith("#")]
         cited = [name for _, names in rows for name in names.split()]
         self.assertGreater(len(cited), 20)
         self.assertEqual([name for name in cited if f"({name})" not in sources and f"def {name}(" not in sources], [])

@@ -25,6 +25,12 @@ def is_private(cursor):
     return "@private" in (cursor.raw_comment or "")
 
 
+def is_hidden(cursor):
+    """Whether it stands between @cond and @endcond, which is the only way to mark a macro as private."""
+    above = Path(cursor.location.file.name).read_bytes()[:cursor.location.offset]
+    return above.rfind(b"@cond") > above.rfind(b"@endcond")
+
+
 def type_of(cursor):
     return re.sub(r"\(unnamed[^)]*\)", "{...}", cursor.type.spelling)
 
@@ -62,7 +68,7 @@ def describe(cursor):
     return []
 
 
-def declarations(folders, source):
+def declarations(folders, source, wanted=lambda cursor: True):
     stand_ins = [f"-I{ROOT}/tests/ports_arm/cube"]
     unit = Index.create().parse("api.c", [*(f"-I{folder}" for folder in folders), *stand_ins],
                                 [("api.c", source)], TranslationUnit.PARSE_DETAILED_PROCESSING_RECORD)
@@ -71,7 +77,7 @@ def declarations(folders, source):
     prefixes = tuple(f"{folder}/" for folder in folders)
     return {line for cursor in unit.cursor.get_children()
             if cursor.location.file and cursor.location.file.name.startswith(prefixes) and not is_private(cursor)
-            for line in describe(cursor)}
+            and wanted(cursor) for line in describe(cursor)}
 
 
 def targets():
@@ -95,11 +101,12 @@ class Api(testing.TestCase):
         source = "".join(f'#include "{path}"\n' for folder in FOLDERS for path in sorted(folder.glob("bms/*.h")))
         present = declarations(FOLDERS, source) | targets() | self.options()
         recorded = set(RECORD.read_text().splitlines())
+        public = present - declarations(FOLDERS, source, is_hidden)
         if RECORDING:
-            recorded |= present
+            recorded |= public
             RECORD.write_text("".join(f"{line}\n" for line in sorted(recorded)))
         self.assertEqual(sorted(recorded - present), [], "these were released, and have changed or gone")
-        self.assertEqual(sorted(present - recorded), [], "these are new: run this test with --record")
+        self.assertEqual(sorted(public - recorded), [], "these are new: run scripts/generate.sh")
 
     def test_each_kind_of_break_shows(self):
         header = """
