@@ -139,7 +139,7 @@ void bms_relay_step(bms_relay_t *relay, bms_protection_t *protection, const bms_
     relay->mode = connected && protection->latched == 0 ? requested : bms_open_mode(protection, requested);
 }
 
-void bms_relay_trip(bms_relay_t *relay, const bms_protection_t *protection, uint16_t now_ms)
+void bms_relay_trip(bms_relay_t *relay, const bms_protection_t *protection, uint32_t now_ms)
 {
     const bms_switch_t *switches = relay->switches;
     const uint8_t closed = (uint8_t)((switches[BMS_RELAY_CHARGE].on ? CHARGE : 0) |
@@ -147,8 +147,13 @@ void bms_relay_trip(bms_relay_t *relay, const bms_protection_t *protection, uint
                            allowed_directions(protection);
     bms_bank_t bank;
 
+    /* The time to settle runs from now, however long ago the last step was. */
+    if (config_of(relay)->weld_ma != 0 &&
+        (switches[BMS_RELAY_MAIN].on || switches[BMS_RELAY_CHARGE].on || switches[BMS_RELAY_DISCHARGE].on)) {
+        relay->blocked_ms = now_ms;
+    }
     find_bank(&bank, relay);
-    (void)bms_bank_write(&bank, closed, now_ms); /* The next step tries again. */
+    (void)bms_bank_write(&bank, closed, (uint16_t)now_ms); /* The next step tries again. */
     if (closed == 0) {
         relay->mode = BMS_MODE_FAULT;
     }

@@ -62,7 +62,7 @@ void bms_permit_forget(bms_permit_t *permit);
 bms_mode_t bms_open_mode(const bms_protection_t *protection, bms_mode_t requested);
 
 /* Open at once what a fault that has just tripped forbids. */
-void bms_relay_trip(bms_relay_t *relay, const bms_protection_t *protection, uint16_t now_ms);
+void bms_relay_trip(bms_relay_t *relay, const bms_protection_t *protection, uint32_t now_ms);
 void bms_contactors_trip(bms_contactors_t *contactors, uint32_t now_ms);
 
 #endif

@@ -52,7 +52,7 @@ static uint32_t step(void *state, bms_pack_t *pack)
 static void trip(void *state, bms_pack_t *pack, bms_fault_t *fault)
 {
     (void)fault;
-    bms_relay_trip(state, &pack->protection, (uint16_t)pack->snapshot.now_ms);
+    bms_relay_trip(state, &pack->protection, pack->snapshot.now_ms);
     publish(state, pack);
 }
 

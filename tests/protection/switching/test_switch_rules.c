@@ -298,6 +298,28 @@ TEST(current_above_weld_ma_through_an_open_switch_is_a_weld)
     }
 }
 
+/* The current dies away within the settling time, which is shorter than the task's period. */
+static void load_while_closed(rig_t *pack)
+{
+    pack->value[BMS_CURRENT_MA][0] = coils() != 0 ? BMS_MA(-5) : 0;
+}
+
+TEST(a_current_that_was_sampled_before_a_trip_is_no_weld)
+{
+    for (int i = 0; i < 2; i++) {
+        prepare_relay(i == 0 ? 1 : 6, 0);
+        relay_config.weld_ma = 300;
+        relay_config.settle_ms = 5;
+        rig.config.call_interval_us = 10000;
+        rig.world = load_while_closed;
+        start(BMS_MODE_DRIVE);
+        rig_run(&rig, 100);
+        rig.value[BMS_CELL_UV][0] = BMS_UV(2.9);
+        rig_run(&rig, 1000);
+        assert_int_equal(rig.pack.protection.tripped, FAULT(CELL_UNDERVOLTAGE));
+    }
+}
+
 TEST(a_diode_is_spared_above_diode_ma_and_only_in_the_allowed_direction)
 {
     for (int32_t sign = -1; sign <= 1; sign += 2) {
@@ -365,6 +387,7 @@ int main(void)
         cmocka_unit_test(an_old_sample_of_the_link_does_not_show_that_a_contactor_has_settled),
         cmocka_unit_test(feedback_may_disagree_for_the_settling_time),
         cmocka_unit_test(current_above_weld_ma_through_an_open_switch_is_a_weld),
+        cmocka_unit_test(a_current_that_was_sampled_before_a_trip_is_no_weld),
         cmocka_unit_test(a_diode_is_spared_above_diode_ma_and_only_in_the_allowed_direction),
         cmocka_unit_test(each_setting_is_refused_just_past_its_range),
     };
