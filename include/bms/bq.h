@@ -220,7 +220,6 @@ typedef struct {
 
     /* The part's. */
     bms_chips_t chips;
-    bms_fault_set_t reported;
     uint8_t seen_changes;
     /** @endcond */
 } bms_bq_t;

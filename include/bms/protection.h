@@ -142,6 +142,7 @@ typedef struct {
     bool charger_on;            /**< @private */
     bool disconnected;          /**< @private The pack's switches are known to be open. */
     bms_spell_t spells[2];      /**< @private Of the cells and of the current. */
+    uint16_t upheld;            /**< @private The limits in `reported` that a chip's comparators hold. */
 } bms_protection_t;
 
 /**

@@ -10,7 +10,7 @@ void bms_guard_judge(const guard_view_t *view, const bms_fault_t *fault, bool pr
 {
     if (present) {
         bms_protection_report(view->protection, fault);
-    } else {
+    } else if ((view->protection->upheld & BMS_FAULT_BIT(fault->kind)) == 0) {
         view->protection->reported &= ~BMS_FAULT_BIT(fault->kind);
     }
 }

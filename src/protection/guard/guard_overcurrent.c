@@ -89,14 +89,11 @@ void bms_guard_overcurrent(bms_guard_t *guard, const guard_view_t *view)
     bms_fault_t fault = {.quantity = BMS_CURRENT_MA};
 
     /* Nothing cools unseen. Protection decides for how long the reading may be missing. */
-    if (bms_snapshot_get(view->snapshot, BMS_CURRENT_MA, 0, &fault.value) != BMS_OK) {
-        return;
-    }
+    const bool seen = bms_snapshot_get(view->snapshot, BMS_CURRENT_MA, 0, &fault.value) == BMS_OK;
+    const uint16_t seen_ms = seen ? view->elapsed_ms : 0;
     const int32_t current_ma = clamp_i32(fault.value, -INT32_MAX, INT32_MAX);
     fault.kind = BMS_FAULT_DISCHARGE_OVERCURRENT;
-    bms_guard_judge(view, &fault,
-                    follow(&guard->discharge, &guard->config->discharge, -current_ma, view->elapsed_ms));
+    bms_guard_judge(view, &fault, follow(&guard->discharge, &guard->config->discharge, -current_ma, seen_ms));
     fault.kind = BMS_FAULT_CHARGE_OVERCURRENT;
-    bms_guard_judge(view, &fault,
-                    follow(&guard->charge, &guard->config->charge, current_ma, view->elapsed_ms));
+    bms_guard_judge(view, &fault, follow(&guard->charge, &guard->config->charge, current_ma, seen_ms));
 }

@@ -15,7 +15,7 @@ typedef struct {
     uint16_t elapsed_ms;     /* Of measuring, since the last such view. A pause does not count. */
 } guard_view_t;
 
-/* Reports `fault` while its cause is present, and withdraws it otherwise. */
+/* Reports `fault` while its cause is present, and otherwise withdraws it unless a chip holds it too. */
 void bms_guard_judge(const guard_view_t *view, const bms_fault_t *fault, bool present);
 
 /* Returns whether `condition` has held for `confirm_ms` without a break. */

@@ -44,7 +44,8 @@ static unsigned fets_of(bms_pin_t pin)
            (pin == BMS_BQ_DISCHARGE_FET || pin == BMS_BQ_BOTH_FETS ? FET_DISCHARGE : 0U);
 }
 
-/* Parts that measure have no steps in a pause, so the output stage's ticks are what puts the chip to sleep. */
+/* Parts that measure have no steps in a pause, so the output stage's ticks are what puts the chip to sleep.
+ */
 static void drive_chip(void *chip, const bms_pack_t *pack, uint8_t granted_roles)
 {
     unsigned named = 0;
@@ -99,7 +100,8 @@ static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, co
     if (status != BMS_OK) {
         return status;
     }
-    if (config->thermistor_mask != 0 && (!bms_ntc_is_set(config->ntc) || config->ntc->leg != BMS_NTC_LOWER_LEG)) {
+    if (config->thermistor_mask != 0 &&
+        (!bms_ntc_is_set(config->ntc) || config->ntc->leg != BMS_NTC_LOWER_LEG)) {
         return REFUSE(refused, "bq.ntc");
     }
     bq->chips = (bms_chips_t){bq, describe, bleed, NULL};
@@ -113,8 +115,8 @@ static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, co
 static bool outruns_fets(const bms_part_t *part)
 {
     const bms_contactors_config_t *config = part->config;
-    return config->settle_ms < CLOSING_MS &&
-           (fets_of(config->positive.pin) | fets_of(config->negative.pin) | fets_of(config->precharge.pin)) != 0;
+    return config->settle_ms < CLOSING_MS && (fets_of(config->positive.pin) | fets_of(config->negative.pin) |
+                                              fets_of(config->precharge.pin)) != 0;
 }
 
 /* The other parts block between any two steps of the driver, so it is timed again. */
@@ -156,12 +158,13 @@ static void report_limit(bms_pack_t *pack, bms_fault_kind_t kind)
                                          .value = upper ? summary.max : summary.min});
 }
 
-static void report_faults(bms_bq_t *bq, bms_pack_t *pack)
+static void report_faults(const bms_bq_t *bq, bms_pack_t *pack)
 {
     const bms_fault_set_t faults = bq->faults;
 
-    pack->protection.reported &= ~(bq->reported & ~faults);
-    bq->reported = faults;
+    /* A guard runs after this, and reports again any cause of its own that is withdrawn here. */
+    pack->protection.reported &= ~(pack->protection.upheld & ~faults);
+    pack->protection.upheld = (uint16_t)(faults & (BMS_FAULT_BIT(BMS_LIMITS) - 1U));
     if (faults == 0) {
         return;
     }
@@ -216,5 +219,10 @@ static void trip(void *state, bms_pack_t *pack, bms_fault_t *fault)
     bms_monitor_locate(&thermistors, &bq->chips, fault);
 }
 
-const bms_part_type_t bms_bq_part = {
-    .init = init, .step = step, .trip = trip, .measures = true, .claim = claim, .start = start, .rank = RANK_BQ};
+const bms_part_type_t bms_bq_part = {.init = init,
+                                     .step = step,
+                                     .trip = trip,
+                                     .measures = true,
+                                     .claim = claim,
+                                     .start = start,
+                                     .rank = RANK_BQ};

@@ -235,6 +235,34 @@ TEST(the_comparators_trip_when_the_converter_is_stuck)
     }
 }
 
+TEST(a_guard_does_not_withdraw_an_overcurrent_that_the_chip_holds)
+{
+    /* One that never sees it, and one whose own cause ends before the chip's. */
+    static const bms_guard_config_t GUARDS[] = {{.spread_uv = BMS_UV(0.5)},
+                                                {.discharge.instant_ma = BMS_MA(40)}};
+    static bms_guard_t guard;
+
+    for (size_t i = 0; i < BMS_COUNT(GUARDS); i++) {
+        rig_describe(BMS_SIM_BQ76952, 13);
+        rig_add((bms_part_t)BMS_PART(bms_guard, &guard, &GUARDS[i]));
+        rig_connect();
+        bms_sim_power_set_load(rig.power, -45);
+        rig_run_ms(150);
+        bms_sim_power_set_load(rig.power, -110);
+        rig_run_ms(200);
+        assert_int_equal(rig.pack.protection.tripped, FAULT(DISCHARGE_OVERCURRENT));
+        bms_sim_power_set_load(rig.power, 0);
+        unsigned held_ms = 0;
+        for (; bms_sim_bq_state(rig.sim).safety_status[0] != 0 && held_ms < 10000; held_ms++) {
+            assert_int_equal(bms_pack_reset(&rig.pack), BMS_ERR_STATE);
+            rig_run_ms(1);
+        }
+        rig_run_ms(1500);
+        assert_int_equal(bms_pack_reset(&rig.pack), BMS_OK);
+        assert_true(i != 0 || held_ms > 1000);
+    }
+}
+
 TEST(a_short_circuit_is_cut_at_once_and_latches_though_the_chip_recovers)
 {
     rig_describe(BMS_SIM_BQ76952, 13);
@@ -348,6 +376,7 @@ int main(void)
         cmocka_unit_test(a_cell_past_the_chips_level_can_be_discharged_out_of_it),
         cmocka_unit_test(the_chip_does_not_trip_at_the_limits_whatever_its_errors),
         cmocka_unit_test(the_comparators_trip_when_the_converter_is_stuck),
+        cmocka_unit_test(a_guard_does_not_withdraw_an_overcurrent_that_the_chip_holds),
         cmocka_unit_test(a_short_circuit_is_cut_at_once_and_latches_though_the_chip_recovers),
         cmocka_unit_test(limits_that_are_changed_in_the_field_reach_the_chip),
         cmocka_unit_test(a_sleeping_pack_lets_the_chip_sleep_and_still_finds_a_fault),
