@@ -16,8 +16,8 @@
  * No floating point. Needs `now_us`, `pin_read`, `adc_read`, the serial port and a 64-byte EEPROM.
  *
  * The EEPROM holds the serial number at 0x00, the age at 0x10 and general memory from 0x20, in which an
- * offset is at most 28. Request 4 has the offset 0, and request 5 four bytes that are ignored. So writing 01
- * 02 03 04 at offset 8 queues `08 01 02 03 04 A3`.
+ * offset is at most 28. Request 4 has the offset 0, and request 5 four bytes that are ignored. For example,
+ * to write `01 02 03 04` at offset 8, the segment queues `08 01 02 03 04 A3`.
  */
 #ifndef BMS_CELL_NODE_H
 #define BMS_CELL_NODE_H

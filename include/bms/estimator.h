@@ -4,8 +4,7 @@
  *
  * It counts every sample of the current, and once a period runs the filter (ekf.h) on the mean cell, then
  * cell_soc.h, health.h, display_soc.h, runtime.h and power.h. Its limits are those of the pack's protection.
- * It needs a current, and the cells or the pack voltage. Without a
- * temperature sensor it assumes 25 °C.
+ * It needs a current, and the cells or the pack voltage. Without a temperature sensor it assumes 25 °C.
  *
  * While the current is missing the estimate's `status` says why. While a temperature or voltage is missing,
  * the filter finds the voltage frozen or impossible, or protection bars a direction, the SOC goes on but no

@@ -3,14 +3,14 @@
  * @brief A part with further protections: overcurrent with its own timing, cell spread, a fast rise of
  * temperature, the pack voltage against the cells, a stuck bleed switch, and an insulation monitor.
  *
- * Each is off while its first setting is 0. Its fault latches unless it is in `self_clearing`, and no reset
- * clears it while the cause lasts. `init` refuses a setting whose input nothing measures.
+ * Each is off while its settings are left out. Its fault latches unless it is in `self_clearing`, and no
+ * reset clears it while the cause lasts. `init` refuses a setting whose input nothing measures.
  *
  * No floating point. The current and the pin are looked at in every step. The rest takes a time that is
  * linear in the readings, every 100 ms.
  *
  * A stuck bleed switch is found only by its effect, which is slow on the flat of an LFP curve, and opening
- * the circuit does not stop the drain.
+ * the circuit does not stop the drain. A restart of the MCU forgets the heat of an overcurrent.
  */
 #ifndef BMS_GUARD_H
 #define BMS_GUARD_H
@@ -43,8 +43,7 @@ typedef struct {
 typedef struct {
     bms_overcurrent_t discharge; /**< Trips #BMS_FAULT_DISCHARGE_OVERCURRENT. */
     bms_overcurrent_t charge;    /**< Trips #BMS_FAULT_CHARGE_OVERCURRENT. */
-    /** Cells further apart than this for 5 s, also under load, trip #BMS_FAULT_CELL_SPREAD. At least 10 mV.
-     */
+    /** From 10 mV. Cells further apart for 5 s, also under load, trip #BMS_FAULT_CELL_SPREAD. */
     int32_t spread_uv;
     /**
      * #BMS_PACK_MV, measured on the cells' side of the switches, trips #BMS_FAULT_PACK_MISMATCH if for 2 s it

@@ -69,7 +69,7 @@ typedef struct {
     uint8_t (*can_bus)(const void *config);
 } bms_part_type_t;
 
-/** One part of a pack. Write it with BMS_PART(). */
+/** One part of a pack. Write it with BMS_PART(). None of the pointers may be NULL, even if it is not used. */
 typedef struct {
     const bms_part_type_t *type; /**< What it is. */
     void *state;                 /**< The caller's memory for it. */
@@ -121,7 +121,7 @@ typedef struct {
     bms_output_t outputs[20]; /**< @private The shutdown pin, then the pins of the parts. */
 } bms_plan_t;
 
-/** The state of a pack. The application reads the first fields, and only parts write them. */
+/** The state of a pack. The application reads the public fields, and only parts write them. */
 struct bms_pack {
     const bms_pack_config_t *config; /**< As given to `init`. */
     const bms_hal_t *hal;            /**< As given to `init`. */
@@ -134,7 +134,7 @@ struct bms_pack {
     uint16_t fan_duty_cpct;          /**< Set by the fan. */
     bms_mode_t mode;                 /**< Set by the part that switches; standby without one. */
     bms_mode_t requested_mode;       /**< See bms_pack_request(). */
-    bool closed;                     /**< The shutdown circuit is closed. */
+    bool closed;                     /**< The shutdown circuit is closed. That needs no request. */
     bool paused;                     /**< See bms_pack_pause(). */
     uint16_t late_calls;             /**< Times that protection ran later than planned for. Wraps. */
     uint16_t hal_errors;             /**< Failures to drive a pin or to receive from CAN. Wraps. */
@@ -230,7 +230,7 @@ void bms_pack_claim_readings(bms_pack_t *pack, bms_quantity_t quantity, uint16_t
 /** For a part's `claim`: `init` refuses `field` unless the quantity is measured. Cells give #BMS_PACK_MV. */
 void bms_pack_need(bms_pack_t *pack, bms_quantity_t quantity, const char *field);
 
-/** What an output does, and so when a wish for it is granted. None is in a pause or in sleep. */
+/** What an output does, and so when a wish for it is granted. No wish is granted in a pause or in sleep. */
 typedef enum {
     BMS_ROLE_SIGNAL = 0,     /**< Lets no current flow. Its part drives it through the HAL. */
     BMS_ROLE_WHILE_SAFE = 1, /**< Only while protection is `safe`, like the shutdown pin. */
@@ -243,12 +243,17 @@ typedef enum {
 /**
  * For a part's `claim`: it alone drives this pin, which is released at once. If it is taken, `init` refuses
  * `field`. One that is not connected is skipped. Besides signals, the parts can have 19 pins in all.
+ *
+ * #BMS_ROLE_DISCHARGE and #BMS_ROLE_BOTH_WAYS are for the switches of the pack's main path. While all of
+ * those are released, the pack counts as disconnected, and a small current as the sensor's offset. So give a
+ * lamp or a heater #BMS_ROLE_WHILE_SAFE.
  */
 void bms_pack_claim_pin(bms_pack_t *pack, bms_pin_t pin, bms_pin_role_t role, const char *field);
 
 /**
  * For a part's `step` or `trip`: asks for a pin to be active or not. Say it again in every step. A pin that
- * was not claimed counts as #BMS_ROLE_BOTH_WAYS. One that cannot be written latches #BMS_FAULT_OUTPUT.
+ * was not claimed counts as #BMS_ROLE_BOTH_WAYS, and is never driven if the 19 places are taken. One that
+ * cannot be written latches #BMS_FAULT_OUTPUT.
  */
 void bms_pack_wish(bms_pack_t *pack, bms_pin_t pin, bool active);
 

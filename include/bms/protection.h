@@ -5,8 +5,12 @@
  * Each limit has a timer that runs up while the limit is broken and down at half speed while it is
  * kept, so a short excursion rides through and a flickering one trips. The timer also runs up while a
  * reading is missing, since the limit may be broken unseen; if it expires then, the fault is the loss.
- * Ripple takes a cell or the current back and forth across its limit. They also trip if they have been beyond
- * it on the whole for the ride-through time, where a distance inside the limit counts a third.
+ *
+ * Ripple takes a cell or the current back and forth across its limit. So, except on an AVR, their distances
+ * beyond it are also added up from the first crossing on, less a third of their distances inside it. Once the
+ * ride-through time has passed, a further crossing trips while that sum is positive. Tall pulses that repeat
+ * within about twice that time therefore trip, even if the mean is inside the limit.
+ *
  * A confirmed diagnosis (#BMS_ERR_OPEN_WIRE and above) trips at once. guard.h has further protections.
  *
  * No floating point and no hardware. Use an object from one context.
@@ -63,7 +67,9 @@ typedef struct {
     bms_fault_set_t self_clearing;
     /** A self-clearing voltage, current or charge-temperature trip bars only the direction that harms. */
     bool allow_recovery;
-    /** A cell below this is not safe to charge: its undervoltage latches, whatever the two fields above say.
+    /**
+     * A cell below this is not safe to charge: its undervoltage latches, whatever the two fields above say.
+     * 0: a recovery charges any low cell.
      */
     int32_t recovery_min_uv;
     /**
@@ -103,15 +109,14 @@ typedef struct {
     bool holding;           /**< @private Nothing clears by itself now. */
 } bms_backoff_t;
 
-/** @private A spell in which the readings of a window lie beyond a limit on the whole, if not each of them.
- */
+/** @private A spell in which a window's readings lie beyond a limit on the whole, if not each of them. */
 typedef struct {
     int32_t excess;     /**< @private Their total beyond it, less a third of their total inside. */
     uint16_t lasted_ms; /**< @private 0: there is none. */
     uint8_t kind;       /**< @private The limit. */
 } bms_spell_t;
 
-/** The state. The first fields are its verdict, to be read and not written. */
+/** The state. The public fields are its verdict, to be read and not written. */
 typedef struct {
     bms_fault_set_t tripped;  /**< The faults in force. */
     bms_fault_set_t latched;  /**< Those of them that only a reset clears. */

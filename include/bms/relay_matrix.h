@@ -8,7 +8,8 @@
  * the matrix stays failed until it is started again.
  *
  * Do not start it again blindly: with a welded relay and a feedback that is stuck at "all open" as well, the
- * next selection is a short circuit. Fuse each sense line. Use an object from one context.
+ * next selection is a short circuit. Fuse each sense line, and see that the relays open before their lines
+ * can float in a reset of the MCU. Use an object from one context.
  */
 #ifndef BMS_RELAY_MATRIX_H
 #define BMS_RELAY_MATRIX_H

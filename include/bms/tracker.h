@@ -2,7 +2,7 @@
  * @file
  * @brief The private state of the tracker, which counts charge and checks the count against the voltage.
  *
- * Nothing here is for applications: ekf.h and health.h give its results.
+ * Nothing here is for applications: ekf.h, health.h and gauge.h give its results.
  */
 #ifndef BMS_TRACKER_H
 #define BMS_TRACKER_H
