@@ -117,6 +117,7 @@ typedef struct {
     uint16_t tick_ms;         /**< @private How often protection runs. */
     uint8_t listens;          /**< @private A bit for each CAN bus whose frames a part wants. */
     uint8_t output_count;     /**< @private */
+    uint8_t roles;            /**< @private The `role_bit`s of all outputs. */
     uint8_t order[32];        /**< @private The first parts of the list, by rank. */
     bms_output_t outputs[20]; /**< @private The shutdown pin, then the pins of the parts. */
 } bms_plan_t;

@@ -3,7 +3,6 @@
 #include "../hal/chip_pin.h"
 #include "supervisor.h"
 
-#define ROLE_BIT(role) (1U << (role))
 #define PATHS (ROLE_BIT(BMS_ROLE_DISCHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))
 
 static uint8_t plan_seal(const bms_plan_t *plan)
@@ -27,7 +26,9 @@ OUT_OF_LINE bool bms_outputs_add(bms_pack_t *pack, bms_pin_t pin, bms_pin_role_t
     if (plan->output_count >= BMS_COUNT(plan->outputs)) {
         return false;
     }
-    plan->outputs[plan->output_count++] = (bms_output_t){pin, (uint8_t)ROLE_BIT(role), index};
+    const uint8_t role_bit = (uint8_t)ROLE_BIT(role);
+    plan->outputs[plan->output_count++] = (bms_output_t){pin, role_bit, index};
+    plan->roles |= role_bit;
     return true;
 }
 
@@ -57,7 +58,7 @@ static uint8_t granted_roles(const bms_pack_t *pack)
         return 0;
     }
     if (pack->requested_mode == BMS_MODE_CHARGE && !protection->may_charge && is_blind_to_charging(pack)) {
-        return 0;
+        return protection->tripped == 0 ? ROLE_BIT(BMS_ROLE_SEGMENT) : 0;
     }
     if (protection->safe) {
         roles |= ROLE_BIT(BMS_ROLE_WHILE_SAFE);
@@ -82,7 +83,6 @@ static void drive_shutdown_pin(bms_pack_t *pack, bool close)
 static void drive_roles(bms_pack_t *pack, uint8_t granted)
 {
     const bool close = (granted & ROLE_BIT(BMS_ROLE_WHILE_SAFE)) != 0;
-    uint8_t present = 0;
     uint8_t active = 0;
 
     if (!close) {
@@ -90,10 +90,8 @@ static void drive_roles(bms_pack_t *pack, uint8_t granted)
     }
     for (uint8_t i = 1; i < pack->plan.output_count; i++) {
         const bms_output_t *output = &pack->plan.outputs[i];
-        const uint8_t role = output->role_bit;
-        const uint8_t grant = pack->wishes[i] ? granted & role : 0;
+        const uint8_t grant = pack->wishes[i] ? granted & output->role_bit : 0;
         (void)bms_outputs_write(pack, output->pin, grant != 0, output->index);
-        present |= role;
         active |= grant;
     }
     if (close) {
@@ -103,7 +101,7 @@ static void drive_roles(bms_pack_t *pack, uint8_t granted)
         pack->plan.drive_chip(pack->plan.chip, pack, granted);
     }
     /* Without switches of the stage's own, current can flow whenever protection allows it. */
-    const uint8_t conducting = (present & PATHS) != 0 ? active : granted;
+    const uint8_t conducting = (pack->plan.roles & PATHS) != 0 ? active : granted;
     pack->protection.disconnected = (conducting & (PATHS | ROLE_BIT(BMS_ROLE_CHARGE))) == 0;
 }
 

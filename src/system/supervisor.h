@@ -39,11 +39,14 @@ static inline unsigned part_number(const bms_pack_t *pack, unsigned place)
     return place < BMS_COUNT(pack->plan.order) ? pack->plan.order[place] : place;
 }
 
+#define ROLE_BIT(role) (1U << (role))
+
 /* There is a charge window, but no current to trip on, and nothing but the shutdown pin to stop a charge. */
 static FOLDED_INLINE bool is_blind_to_charging(const bms_pack_t *pack)
 {
     return pack_config(pack)->protection.charge_temperature_cdeg.max != 0 &&
-           pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 && pack->plan.output_count == 1 &&
+           pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 &&
+           (pack->plan.roles & (ROLE_BIT(BMS_ROLE_CHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))) == 0 &&
            pack->full_uv == 0;
 }
 

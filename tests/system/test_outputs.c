@@ -413,6 +413,24 @@ TEST(a_part_can_keep_the_watchdog_alive_only_while_every_pin_is_released)
     start();
 }
 
+TEST(without_a_current_frost_opens_the_shutdown_pin_unless_a_switch_bars_the_charge)
+{
+    for (unsigned role = BMS_ROLE_WHILE_SAFE; role <= BMS_ROLE_SEGMENT; role++) {
+        const bool bars_charge = role == BMS_ROLE_CHARGE || role == BMS_ROLE_BOTH_WAYS;
+        rig_prepare(&rig);
+        rig_omit(&rig, BMS_CURRENT_MA);
+        rig.config.protection.charging_above_ma = 0;
+        OWN(.name = "other", .pin = BMS_PIN(FIRST_PIN), .role = (bms_pin_role_t)role);
+        rig_start(&rig);
+        rig_set_all(&rig, BMS_TEMPERATURE_CDEG, BMS_CDEG(-5));
+        rig_request(&rig, BMS_MODE_CHARGE);
+        assert_int_equal(rig.pins[RIG_SHUTDOWN], bars_charge);
+        rig_request(&rig, BMS_MODE_DRIVE);
+        assert_true(rig.pins[RIG_SHUTDOWN]);
+        assert_int_equal(rig.pack.protection.tripped, 0);
+    }
+}
+
 TEST(a_step_asks_for_the_next_at_the_tick)
 {
     rig_prepare(&rig);
@@ -446,6 +464,7 @@ int main(void)
         cmocka_unit_test(a_failed_write_names_the_switch),
         cmocka_unit_test(a_long_init_kicks_the_watchdog_between_the_parts),
         cmocka_unit_test(a_part_can_keep_the_watchdog_alive_only_while_every_pin_is_released),
+        cmocka_unit_test(without_a_current_frost_opens_the_shutdown_pin_unless_a_switch_bars_the_charge),
         cmocka_unit_test(a_step_asks_for_the_next_at_the_tick),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
