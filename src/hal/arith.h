@@ -5,9 +5,9 @@
 #include <stdint.h>
 
 /*
- * The first is for a function that avr-gcc would inline although that makes the image larger. The second is
- * for one that it must inline to see that, with BMS_ONLY(), nothing is left of it. The third is the same in a
- * header.
+ * The first is for a function that avr-gcc would inline although that makes the image or the stack larger.
+ * The second is for one that it must inline to see that, with BMS_ONLY(), nothing is left of it. The third is
+ * the same in a header.
  */
 #ifdef __AVR__
 #define OUT_OF_LINE __attribute__((__noinline__))

@@ -44,7 +44,6 @@ typedef uint16_t kinds_t;
 /* One step's look at one window. */
 typedef struct {
     bms_summary_t summary;
-    bms_summary_t temperatures; /* Kept from the first window that is judged on them, for the second. */
     const bms_window_t *limits;
     int32_t hysteresis;
     kinds_t broken; /* The limits that are broken now, in all windows so far. */
@@ -235,8 +234,9 @@ static void judge_limit(bms_protection_t *protection, look_t *look, uint8_t kind
     }
 }
 
-static void look_at(look_t *look, const bms_protection_config_t *config, const bms_snapshot_t *snapshot,
-                    unsigned window)
+/* `temperatures` is kept from the first window that is judged on them, for the second. */
+static FOLDED void look_at(look_t *look, bms_summary_t *temperatures, const bms_protection_config_t *config,
+                           const bms_snapshot_t *snapshot, unsigned window)
 {
     bms_summary_t *summary = &look->summary;
     look->limits = window_at(config, window);
@@ -247,12 +247,12 @@ static void look_at(look_t *look, const bms_protection_config_t *config, const b
     }
     look->quantity = window_quantity(snapshot, window);
     if (config->charge_temperature_cdeg.max != 0 && window == WINDOW_CHARGE_TEMPERATURE) {
-        *summary = look->temperatures;
+        *summary = *temperatures;
         return;
     }
     (void)bms_snapshot_summarise(snapshot, look->quantity, summary);
     if (config->charge_temperature_cdeg.max != 0 && window == WINDOW_TEMPERATURE) {
-        look->temperatures = *summary;
+        *temperatures = *summary;
     }
     if (config->pack_mv.max != 0 && window == WINDOW_PACK) {
         summary->valid_count = bms_snapshot_pack_mv(snapshot, &summary->min) == BMS_OK;
@@ -346,9 +346,10 @@ static bool judge_window(bms_protection_t *protection, look_t *look, uint8_t win
     return complete;
 }
 
-void bms_protection_step(bms_protection_t *protection, const bms_snapshot_t *snapshot)
+OUT_OF_LINE void bms_protection_step(bms_protection_t *protection, const bms_snapshot_t *snapshot)
 {
-    look_t look = {.temperatures.status = BMS_ERR_NO_DATA};
+    look_t look = {.broken = 0};
+    bms_summary_t temperatures = {.status = BMS_ERR_NO_DATA};
     bool complete = !protection->awaiting;
 
     learn_zero(protection, snapshot);
@@ -363,7 +364,7 @@ void bms_protection_step(bms_protection_t *protection, const bms_snapshot_t *sna
 
     for (uint8_t window = 0; window < (uint8_t)WINDOWS; window++) {
         if (protection->plan.threshold_ms[window] != 0) {
-            look_at(&look, config_of(protection), snapshot, window);
+            look_at(&look, &temperatures, config_of(protection), snapshot, window);
             complete &= judge_window(protection, &look, window);
         }
     }

@@ -135,7 +135,7 @@ static void protect(bms_pack_t *pack)
 }
 
 /* The plan may be what is corrupt, so the pins are also found by running the claims again. */
-static uint32_t halt(bms_pack_t *pack)
+static OUT_OF_LINE uint32_t halt(bms_pack_t *pack)
 {
     bms_protection_t *protection = &pack->protection;
     bms_claims_t claims;

@@ -192,8 +192,8 @@ static bms_status_t start(bms_pack_t *pack, bms_claims_t *claims, const char **r
     return status;
 }
 
-bms_status_t bms_pack_init(bms_pack_t *pack, const bms_pack_config_t *config, const bms_hal_t *hal,
-                           const char **refused)
+OUT_OF_LINE bms_status_t bms_pack_init(bms_pack_t *pack, const bms_pack_config_t *config,
+                                       const bms_hal_t *hal, const char **refused)
 {
     bms_claims_t claims;
 
