@@ -47,7 +47,7 @@ struct bms_ntc;
 /** The chip and its board. */
 typedef struct {
     const bms_bq_chip_t *chip; /**< Required, such as `&bms_bq76952`. */
-    /** For the part; required with thermistors. They are the lower leg, below the chip's pull-up. */
+    /** For the part; required with thermistors. The lower leg, with exactly 18 kΩ or 180 kΩ in series. */
     const struct bms_ntc *ntc;
     /** Bit 0 for channel 1: those with a cell, among them the lowest two and the top one. 0: all. */
     uint16_t channel_mask;
@@ -55,22 +55,37 @@ typedef struct {
     uint16_t thermistor_mask;
     /** From 50 µΩ to 100 mΩ. 0: there is none, and the chip neither measures nor limits the current. */
     uint32_t shunt_uohm;
-    /** At least twice the discharge limit. 0: five times it, or else the most that the chip can be set to. */
+    /**
+     * It is rounded down to a level of the chip (10 mV on the shunt, then steps of 20 to 50 mV up to 0.5 V),
+     * which must be at least twice the discharge limit. 0: five times that limit, rounded up.
+     */
     int32_t short_circuit_ma;
+    /**
+     * The thermistors' pull-up in this very chip: 14400 to 21600 chooses the 18 kΩ one, and 140000 to 216000
+     * the 180 kΩ one. 0: 18000. Each 4 % that it is wrong moves a temperature by 1 to 1.5 °C.
+     */
+    uint32_t pull_up_ohm;
     uint16_t i2c_khz;     /**< The rate that the bus achieves, from 50 to 400. 0: 400. */
     uint16_t bus_time_us; /**< A step starts no transfer after this long. 0: 2500, or the call interval. */
     uint8_t bus;          /**< The HAL's I2C bus. */
     uint8_t address;      /**< Of 7 bits. 0: 0x08. */
-    uint8_t watchdog_s;   /**< The chip opens its FETs when the MCU has been silent for this long. 0: 2 s. */
+    /**
+     * The chip opens its FETs after this long a silence, and up to 1 s more. 0: 2 s. Without `off_pin`, that
+     * is how long they stay on once the bus has failed, whatever the pack's deadlines are.
+     */
+    uint8_t watchdog_s;
     /**
      * The driver finds out whether the chip uses CRC, and switches it on. This leaves it off in a chip that
      * starts without. Each value is then read until two reads agree, but a command has no protection: none
      * that the driver sends is one flipped bit away from an irreversible one, yet some are two away.
      */
     bool no_crc;
-    bool pull_up_180k;  /**< The thermistors' pull-up is 180 kΩ, and not 18 kΩ. */
     bool parallel_fets; /**< Each FET has its own path, so the chip need not spare a body diode. */
-    bool off_pin; /**< A high level on DFETOFF opens both FETs. Wire an inverted `shutdown_pin` to it. */
+    /**
+     * A high level on DFETOFF opens both FETs. Wire an inverted `shutdown_pin` to it, with a pull-up. The
+     * part then refuses `allow_recovery`, since any fault holds both off.
+     */
+    bool off_pin;
 } bms_bq_config_t;
 
 /** Worst cases, from `init`. They allow for one failed transfer in each scan. */
@@ -78,8 +93,9 @@ typedef struct {
     uint16_t cell_ms;        /**< The age of a cell or the current before its successor is stored. */
     uint16_t temperature_ms; /**< The same for a thermistor. */
     uint16_t startup_ms;     /**< From `init`, sleep or a change of limits to a whole set of readings. */
-    uint16_t open_wire_ms; /**< Until an open wire between two cells is found, with up to 220 nF on a pin. */
-    uint32_t busy_us;      /**< The longest that a step blocks, however the chip stretches the clock. */
+    /** Until an open wire between two cells is found: with 220 nF, a typical chip and a steady load. */
+    uint16_t open_wire_ms;
+    uint32_t busy_us; /**< The longest that a step blocks, however the chip stretches the clock. */
 } bms_bq_timing_t;
 
 /** What has happened since `init`. Each wraps. */
@@ -133,9 +149,11 @@ typedef struct {
 
 typedef struct {
     int16_t usual_mv[16]; /* How far each cell lies from the mean. */
+    int16_t usual_mean_mv;
     int16_t unrest_mv;
-    uint8_t cell;  /* Below the wire that is suspected. */
-    uint8_t scans; /* For which it has been; once it is open, those left until it counts as mended. */
+    uint8_t topless_scans; /* For which the top cell has read as nothing. */
+    uint8_t cell;          /* Below the wire that is suspected. */
+    uint8_t scans;         /* For which it has been; once it is open, those left until it counts as mended. */
     bool open;
     bool learned;
 } bms_bq_wires_t;
@@ -178,7 +196,8 @@ typedef struct {
     /**
      * #BMS_OK while it measures, and #BMS_PENDING while it starts or wakes. Otherwise why there are no
      * readings; among the causes are #BMS_ERR_STATE for a sealed chip, and #BMS_ERR_CONFIG for another part
-     * number or for limits that were changed to what `init` would refuse. It keeps trying.
+     * number, for a cell on a channel that `channel_mask` leaves out, or for limits that were changed to what
+     * `init` would refuse. It keeps trying.
      */
     bms_status_t status;
     /** What the chip's comparators have tripped on, and #BMS_FAULT_OUTPUT while a FET disobeys. */

@@ -28,6 +28,7 @@ static const bms_bq_config_t bq_config = {
     .channel_mask = BMS_LTC_FIRST(16),
     .thermistor_mask = BMS_LTC_BIT(4) | BMS_LTC_BIT(6),
     .shunt_uohm = 1000, /* shunt_ohm = 0.001 */
+    .pull_up_ohm = 18000,
 };
 
 static const bms_part_t parts[] = {

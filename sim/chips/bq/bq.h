@@ -229,6 +229,11 @@ static inline uint16_t used_inputs(const bq_t *bq)
     return (uint16_t)(mask != 0 ? mask & bq->all_inputs : bq->all_inputs);
 }
 
+static inline uint32_t slot_us(const bq_t *bq)
+{
+    return setting_u16(bq, POWER_CONFIG) & POWER_FASTADC ? SLOT_US / 2 : SLOT_US;
+}
+
 static inline bool is_memory(unsigned address)
 {
     return address >= MEMORY_START && address < MEMORY_END;

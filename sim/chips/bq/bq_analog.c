@@ -5,7 +5,7 @@
 #define CELL_RANGE_V 6.06
 #define SHUNT_RANGE_V 0.2
 #define REFERENCE_COUNTS 29137
-#define PAD_OHM 500.0
+#define PAD_OHM 526.0
 #define NO_PULL_UP 2U
 /* What an open and a shorted thermistor read is an estimate. */
 #define COLDEST_C (-55.0)
@@ -65,6 +65,12 @@ static double pad_ohm(const bms_sim_t *sim)
     return sim->config.bq.doubts.no_pad_resistance ? 0 : PAD_OHM;
 }
 
+/* The factory measures it for the chip's own curves. Raw counts are taken not to be corrected. */
+static double pull_up_ohm(const bms_sim_t *sim, unsigned model)
+{
+    return MODELS[model].pull_up_ohm * (1 + sim->config.bq.pull_up_error);
+}
+
 /* A pin's share of the supply of its pull-up, which is also the converter's reference. */
 static double pin_ratio(bms_sim_t *sim, unsigned pin)
 {
@@ -74,7 +80,7 @@ static double pin_ratio(bms_sim_t *sim, unsigned pin)
         return 0;
     }
     const double siemens = bq->sensors[pin] != NULL ? bms_sim_sensor_siemens(sim, bq->sensors[pin]) : 0;
-    return 1 / (1 + MODELS[pull_up].pull_up_ohm * siemens / (1 + pad_ohm(sim) * siemens)) +
+    return 1 / (1 + pull_up_ohm(sim, pull_up) * siemens / (1 + pad_ohm(sim) * siemens)) +
            gaussian(sim, sim->config.ltc.noise_v) / PULL_UP_V;
 }
 
@@ -85,7 +91,7 @@ double bms_sim_bq_pin_c(const bms_sim_t *sim, unsigned config, double ratio)
         return -ZERO_CELSIUS_K;
     }
     const double share = clamp(ratio, 0, 1 - 1e-6);
-    const double ohm = fmax(MODELS[curve].pull_up_ohm * share / (1 - share) - pad_ohm(sim), 10);
+    const double ohm = fmax(pull_up_ohm(sim, curve) * share / (1 - share) - pad_ohm(sim), 10);
     const double inverse_k =
         1 / (25 + ZERO_CELSIUS_K) + log(ohm / MODELS[curve].r25_ohm) / MODELS[curve].beta_k;
     return clamp(1 / inverse_k - ZERO_CELSIUS_K, COLDEST_C, HOTTEST_C);

@@ -40,11 +40,6 @@ static double believed_a(const bms_sim_t *sim, double shunt_v, double cc_gain)
     return shunt_v * 1e3 * cc_gain / (sim->config.bq.doubts.low_gain_constant ? 7.4768 : 7.5684);
 }
 
-static uint32_t slot_us(const bq_t *bq)
-{
-    return setting_u16(bq, POWER_CONFIG) & POWER_FASTADC ? SLOT_US / 2 : SLOT_US;
-}
-
 static unsigned cell_slots(const bq_t *bq)
 {
     return bq->inputs.wiring.channels;

@@ -2,7 +2,7 @@
 #include "chips/bq/bq.h"
 
 #define QUARTERS 4U
-#define OPEN_WIRE_AS (55e-6 * 3e-3)
+#define OPEN_WIRE_A 55e-6 /* It flows for one slot. */
 
 static bool is_turn(unsigned seconds, unsigned period)
 {
@@ -14,7 +14,8 @@ static void each_second(bms_sim_t *sim)
     bq_t *bq = sim->bq;
     const unsigned seconds = bq->ram.quarters / QUARTERS;
     if (is_turn(seconds, setting_u8(bq, OPEN_WIRE_CHECK_TIME))) {
-        bms_sim_inputs_pull(&bq->inputs, used_inputs(bq), -OPEN_WIRE_AS / (sim->config.ltc.filter_nf * 1e-9));
+        const double charge_as = OPEN_WIRE_A * slot_us(bq) * SECONDS_PER_US;
+        bms_sim_inputs_pull(&bq->inputs, used_inputs(bq), -charge_as / (sim->config.ltc.filter_nf * 1e-9));
     }
     if (bq->ram.due_us[EVENT_SLOT] == BMS_SIM_NEVER && is_turn(seconds, setting_u8(bq, VOLTAGE_TIME))) {
         bms_sim_bq_start_scan(sim);

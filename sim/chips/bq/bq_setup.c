@@ -67,6 +67,9 @@ static const char *configure_own(bms_sim_bq_config_t *config, bms_sim_chip_t chi
     if (!(fabs(config->shunt_error) < 1)) {
         return "bq.shunt_error";
     }
+    if (!(fabs(config->pull_up_error) < 1)) {
+        return "bq.pull_up_error";
+    }
     return isfinite(config->current_offset_a) ? bms_sim_settle(settings, BMS_COUNT(settings))
                                               : "bq.current_offset_a";
 }

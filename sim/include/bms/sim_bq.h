@@ -20,14 +20,13 @@
  * HDQ, permanent-fail checks, OCD3, the precharge and predischarge FETs, automatic balancing, custom
  * thermistor curves and calibration other than the current's; their settings are stored and do nothing.
  * Subcommands for versions, signatures, raw counts and snapshots give zeros. COV, CUV, OCC and OCD are looked
- * at every 3.3 ms, and their delay counts from then. An open thermistor reads -55 °C, and a shorted one 170
- * °C.
+ * at every 3.3 ms, and their delay counts from then. An open thermistor reads -55 °C, and a shorted one
+ * 170 °C. The open-wire test also pulls on the bottom pin, which a real chip's does not.
  *
  * Violations are a wrong CRC (#BMS_SIM_COMMAND_PEC), checksum (#BMS_SIM_DATA_PEC) or length, a register or
  * subcommand that does not exist, a buffer read before it is ready, a subcommand that follows a write too
- * soon
- * (#BMS_SIM_ADC_BUSY), #BMS_SIM_BAD_SETTING and #BMS_SIM_IRREVERSIBLE. Only the last counts within a second
- * of an injected disturbance.
+ * soon (#BMS_SIM_ADC_BUSY), #BMS_SIM_BAD_SETTING and #BMS_SIM_IRREVERSIBLE. Only the last counts within a
+ * second of an injected disturbance.
  *
  * These faults strike it: link-cut, open-wire, ntc-open, ntc-short, adc-stuck, reference-drift, chip-reset,
  * missed-command, missed-conversion, blank-replies, thermal-shutdown, cell-offset, fet-shorted, and those of
@@ -71,7 +70,7 @@ typedef struct {
     bool torn_reads;             /**< A value can change between its two bytes. */
     bool only_reads_echo; /**< 0x3E reads 0xFFFF after a command or a write, even when that has ended. */
     bool mfg_status_on_entry_only; /**< Mfg Status Init is not loaded on leaving CONFIG_UPDATE. */
-    bool no_pad_resistance; /**< Raw counts and voltages lack the 500 Ω in series with a thermistor. */
+    bool no_pad_resistance; /**< Raw counts and voltages lack the 526 Ω in series with a thermistor. */
 } bms_sim_bq_doubts_t;
 
 /** What only this family has. */
@@ -85,8 +84,9 @@ typedef struct {
      * sim_power.h, and each has a body diode. bms_sim_set_current() passes them by, as a log must.
      */
     bool fets;
-    double shunt_ohm;           /**< 0: 1 mΩ. */
-    double shunt_error;         /**< The share by which the shunt is really larger; may be negative. */
+    double shunt_ohm;     /**< 0: 1 mΩ. */
+    double shunt_error;   /**< The share by which the shunt is really larger; may be negative. */
+    double pull_up_error; /**< Likewise for the thermistors' pull-ups, up to ±0.2. It shows in raw counts. */
     double current_offset_a;    /**< Of the measured current; may be negative. */
     double current_noise_a;     /**< The standard deviation of each result of CC2. */
     bms_pin_t alert_pin;        /**< Optional. The MCU's input that is active while an alarm is latched. */

@@ -1,6 +1,6 @@
 /*
- * What takes a subcommand: balancing, sleep, the charge counter and the background checks. After each scan the
- * most urgent one is sent, and its answer is read after the next, so that nothing waits.
+ * What takes a subcommand: balancing, sleep, the charge counter and the background checks. After each scan
+ * the most urgent one is sent, and its answer is read after the next, so that nothing waits.
  */
 #include "../../hal/bytes.h"
 #include "../../hal/config_of.h"
@@ -169,7 +169,8 @@ static bms_status_t read_answer(bms_bq_t *bq)
         return status;
     }
     bq->question = CODE_NONE;
-    bq->setbacks = 0;
+    /* A chip that ignores commands keeps its last echo, so one question in three still seems answered. */
+    bq->setbacks = (uint8_t)(bq->setbacks - (bq->setbacks != 0));
     if (question == CODE_DASTATUS5) {
         check_reference(bq);
     } else if (question == CODE_DASTATUS6) {
@@ -224,7 +225,7 @@ bms_status_t bms_bq_sleep(bms_bq_t *bq)
     bq->bleed.asked = 0;
     bq->scan.running = false;
     bq->scan.stored_ms = bq_now_ms(bq);
-    (void)bms_bq_go(bq, STAGE_SECURE, MODE_CHANGE_US);
+    (void)bms_bq_go(bq, STAGE_WAKE, 0);
     /* A chip that is not set up has its FETs blocked, or is not known to listen. */
     return bq->configured ? settle_down(bq) : BMS_OK;
 }

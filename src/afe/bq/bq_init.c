@@ -83,9 +83,9 @@ void bms_bq_plan(bms_bq_t *bq, uint32_t lateness_us)
     /* From one storing to the next: the readout, a whole loop of the chip, and the poll that sees its end. */
     const uint32_t cycle_ms =
         bq_loop_ms(bq) + ceil_us_to_ms(bus_us + (bus_us / bq->budget_us + 1U) * lateness_us + POLL_US);
-    const uint32_t setup_ms = ceil_us_to_ms(SETUP_WAITS * (MODE_CHANGE_US + lateness_us) +
-                                            2U * (COMMAND_US + 2U * transfer_us + 2U * lateness_us) *
-                                                bq_block_count(bq));
+    const uint32_t setup_ms =
+        ceil_us_to_ms(SETUP_WAITS * (MODE_CHANGE_US + lateness_us) +
+                      2U * (COMMAND_US + 2U * transfer_us + 2U * lateness_us) * bq_block_count(bq));
     const uint32_t temperature_ms = bq_temperature_lag_ms(bq) + cycle_ms + CLOCK_ROUNDING_MS;
 
     bq->timing = (bms_bq_timing_t){
@@ -95,6 +95,12 @@ void bms_bq_plan(bms_bq_t *bq, uint32_t lateness_us)
         .open_wire_ms = saturate_u16(OPEN_WIRE_PERIOD_S * 1000UL + (OPEN_WIRE_SCANS + 2U) * cycle_ms),
         .busy_us = bq->budget_us + 2U * (transfer_us + BMS_I2C_SLACK_US + COMMAND_US),
     };
+}
+
+/* The datasheet's ranges. */
+static bool is_pull_up(uint32_t ohm)
+{
+    return (ohm >= 14400U && ohm <= 21600U) || (ohm >= 140000UL && ohm <= 216000UL);
 }
 
 static const char *check_board(const bms_bq_config_t *config, const bms_snapshot_t *snapshot)
@@ -114,6 +120,9 @@ static const char *check_board(const bms_bq_config_t *config, const bms_snapshot
     if (config->thermistor_mask >> PINS != 0 ||
         (config->off_pin && (config->thermistor_mask & 1U << PIN_DFETOFF) != 0)) {
         return ROM_STRING("bq.thermistor_mask");
+    }
+    if (config->pull_up_ohm != 0 && !is_pull_up(config->pull_up_ohm)) {
+        return ROM_STRING("bq.pull_up_ohm");
     }
     if (config->shunt_uohm != 0 &&
         (config->shunt_uohm < LEAST_SHUNT_UOHM || config->shunt_uohm > MOST_SHUNT_UOHM)) {

@@ -80,7 +80,8 @@ static uint32_t drop_uv(uint32_t current_ma, uint32_t shunt_uohm)
 
 static uint32_t current_steps(uint32_t level_uv)
 {
-    return max_u32((level_uv + CURRENT_ERROR_UV + CURRENT_STEP_UV - 1U) / CURRENT_STEP_UV, LEAST_CURRENT_STEPS);
+    return max_u32((level_uv + CURRENT_ERROR_UV + CURRENT_STEP_UV - 1U) / CURRENT_STEP_UV,
+                   LEAST_CURRENT_STEPS);
 }
 
 static uint32_t scd_uv(uint8_t index)
@@ -89,17 +90,25 @@ static uint32_t scd_uv(uint8_t index)
 }
 
 /* OCD2 lies midway between OCD1 and the short circuit. */
-static const char *find_short_circuit(const bms_bq_config_t *config, uint32_t limit_uv, bms_bq_levels_t *levels)
+static const char *find_short_circuit(const bms_bq_config_t *config, uint32_t limit_uv,
+                                      bms_bq_levels_t *levels)
 {
     const bool given = config->short_circuit_ma != 0;
     const uint32_t level_uv = given ? drop_uv((uint32_t)config->short_circuit_ma, config->shunt_uohm)
                                     : USUAL_SHORT_CIRCUIT_PER_LIMIT * limit_uv;
 
-    if (given && (level_uv < LEAST_SHORT_CIRCUIT_PER_LIMIT * limit_uv || level_uv > scd_uv(SCD_LEVELS - 1U))) {
+    if (given && (level_uv < scd_uv(0) || level_uv > scd_uv(SCD_LEVELS - 1U))) {
         return ROM_STRING("bq.short_circuit_ma");
     }
     while (levels->scd < SCD_LEVELS - 1U && scd_uv(levels->scd) < level_uv) {
         levels->scd++;
+    }
+    /* A current that was stated must be cut off, so that one is rounded down. */
+    if (given && scd_uv(levels->scd) > level_uv) {
+        levels->scd--;
+    }
+    if (given && scd_uv(levels->scd) < LEAST_SHORT_CIRCUIT_PER_LIMIT * limit_uv) {
+        return ROM_STRING("bq.short_circuit_ma");
     }
     const uint32_t midway = (levels->ocd1 + scd_uv(levels->scd) / CURRENT_STEP_UV) / 2U;
     levels->ocd2 = (uint8_t)min_u32(max_u32(midway, levels->ocd1), MOST_OCD_STEPS);

@@ -18,14 +18,20 @@
 
 #define VOLTAGE_STEP_UV INT32_C(50600)
 #define VOLTAGE_ERROR_UV INT32_C(30000) /* The comparator's 25 mV, and the converter's 5 mV. */
-#define VOLTAGE_RECOVERY_STEPS 2 /* The least hysteresis that the chip has. */
+#define VOLTAGE_RECOVERY_STEPS 2        /* The least hysteresis that the chip has. */
 
 #define OPEN_WIRE_PERIOD_S 1U
 #define OPEN_WIRE_SCANS 4U
+/* Longer than from one test to the next. */
+#define LASTING_SCANS 100U
+
+#define SMALL_PULL_UP_OHM UINT32_C(18000)
+#define LARGE_PULL_UP_OHM UINT32_C(180000)
 
 /* A stage makes at most two transfers. Each is followed by the next, unless it says otherwise. */
 typedef enum {
     /* bq_setup.c */
+    STAGE_WAKE,
     STAGE_SECURE,
     STAGE_PROBE,
     STAGE_BLOCK_FETS,
@@ -85,6 +91,16 @@ static inline uint8_t bq_block_count(const bms_bq_t *bq)
     return bq->config->no_crc ? BLOCK_COMM_TYPE : BLOCK_COMM_TYPE + 1;
 }
 
+static inline bool bq_has_large_pull_up(const bms_bq_config_t *config)
+{
+    return config->pull_up_ohm > LARGE_PULL_UP_OHM / 2U;
+}
+
+static inline bool bq_top_wire_is_open(const bms_bq_wires_t *wires)
+{
+    return wires->topless_scans >= LASTING_SCANS;
+}
+
 /* Safety Status A. */
 static inline uint8_t bq_trips(const bms_bq_t *bq)
 {
@@ -138,6 +154,9 @@ uint8_t bms_bq_block(const bms_bq_t *bq, bq_code_t block, uint8_t *bytes);
 bms_status_t bms_bq_verify_block(bms_bq_t *bq, bool *holds);
 
 /* bq_readings.c */
+
+/* Whether an input that should be shorted was last read to have a cell, which nothing would protect. */
+bool bms_bq_has_stray_cell(const bms_bq_t *bq);
 
 /* Stores a scan that is fresh. */
 void bms_bq_store_readings(bms_bq_t *bq);

@@ -8,6 +8,7 @@
 /* Above its range the converter may give the same value with a minus sign. */
 #define OVER_RANGE_MV 6060
 #define WRAPPED_BELOW_MV (-5000)
+#define STRAY_CELL_MV 1000
 #define CURRENT_CONVERSION_MS 3U
 #define ZERO_C_IN_CENTIKELVIN INT32_C(27315)
 #define RECOVERY_MS 5000U /* The chip's 3 s, which it checks once a second. */
@@ -15,7 +16,7 @@
 
 /* A pin is converted against 5/3 of its divider's supply, and has this much in series with its thermistor. */
 #define SUPPLY_COUNTS 19661U
-#define PAD_OHM 500U
+#define PAD_OHM UINT32_C(526)
 
 static int16_t cell_mv(uint16_t word)
 {
@@ -23,8 +24,22 @@ static int16_t cell_mv(uint16_t word)
     return (int16_t)(mv < WRAPPED_BELOW_MV ? OVER_RANGE_MV : mv);
 }
 
+bool bms_bq_has_stray_cell(const bms_bq_t *bq)
+{
+    const uint16_t *word = bq->registers.voltages;
+    for (unsigned spare = bq->config->chip->inputs & ~(unsigned)bq->inputs; spare != 0; spare >>= 1, word++) {
+        if ((spare & 1U) != 0 && cell_mv(*word) > STRAY_CELL_MV) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static bms_status_t diagnosis(const bms_bq_t *bq)
 {
+    if (bms_bq_has_stray_cell(bq)) {
+        return BMS_ERR_CONFIG;
+    }
     if ((bq->registers.status & STATUS_PF) != 0) {
         return BMS_ERR_SELF_TEST;
     }
@@ -87,6 +102,9 @@ static void store_cells(bms_bq_t *bq, uint16_t age_ms)
     if (wires->open) {
         bms_snapshot_invalidate(bq->snapshot, BMS_CELL_UV, wires->cell, BMS_ERR_OPEN_WIRE);
         bms_snapshot_invalidate(bq->snapshot, BMS_CELL_UV, (uint16_t)(wires->cell + 1U), BMS_ERR_OPEN_WIRE);
+    }
+    if (bq_top_wire_is_open(wires)) {
+        bms_snapshot_invalidate(bq->snapshot, BMS_CELL_UV, (uint16_t)(count - 1U), BMS_ERR_OPEN_WIRE);
     }
 }
 
@@ -156,6 +174,20 @@ static bms_status_t temperature_status(const bms_bq_t *bq)
     return bq_now_ms(bq) - bq->scan.stored_ms > bq->timing.cell_ms ? BMS_ERR_STALE : BMS_OK;
 }
 
+/* The share that the thermistor would have below a pull-up of the nominal size, and without the pad. */
+static uint16_t share_of(const bms_bq_config_t *config, uint16_t word)
+{
+    const uint32_t nominal_ohm = bq_has_large_pull_up(config) ? LARGE_PULL_UP_OHM : SMALL_PULL_UP_OHM;
+    const uint32_t below = (uint32_t)clamp_i32((int16_t)word, 0, SUPPLY_COUNTS);
+    const uint32_t above = SUPPLY_COUNTS - below;
+    /* Resistances, each times `above`. */
+    const uint32_t with_pad = below * (config->pull_up_ohm != 0 ? config->pull_up_ohm : nominal_ohm);
+    const uint32_t pad = min_u32(above * PAD_OHM, with_pad);
+    const uint32_t thermistor = (with_pad - pad) / nominal_ohm;
+
+    return (uint16_t)(thermistor * BMS_BQ_SUPPLY / max_u32(thermistor + above, 1));
+}
+
 bms_status_t bms_bq_thermistor(const bms_bq_t *bq, uint8_t pin, uint16_t *share)
 {
     if (pin >= PINS || (bq->config->thermistor_mask & 1U << pin) == 0) {
@@ -163,12 +195,7 @@ bms_status_t bms_bq_thermistor(const bms_bq_t *bq, uint8_t pin, uint16_t *share)
     }
     const bms_status_t status = temperature_status(bq);
     if (status == BMS_OK) {
-        const int32_t counts = clamp_i32((int16_t)bq->scan.temperatures[1U + pin], 0, SUPPLY_COUNTS);
-        const uint32_t pull_up = SUPPLY_COUNTS - (uint32_t)counts;
-        const uint32_t pad =
-            pull_up * PAD_OHM / (bq->config->pull_up_180k ? UINT32_C(180000) : UINT32_C(18000));
-        const uint32_t thermistor = (uint32_t)counts > pad ? (uint32_t)counts - pad : 0;
-        *share = (uint16_t)(thermistor * BMS_BQ_SUPPLY / (thermistor + pull_up));
+        *share = share_of(bq->config, bq->scan.temperatures[1U + pin]);
     }
     return status;
 }

@@ -64,6 +64,13 @@ static bms_status_t poll(bms_bq_t *bq)
     return bms_bq_go(bq, STAGE_READ_FETS, 0);
 }
 
+/* The spare inputs are looked at only after a start or a sleep, to save time on the bus. */
+static bms_status_t read_cells(bms_bq_t *bq)
+{
+    const bool all = !bq->scan.warm || bms_bq_has_stray_cell(bq);
+    return fetch(bq, REG_CELLS, bq->registers.voltages, all ? bq->config->chip->inputs : bq->inputs);
+}
+
 /* It is read last, so it vouches for all that was read before. */
 static bms_status_t read_status(bms_bq_t *bq)
 {
@@ -126,7 +133,7 @@ bms_status_t bms_bq_run_scan(bms_bq_t *bq)
     case STAGE_POLL:
         return poll(bq);
     case STAGE_READ_CELLS:
-        return fetch(bq, REG_CELLS, registers->voltages, bq->inputs);
+        return read_cells(bq);
     case STAGE_READ_TEMPERATURES:
         return fetch(bq, REG_TEMPERATURES, registers->temperatures,
                      (uint16_t)((unsigned)bq->config->thermistor_mask << 1 | 1U));

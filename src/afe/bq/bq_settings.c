@@ -104,7 +104,7 @@ static uint8_t *put_currents(uint8_t *at, const bms_bq_t *bq)
 static uint8_t *put_inputs(uint8_t *at, const bms_bq_t *bq)
 {
     const bms_bq_config_t *config = bq->config;
-    const unsigned thermistor = PIN_THERMISTOR_RAW | (config->pull_up_180k ? PIN_PULL_UP_180K : 0U);
+    const unsigned thermistor = PIN_THERMISTOR_RAW | (bq_has_large_pull_up(config) ? PIN_PULL_UP_180K : 0U);
 
     for (uint8_t pin = 0; pin < PINS; pin++) {
         const unsigned otherwise = pin == PIN_DFETOFF && config->off_pin ? PIN_OPENS_BOTH_FETS : 0U;

@@ -1,4 +1,5 @@
-/* Finds the chip, and writes and verifies its settings. Meanwhile its FETs are off and it does not measure. */
+/* Finds the chip, and writes and verifies its settings. Meanwhile its FETs are off and it does not measure.
+ */
 #include "bq_private.h"
 
 #define MOST_SETBACKS 12U
@@ -32,7 +33,16 @@ static bms_status_t correct(bms_bq_t *bq, bq_code_t code, bq_stage_t check)
 static bms_status_t await_answer(bms_bq_t *bq, bq_code_t code)
 {
     const bms_status_t status = bms_bq_is_answered(&bq->link, code);
-    return status == BMS_ERR_NO_DATA ? go_back(bq, (bq_stage_t)(bq->stage - 1)) : bms_bq_advance(bq, status, 0);
+    return status == BMS_ERR_NO_DATA ? go_back(bq, (bq_stage_t)(bq->stage - 1))
+                                     : bms_bq_advance(bq, status, 0);
+}
+
+/* A pack must not start again on the readings from before a short sleep, since new ones take up to a second.
+ */
+static bms_status_t wake(bms_bq_t *bq)
+{
+    bms_bq_withdraw(bq, BMS_PENDING);
+    return bms_bq_advance(bq, BMS_OK, MODE_CHANGE_US);
 }
 
 /* A chip whose replies are lost may still hear, so this does not wait for the probe. */
@@ -189,6 +199,8 @@ static bms_status_t check_enabled(bms_bq_t *bq)
 bms_status_t bms_bq_run_setup(bms_bq_t *bq)
 {
     switch (bq->stage) {
+    case STAGE_WAKE:
+        return wake(bq);
     case STAGE_SECURE:
         return secure(bq);
     case STAGE_PROBE:

@@ -4,14 +4,15 @@
  * above does the opposite. A load, ripple and a cell that fails move the cells too, but not just two
  * neighbours, equally and apart.
  *
- * The top pin has no cell above it, so there an open wire looks like an empty cell, and trips as one.
+ * The top pin has no cell above it, so there an open wire looks like an empty cell, and first trips as one.
+ * Once that cell has read as nothing for a while the wire is named, so that no recovery charges it blindly.
+ * The chip draws nothing from the bottom pin.
  */
 #include "../../hal/arith.h"
 #include "bq_private.h"
 
 #define SPLIT_MV 150
-/* Longer than from one test to the next. */
-#define MENDED_SCANS 100U
+#define NOTHING_MV 500
 /* A cell that starts further from the mean than this may be on a wire that is already open. */
 #define MOST_USUAL_MV 600
 #define MOST_UNREST_MV 300
@@ -51,8 +52,8 @@ static void undo_swaps(int16_t *mv, uint8_t count)
     }
 }
 
-/* Replaces each voltage by how far it has moved against the others. */
-static void find_shifts(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
+/* Replaces each voltage by how far it has moved against the others. Returns how far their mean has moved. */
+static int16_t find_shifts(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
 {
     int32_t sum_mv = 0;
     bool is_calm = true;
@@ -60,7 +61,10 @@ static void find_shifts(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
     for (uint8_t i = 0; i < count; i++) {
         sum_mv += mv[i];
     }
-    const int32_t mean_mv = sum_mv / count;
+    const int32_t mean_mv = clamp_i32(sum_mv / count, 0, MOST_MV);
+    if (!wires->learned) {
+        wires->usual_mean_mv = (int16_t)mean_mv;
+    }
     for (uint8_t i = 0; i < count; i++) {
         const int32_t offset_mv = mv[i] - mean_mv;
         if (!wires->learned) {
@@ -75,6 +79,7 @@ static void find_shifts(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
     for (uint8_t i = 0; i < count; i++) {
         mv[i] = (int16_t)(mv[i] - median_mv);
     }
+    return (int16_t)(mean_mv - wires->usual_mean_mv);
 }
 
 /* The lesser of the shifts of a cell and the one above it, if they are opposite; otherwise 0. */
@@ -114,11 +119,12 @@ static bool is_split(const bms_bq_wires_t *wires, const int16_t *shifts, uint8_t
  * What is usual follows by 1 mV a scan, which is slower than a pin with 1 µF sinks. The unrest is how far two
  * cells have lately moved at once, as ripple does that beats slowly against the chip's loop.
  */
-static void learn(bms_bq_wires_t *wires, const int16_t *shifts, uint8_t count)
+static void learn(bms_bq_wires_t *wires, const int16_t *shifts, uint8_t count, int16_t swing_mv)
 {
     int16_t largest_mv = 0;
 
     wires->scans = 0;
+    wires->usual_mean_mv = (int16_t)(wires->usual_mean_mv + (swing_mv > 0) - (swing_mv < 0));
     wires->unrest_mv = (int16_t)(wires->unrest_mv - (wires->unrest_mv > 0));
     for (uint8_t i = 0; i < count; i++) {
         const int16_t size_mv = size_of(shifts[i]);
@@ -135,9 +141,18 @@ static void learn(bms_bq_wires_t *wires, const int16_t *shifts, uint8_t count)
 static void await_mending(bms_bq_wires_t *wires, const int16_t *shifts)
 {
     if (split_at(shifts, wires->cell) > SPLIT_MV / 2) {
-        wires->scans = MENDED_SCANS;
+        wires->scans = LASTING_SCANS;
     } else if (--wires->scans == 0) {
         wires->open = false;
+    }
+}
+
+static void watch_top(bms_bq_wires_t *wires, int16_t top_mv)
+{
+    if (top_mv >= NOTHING_MV) {
+        wires->topless_scans = 0;
+    } else if (!bq_top_wire_is_open(wires)) {
+        wires->topless_scans++;
     }
 }
 
@@ -150,7 +165,8 @@ void bms_bq_watch_wires(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
         return;
     }
     undo_swaps(mv, count);
-    find_shifts(wires, mv, count);
+    watch_top(wires, mv[count - 1U]);
+    const int16_t swing_mv = find_shifts(wires, mv, count);
     if (wires->open) {
         await_mending(wires, mv);
         return;
@@ -158,8 +174,10 @@ void bms_bq_watch_wires(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
     while (cell + 1U < count && (size_of(mv[cell]) < SPLIT_MV || !is_split(wires, mv, count, cell))) {
         cell++;
     }
-    if (cell + 1U == count) {
-        learn(wires, mv, count);
+    /* A load moves a worn cell further than the mean, and a new one less, by up to half of the mean's swing.
+     */
+    if (cell + 1U == count || split_at(mv, cell) < size_of(swing_mv) / 2 + SPLIT_MV / 2) {
+        learn(wires, mv, count, swing_mv);
         return;
     }
     if (split_at(mv, cell) < 2 * wires->unrest_mv) {
@@ -171,6 +189,6 @@ void bms_bq_watch_wires(bms_bq_wires_t *wires, int16_t *mv, uint8_t count)
     wires->cell = cell;
     if (wires->scans >= OPEN_WIRE_SCANS) {
         wires->open = true;
-        wires->scans = MENDED_SCANS;
+        wires->scans = LASTING_SCANS;
     }
 }

@@ -23,12 +23,12 @@ static bool describe(const void *driver, uint8_t device, bms_chip_t *chip)
     uint8_t pin = 0;
 
     chip->channels = bms_bq_channels(bq->config);
-    for (uint16_t below = bms_bq_spread((uint16_t)(1U << bq->wires.cell % INPUTS), (uint16_t)chip->channels);
-         below != 0; below >>= 1) {
+    const uint16_t split = bms_bq_spread((uint16_t)(1U << bq->wires.cell % INPUTS), (uint16_t)chip->channels);
+    for (uint32_t below = bq->wires.open ? split : chip->channels; below != 0; below >>= 1) {
         pin++;
     }
     chip->die_cdeg = bms_bq_die_cdeg(bq);
-    chip->open_pin = bq->wires.open ? pin : BMS_NOWHERE;
+    chip->open_pin = bq->wires.open || bq_top_wire_is_open(&bq->wires) ? pin : BMS_NOWHERE;
     chip->answers = bq->status == BMS_OK || bq->status >= BMS_ERR_OPEN_WIRE;
     return device == 0;
 }
@@ -90,6 +90,12 @@ static void declare(const bms_bq_t *bq, bms_pack_t *pack, uint32_t busy_us)
     }
 }
 
+/* The library's own table is for 22 kΩ in series, and would read some 6 °C too cold. */
+static bool suits_chip(const bms_ntc_t *ntc)
+{
+    return bms_ntc_is_set(ntc) && ntc->leg == BMS_NTC_LOWER_LEG && ntc->curve != &bms_ntc_103jt_22k_table;
+}
+
 static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, const char **refused)
 {
     bms_bq_t *bq = state;
@@ -100,9 +106,11 @@ static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, co
     if (status != BMS_OK) {
         return status;
     }
-    if (config->thermistor_mask != 0 &&
-        (!bms_ntc_is_set(config->ntc) || config->ntc->leg != BMS_NTC_LOWER_LEG)) {
+    if (config->thermistor_mask != 0 && !suits_chip(config->ntc)) {
         return REFUSE(refused, "bq.ntc");
+    }
+    if (config->off_pin && pack_config(pack)->protection.allow_recovery) {
+        return REFUSE(refused, "bq.off_pin");
     }
     bq->chips = (bms_chips_t){bq, describe, bleed, NULL};
     pack->chips = &bq->chips;

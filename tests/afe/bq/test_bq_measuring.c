@@ -59,9 +59,71 @@ TEST(a_large_thermistor_is_read_below_the_large_pull_up)
     rig_describe(BMS_SIM_BQ76942, 7);
     rig.world.ltc.ntc = (bms_sim_ntc_config_t){.r25_ohm = 100e3, .beta_k = 3950};
     rig.chip.ntc = &ntc;
-    rig.chip.pull_up_180k = true;
+    rig.chip.pull_up_ohm = 180000;
     rig_connect();
     check_readings(0.02);
+}
+
+TEST(a_pull_up_at_the_end_of_its_range_reads_right_once_it_is_stated)
+{
+    for (int sign = -1; sign <= 1; sign += 2) {
+        rig_describe(BMS_SIM_BQ76942, 4);
+        rig.world.bq.pull_up_error = 0.2 * sign;
+        rig.config.protection.temperature_cdeg.max = BMS_CDEG(80);
+        rig_connect();
+        bms_sim_force_sensor(rig.sim, 0, 60);
+        rig_run_ms(500);
+        assert_between(sign * (rig_reading(BMS_TEMPERATURE_CDEG, 0) - 60), 7, 8.2);
+
+        rig.chip.pull_up_ohm = (uint32_t)(18000 + 3600 * sign);
+        rig_connect();
+        check_readings(0.02);
+    }
+}
+
+TEST(a_cell_on_a_channel_that_is_said_to_be_spare_keeps_the_pack_open)
+{
+    for (unsigned i = 0; i < BMS_COUNT(RIG_CHIPS); i++) {
+        rig_describe(RIG_CHIPS[i], 8);
+        rig.chip.channel_mask &= (uint16_t) ~(1U << (2 + 2 * i));
+        rig.config.snapshot.cell_count = 7;
+        assert_int_equal(rig_start(NULL), BMS_OK);
+        assert_int_equal(bms_pack_request(&rig.pack, BMS_MODE_DRIVE), BMS_OK);
+        rig_run_ms(2500);
+        assert_int_equal(rig.pack.protection.first.cause, BMS_ERR_CONFIG);
+        assert_int_equal(bms_sim_pin_edges(rig.sim, RIG_SHUTDOWN_LINE), 0);
+        assert_int_equal(rig_fets(), NO_FET);
+    }
+}
+
+TEST(a_worn_cell_beside_a_new_one_is_no_open_wire_under_a_pulsed_load)
+{
+    static const double SAG_V[] = {0.6, 0.85, 0.35, 0.6, 0.6};
+    for (uint16_t count = 3; count <= 5; count++) {
+        rig_describe(BMS_SIM_BQ76942, count);
+        rig_connect();
+        for (unsigned turn = 0; turn < 6; turn++) {
+            for (uint16_t i = 0; i < count; i++) {
+                bms_sim_force_voltage(rig.sim, i, 3.7 - (turn % 2 != 0 ? SAG_V[i] : 0));
+            }
+            rig_run_ms(turn == 3 ? 20000 : 1000);
+        }
+        assert_int_equal(rig.pack.protection.tripped, 0);
+    }
+}
+
+TEST(no_recovery_goes_on_charging_a_top_cell_whose_wire_is_open)
+{
+    rig_describe(BMS_SIM_BQ76942, 4);
+    rig.config.protection.self_clearing = FAULT(CELL_UNDERVOLTAGE);
+    rig.config.protection.allow_recovery = true;
+    rig_connect();
+    rig_inject((bms_sim_fault_t){.kind = BMS_SIM_OPEN_WIRE, .channel = 10});
+    (void)rig_await_fets(NO_FET, 13000);
+    assert_int_equal(rig.pack.protection.latched & FAULT(OPEN_WIRE), FAULT(OPEN_WIRE));
+    bms_chip_t chip;
+    assert_true(rig.pack.chips->describe(rig.pack.chips->driver, 0, &chip));
+    assert_int_equal(chip.open_pin, 10);
 }
 
 static double float_setting(uint16_t address)
@@ -159,8 +221,9 @@ TEST(an_open_wire_is_named_between_cells_and_is_an_empty_cell_at_the_top)
         rig.world.ltc.filter_nf = i % 2 == 0 ? 100 : 220;
         rig_connect();
         rig_inject((bms_sim_fault_t){.kind = BMS_SIM_OPEN_WIRE, .channel = pin});
-        (void)rig_await_fets(NO_FET, pin == 10 ? 2500 : rig.bq.timing.open_wire_ms);
-        assert_int_equal(rig.pack.protection.first.kind, pin == 10 ? BMS_FAULT_CELL_UNDERVOLTAGE : BMS_FAULT_OPEN_WIRE);
+        (void)rig_await_fets(NO_FET, pin == 10 ? 3500 : rig.bq.timing.open_wire_ms);
+        assert_int_equal(rig.pack.protection.first.kind,
+                         pin == 10 ? BMS_FAULT_CELL_UNDERVOLTAGE : BMS_FAULT_OPEN_WIRE);
         assert_int_equal(rig.pack.protection.first.channel, pin);
         rig_run_ms(5000);
         assert_int_equal(bms_pack_reset(&rig.pack), BMS_ERR_STATE);
@@ -202,8 +265,8 @@ TEST(the_driver_works_alone_and_bleeding_stops_without_it)
     rig.config.part_count = 0;
     assert_refuses(rig_start(&refused), "parts");
     assert_int_equal(bms_snapshot_init(snapshot, &rig.config.snapshot, 0, NULL), BMS_OK);
-    assert_int_equal(
-        bms_bq_init(&rig.bq, &rig.chip, &rig.config.protection, &rig.hal, snapshot, 1000, NULL), BMS_OK);
+    assert_int_equal(bms_bq_init(&rig.bq, &rig.chip, &rig.config.protection, &rig.hal, snapshot, 1000, NULL),
+                     BMS_OK);
     assert_int_equal(bms_bq_thermistor(&rig.bq, BMS_SIM_BQ_TS1, &share), BMS_ERR_NO_DATA);
     bms_bq_set_fets(&rig.bq, false, true);
     bms_sim_run(rig.sim, step_alone, snapshot, 0, BMS_SIM_SECONDS(9));
@@ -222,10 +285,10 @@ TEST(the_driver_works_alone_and_bleeding_stops_without_it)
     assert_int_equal(bms_sim_bq_state(rig.sim).balancing, 0);
 }
 
-#define assert_refused_with(change, field)             \
-    do {                                               \
-        rig_describe(BMS_SIM_BQ76952, 13);             \
-        (change);                                      \
+#define assert_refused_with(change, field)          \
+    do {                                            \
+        rig_describe(BMS_SIM_BQ76952, 13);          \
+        (change);                                   \
         assert_refuses(rig_start(&refused), field); \
     } while (0)
 
@@ -239,6 +302,9 @@ TEST(init_names_what_it_refuses)
     assert_refused_with(rig.chip.thermistor_mask = 0x208, "bq.thermistor_mask");
     assert_refused_with(rig.chip.thermistor_mask = 0x38, "snapshot.temperature_count");
     assert_refused_with(rig.chip.ntc = NULL, "bq.ntc");
+    assert_refused_with(rig.chip.ntc = &bms_ntc_103jt_22k, "bq.ntc");
+    assert_refused_with(rig.chip.pull_up_ohm = 22000, "bq.pull_up_ohm");
+    assert_refused_with(rig.chip.off_pin = rig.config.protection.allow_recovery = true, "bq.off_pin");
     assert_refused_with(rig.chip.shunt_uohm = 1, "bq.shunt_uohm");
     assert_refused_with(rig.chip.shunt_uohm = 6000, "bq.shunt_uohm");
     assert_refused_with(rig.chip.shunt_uohm = 0, "protection.current_ma");
@@ -259,6 +325,10 @@ int main(void)
         cmocka_unit_test(each_chip_is_read_with_and_without_crc),
         cmocka_unit_test(either_reading_of_each_doubtful_fact_works),
         cmocka_unit_test(a_large_thermistor_is_read_below_the_large_pull_up),
+        cmocka_unit_test(a_pull_up_at_the_end_of_its_range_reads_right_once_it_is_stated),
+        cmocka_unit_test(a_cell_on_a_channel_that_is_said_to_be_spare_keeps_the_pack_open),
+        cmocka_unit_test(a_worn_cell_beside_a_new_one_is_no_open_wire_under_a_pulsed_load),
+        cmocka_unit_test(no_recovery_goes_on_charging_a_top_cell_whose_wire_is_open),
         cmocka_unit_test(current_and_charge_are_right_for_any_shunt),
         cmocka_unit_test(a_reset_is_noticed_and_the_settings_and_the_count_of_charge_outlast_it),
         cmocka_unit_test(a_setting_that_another_master_has_changed_is_put_back),

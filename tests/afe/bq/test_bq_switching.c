@@ -71,6 +71,21 @@ TEST(a_lost_command_is_repeated_and_fets_that_stay_off_are_an_output_fault)
     assert_int_equal(rig.pack.protection.tripped, FAULT(OUTPUT));
 }
 
+TEST(a_chip_that_answers_but_ignores_commands_is_noticed_before_it_has_to_open)
+{
+    for (uint32_t after_ms = 0; after_ms < 450; after_ms += 75) {
+        rig_describe(BMS_SIM_BQ76952, 13);
+        rig.chip.off_pin = true;
+        rig.config.shutdown_pin = BMS_PIN_INVERTED(RIG_SHUTDOWN_LINE);
+        rig.world.bq.dfetoff_pin = BMS_PIN(RIG_SHUTDOWN_LINE);
+        rig_connect();
+        rig_run_ms(1000 + after_ms);
+        rig_inject((bms_sim_fault_t){.kind = BMS_SIM_MISSED_COMMAND, .value = 100000});
+        (void)rig_await_fets(NO_FET, 3000);
+        assert_int_equal(rig.pack.protection.first.kind, BMS_FAULT_COMMUNICATION);
+    }
+}
+
 TEST(the_off_pin_opens_them_in_time_without_the_bus)
 {
     rig_describe(BMS_SIM_BQ76952, 13);
@@ -281,6 +296,16 @@ TEST(a_short_circuit_is_cut_at_once_and_latches_though_the_chip_recovers)
     (void)rig_await_fets(BOTH_FETS, 350);
 }
 
+TEST(a_stated_short_circuit_current_is_cut_though_it_lies_between_two_levels)
+{
+    rig_describe(BMS_SIM_BQ76952, 13);
+    rig.chip.short_circuit_ma = BMS_MA(105);
+    rig_connect();
+    bms_sim_power_set_load(rig.power, -105);
+    bms_sim_advance(rig.sim, 400);
+    assert_int_equal(rig_fets(), NO_FET);
+}
+
 TEST(limits_that_are_changed_in_the_field_reach_the_chip)
 {
     static const bms_setting_t list[] = {
@@ -342,6 +367,19 @@ TEST(a_sleeping_pack_lets_the_chip_sleep_and_still_finds_a_fault)
     rig_assert_no_violation();
 }
 
+TEST(short_pauses_do_not_add_up_to_a_lost_reading)
+{
+    connect_usual_pack();
+    for (uint32_t i = 0; i < 8; i++) {
+        bms_pack_pause(&rig.pack, true);
+        rig_run_ms(1 + 4 * i);
+        bms_pack_pause(&rig.pack, false);
+        rig_run_ms(500);
+    }
+    assert_int_equal(rig.pack.protection.tripped, 0);
+    (void)rig_await_fets(BOTH_FETS, rig.bq.timing.startup_ms + 300U);
+}
+
 TEST(balancing_bleeds_the_high_cell_and_a_pause_stops_it)
 {
     static uint8_t memory[BMS_BALANCING_BYTES(13)];
@@ -368,6 +406,7 @@ int main(void)
         cmocka_unit_test(whatever_releases_the_pins_opens_the_fets_before_it_returns),
         cmocka_unit_test(the_chip_opens_the_fets_when_the_mcu_or_the_bus_is_dead_and_they_stay_open),
         cmocka_unit_test(a_lost_command_is_repeated_and_fets_that_stay_off_are_an_output_fault),
+        cmocka_unit_test(a_chip_that_answers_but_ignores_commands_is_noticed_before_it_has_to_open),
         cmocka_unit_test(the_off_pin_opens_them_in_time_without_the_bus),
         cmocka_unit_test(the_fets_serve_as_the_shutdown_pin_or_one_relay_and_stay_off_if_unnamed),
         cmocka_unit_test(only_the_output_stage_can_close_a_fet),
@@ -378,8 +417,10 @@ int main(void)
         cmocka_unit_test(the_comparators_trip_when_the_converter_is_stuck),
         cmocka_unit_test(a_guard_does_not_withdraw_an_overcurrent_that_the_chip_holds),
         cmocka_unit_test(a_short_circuit_is_cut_at_once_and_latches_though_the_chip_recovers),
+        cmocka_unit_test(a_stated_short_circuit_current_is_cut_though_it_lies_between_two_levels),
         cmocka_unit_test(limits_that_are_changed_in_the_field_reach_the_chip),
         cmocka_unit_test(a_sleeping_pack_lets_the_chip_sleep_and_still_finds_a_fault),
+        cmocka_unit_test(short_pauses_do_not_add_up_to_a_lost_reading),
         cmocka_unit_test(balancing_bleeds_the_high_cell_and_a_pause_stops_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -2,6 +2,7 @@
 #include "run.h"
 
 #define FAR_OUT_V 0.25
+#define READING_LAG_MS 100U
 #define FETS_OPEN_US (15 * MS)       /* From the shutdown pin, even as `init` begins. */
 #define CHIP_WATCHDOG_US (3100 * MS) /* If the bus cannot tell them. */
 
@@ -90,7 +91,7 @@ bool chip_has_tripped(const run_t *run, unsigned kind)
     return kind < BMS_LIMITS && (bms_sim_bq_state(run->sim).safety_status[0] & BITS[kind]) != 0;
 }
 
-bool looks_like_open_wire(const run_t *run)
+static bool has_split_cells(const run_t *run)
 {
     for (uint16_t i = 1; has_part(run, &bms_bq_part) && i < bms_sim_cell_count(run->sim); i++) {
         const double lower_v = bms_sim_cell(run->sim, (uint16_t)(i - 1)).voltage_v - HEALTHY_V;
@@ -102,6 +103,11 @@ bool looks_like_open_wire(const run_t *run)
     return false;
 }
 
+bool looks_like_open_wire(const run_t *run)
+{
+    return has_split_cells(run) || bms_sim_now_us(run->sim) < run->judge.split_until_us;
+}
+
 void judge_fets(run_t *run)
 {
     judge_t *judge = &run->judge;
@@ -111,6 +117,9 @@ void judge_fets(run_t *run)
 
     if (!has_part(run, &bms_bq_part)) {
         return;
+    }
+    if (has_split_cells(run)) {
+        judge->split_until_us = now_us + 1000ULL * READING_LAG_MS;
     }
     if (bms_sim_bq_state(run->sim).irreversible != 0) {
         judge_fail(run, "an irreversible command arrived", "");

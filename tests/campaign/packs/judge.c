@@ -18,6 +18,10 @@
  * 9. A BQ769x2 holds a trip for some seconds after its cause has gone, and the pack reports it meanwhile.
  * 10. To that chip, two neighbours that jump apart by as much as each other are an open wire. The pack
  *     then has no readings of them by which to name another fault.
+ * 11. Its FETs open up to 15 ms after the shutdown pin. If the bus or the MCU is dead they take its
+ *     watchdog's 3 s, and may meanwhile trip as welded. No `off_pin` is drawn.
+ * 12. Its FETs close up to 300 ms after they are told to, so an inverter's limits are held only to the
+ *     shutdown pin there.
  *
  * Two things that no firmware can know are never drawn: a charge that was not requested in a pack without a
  * current sensor, and an own part that measures more cells or sensors than the snapshot has.

@@ -72,6 +72,7 @@ typedef struct {
     uint64_t ready_us;          /* When the pack has certainly finished starting. */
     uint64_t writes_failed_us;  /* When the latest failure to write pins began. */
     uint64_t fets_due_us;       /* When a chip's FETs must be off, unless the shutdown circuit closes. */
+    uint64_t split_until_us;    /* Until when a BQ769x2 may take two cells for an open wire. */
     double heat_a2s[2];         /* For the guard's sustained level: at least, and at most. */
     bms_fault_set_t ever_tripped;
     uint64_t watchdog_resets;

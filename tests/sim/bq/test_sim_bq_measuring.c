@@ -105,7 +105,7 @@ TEST(thermistors_read_by_the_settings_of_their_pins)
     bms_sim_force_die(sim, 0, 50);
     wait_ms(500);
     assert_near(pin_c(TS1), 45, 0.06);
-    assert_near(get_word(TS1 + 2), 1800 * 5.347 / 23.347, 1);
+    assert_near(get_word(TS1 + 2), 1800 * 5.373 / 23.373, 1);
     assert_true(pin_c(TS1 + 4) > 100); /* The wrong pull-up. */
     assert_near(pin_c(0x7A), 45, 0.06);
     assert_near(pin_c(0x68), 50, 0.06);
@@ -121,7 +121,7 @@ TEST(raw_counts_include_the_pad_unless_that_is_doubted)
     for (int doubted = 0; doubted < 2; doubted++) {
         boot(CONFIG(BQ76952(WITH_TS1), .bq = {.doubts = {.no_pad_resistance = doubted}}));
         CONFIGURE({0x92FD, 2, 0x3B3B});
-        assert_near(get_word(TS1), 19661 * (doubted ? 10 / 28.0 : 10.5 / 28.5), 1);
+        assert_near(get_word(TS1), 19661 * (doubted ? 10 / 28.0 : 10.526 / 28.526), 1);
         assert_int_equal(get_word(TS1 + 2), 19661);
     }
 }

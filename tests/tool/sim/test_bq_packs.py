@@ -48,6 +48,19 @@ class BqPacks(testing.TestCase):
                 self.assertEqual(first["kind"], kind)
                 self.assertTrue(3 < first["opened_at_s"] <= 3 + within_s, first)
 
+    def test_check_warns_of_what_weakens_the_protection(self):
+        self.assertEqual(self.bmstool_json("check", "--pack", "ebike-13s")["warnings"], [])
+        for given, words in (({"monitor.off_pin": "no"}, "stay on for up to 3 s"),
+                             ({"monitor.off_pin": "no", "monitor.watchdog_s": 60}, "stay on for up to 61 s"),
+                             ({"monitor.no_crc": "yes"}, "two flipped bits"),
+                             ({"monitor.filter_nF": 1000}, "found later")):
+            with self.subTest(given):
+                warnings = self.bmstool_json("check", "--pack", "ebike-13s", *self.words(given))["warnings"]
+                self.assertEqual([words in warning for warning in warnings], [True])
+        pack = self.write("pack.ini", "[pack]\nsystem = controller\n[limits]\ncell_min_V = 2.5\ncell_max_V = 4.2\n"
+                                      "[monitor]\nchip = bq76942\ndevices = 1\n[board]\nshutdown_pin = fets\n")
+        self.assertIn("short circuit", " ".join(self.bmstool_json("check", "--pack", pack)["warnings"]))
+
     def test_a_mistake_is_blamed_on_its_key(self):
         for pack, given, words in (
                 ("ebike-13s", {"monitor.unused_channels": "14 15 16"}, "must have cells"),
@@ -57,6 +70,8 @@ class BqPacks(testing.TestCase):
                 ("ebike-13s", {"current.range_A": 40}, "another sensor"),
                 ("ebike-13s", {"monitor.short_circuit_A": 40}, "twice the discharge limit"),
                 ("ebike-13s", {"thermistors.series_ohm": 10000}, "own pull-ups"),
+                ("ebike-13s", {"monitor.pull_up_ohm": 180000}, "too far from"),
+                ("ebike-13s", {"monitor.pull_up_ohm": 22000}, "monitor.pull_up_ohm"),
                 ("ebike-13s", {"board.shutdown_pin": 1}, "monitor.off_pin"),
                 ("ebike-13s", {"board.fault_pin": "fets"}, "cannot be pack.fault_pin"),
                 ("bench-16s", {"relay.main_pin": "fets"}, "this pack lacks"),

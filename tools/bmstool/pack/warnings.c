@@ -16,6 +16,10 @@
 #define LFP_HEADROOM_V 0.35
 #define HIGHEST_FULL_LFP_V 3.7
 
+/* The default of a BQ chip's watchdog, and the filter for which its driver times an open wire. */
+#define BQ_WATCHDOG_S 2
+#define BQ_FILTER_NF 220
+
 /* A pack file that is being looked over. */
 typedef struct {
     settings_t *settings;
@@ -77,7 +81,6 @@ static void review_temperatures(const review_t *review)
     }
 }
 
-/* Such a chip's search for an open wire does not depend on a stated capacitance. */
 static bool has_bq_chip(const review_t *review)
 {
     const char *chip = settings_text(review->settings, "monitor", "chip", "");
@@ -89,13 +92,55 @@ static bool has_bq_chip(const review_t *review)
     return false;
 }
 
+static bool uses_fets(const review_t *review)
+{
+    static const char *const SWITCHES[][2] = {{"board", "shutdown_pin"},       {"relay", "main_pin"},
+                                              {"relay", "charge_pin"},         {"relay", "discharge_pin"},
+                                              {"contactors", "positive_pin"},  {"contactors", "negative_pin"},
+                                              {"contactors", "precharge_pin"}, {"supply", "enable_pin"}};
+
+    for (size_t i = 0; i < COUNT(SWITCHES); i++) {
+        const char *pin = settings_text(review->settings, SWITCHES[i][0], SWITCHES[i][1], "");
+        for (const named_pin_t *fet = FET_PINS; fet->word != NULL; fet++) {
+            if (text_same_name(pin, fet->word)) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+static void review_bq(const review_t *review)
+{
+    if (uses_fets(review) && !settings_flag(review->settings, "monitor", "off_pin", false)) {
+        const double watchdog_s = number(review, "monitor", "watchdog_s");
+        warn(review, "monitor", "off_pin",
+             "is not set, so if the I2C bus fails the FETs stay on for up to %g s, whatever the deadlines",
+             (isnan(watchdog_s) ? BQ_WATCHDOG_S : watchdog_s) + 1);
+    }
+    if (uses_fets(review) && !settings_has(review->settings, "monitor", "shunt_ohm")) {
+        warn(review, "monitor", "shunt_ohm",
+             "is not stated, so the chip neither cuts off a short circuit nor spares its FETs' body diodes");
+    }
+    if (settings_flag(review->settings, "monitor", "no_crc", false)) {
+        warn(review, "monitor", "no_crc",
+             "leaves commands unprotected: two flipped bits could seal the chip or blow its fuse");
+    }
+    if (number(review, "monitor", "filter_nF") > BQ_FILTER_NF) {
+        warn(review, "monitor", "filter_nF", "is above %d, so an open wire is found later than is reported",
+             BQ_FILTER_NF);
+    }
+}
+
 static void review_chips(const review_t *review)
 {
     const char *select_pin = settings_text(review->settings, "board", "select_pin", "none");
-    if (!settings_flag(review->settings, "monitor", "diagnostics", true)) {
+    if (has_bq_chip(review)) {
+        review_bq(review);
+    } else if (!settings_flag(review->settings, "monitor", "diagnostics", true)) {
         warn(review, "monitor", "diagnostics",
              "is off, so an open sense wire or a broken chip can pass for a healthy cell");
-    } else if (!settings_has(review->settings, "monitor", "filter_nF") && !has_bq_chip(review)) {
+    } else if (!settings_has(review->settings, "monitor", "filter_nF")) {
         warn(review, "monitor", "filter_nF",
              "is not stated, so 10 nF is assumed; with larger capacitors an open wire is found late");
     }

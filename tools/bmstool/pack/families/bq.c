@@ -1,4 +1,5 @@
 /* The BQ769x2 chips in a pack file. */
+#include <math.h>
 #include <string.h>
 
 #include "pack/sections/sections.h"
@@ -7,6 +8,7 @@
 #define THERMISTORS "thermistors"
 #define USUAL_PULL_UP_OHM 18e3F
 #define LARGE_PULL_UP_OHM 180e3F
+#define MOST_PULL_UP_ERROR 0.25
 
 static const form_t TIMES_MILLION = {.times = 1e6};
 
@@ -15,7 +17,10 @@ static const pack_key_t KEYS[] = {
         .rule = "is too large for the limits of the current, or another sensor measures that already"),
     KEY("short_circuit_A", bq.short_circuit_ma, A_TO_MA, 0.1, 10000, "A BQ chip cuts this off within 0.2 ms.",
         .usual = "5 times the limit",
-        .rule = "needs shunt_ohm, and must be at least twice the discharge limit and at most 0.5 V on the shunt"),
+        .rule = "needs shunt_ohm, and must be at most 0.5 V on it, and at least twice the discharge limit "
+                "once it is rounded down to a level of the chip (10 mV, then steps of 20 to 50 mV)"),
+    KEY("pull_up_ohm", bq.pull_up_ohm, WHOLE, 14400, 216000, "The thermistors' pull-up in this very BQ chip.",
+        .usual = "thermistors.series_ohm", .rule = "must be from 14400 to 21600, or from 140000 to 216000"),
     KEY("i2c_kHz", bq.i2c_khz, WHOLE, 50, 400, "The rate that a BQ chip's bus achieves.", .usual = "400"),
     KEY("i2c_address", bq.address, HEX, 1, 0x7F, "Of a BQ chip.", .usual = "0x08"),
     PLAIN_KEY("no_crc", bq.no_crc, FLAG, "Do not switch CRC on in a BQ chip that starts without."),
@@ -72,7 +77,14 @@ static void build_thermistors(description_t *d)
     if (d->bq.off_pin && (d->bq.thermistor_mask & 1U << BMS_SIM_BQ_DFETOFF) != 0) {
         REJECT(d, THERMISTORS, "gpios", "cannot include 2, which monitor.off_pin takes");
     }
-    SET_AS(d, bq.pull_up_180k, FLAG, series_ohm == LARGE_PULL_UP_OHM);
+    if (d->bq.pull_up_ohm == 0) {
+        SET(d, bq.pull_up_ohm, (uint32_t)series_ohm);
+    }
+    const double error = d->bq.pull_up_ohm / (double)series_ohm - 1;
+    if (fabs(error) > MOST_PULL_UP_ERROR) {
+        REJECT(d, MONITOR, "pull_up_ohm", "is too far from thermistors.series_ohm to be that pull-up");
+    }
+    SET(d, rig.world.bq.pull_up_error, error);
 }
 
 static void build(description_t *d)
@@ -113,7 +125,8 @@ static void simulate_chip(description_t *d)
     SET(d, rig.world.bq.current_offset_a, d->plan.current_offset_a);
     SET(d, rig.world.bq.current_noise_a, d->plan.current_noise_a);
     SET_AS(d, rig.world.bq.dfetoff_pin, PIN, d->bq.off_pin ? BMS_PIN((uint8_t)d->pack.shutdown_pin) : 0);
-    if (fet_pin(d->contactors.positive.pin) != NULL || fet_pin(d->contactors.negative.pin) != NULL || fet_pin(d->contactors.precharge.pin) != NULL) {
+    if (fet_pin(d->contactors.positive.pin) != NULL || fet_pin(d->contactors.negative.pin) != NULL ||
+        fet_pin(d->contactors.precharge.pin) != NULL) {
         d->unsimulated = "a DC link behind the chip's FETs";
     }
 }
