@@ -20,11 +20,6 @@ static inline uint32_t get_le32(const uint8_t *bytes)
     return get_le16(bytes) | (uint32_t)get_le16(bytes + 2) << 16;
 }
 
-static inline uint32_t get_be32(const uint8_t *bytes)
-{
-    return (uint32_t)get_be16(bytes) << 16 | get_be16(bytes + 2);
-}
-
 static inline void put_le16(uint8_t *bytes, uint16_t value)
 {
     bytes[0] = (uint8_t)value;

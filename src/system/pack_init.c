@@ -184,7 +184,7 @@ static bms_status_t start(bms_pack_t *pack, bms_claims_t *claims, const char **r
     if (status == BMS_OK) {
         status = start_protection(pack, refused);
     }
-    /* The setting has no effect. With further outputs, it was accepted by release 1.0 and still is. */
+    /* Nothing could heed the setting. A part with an output of its own might, so that pack is let pass. */
     if (status == BMS_OK && pack_config(pack)->protection.charging_above_ma != 0 &&
         is_blind_to_charging(pack) && pack->plan.output_count == 1) {
         return REFUSE(refused, "protection.charging_above_ma");

@@ -5,9 +5,8 @@
 #include "can_messages.h"
 
 #define FRAME_BYTES 8U
-#define MARGIN_DIVISOR                                                                  \
-    50 /* 2 %, as the estimator leaves: a controller that obeys must not trip the pack. \
-        */
+/* 2 %, as the estimator leaves: a controller that obeys must not trip the pack. */
+#define MARGIN_DIVISOR 50
 
 typedef struct {
     int64_t lowest;

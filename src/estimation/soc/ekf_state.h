@@ -74,9 +74,6 @@ void bms_ekf_choose_source(bms_ekf_t *ekf);
 /* Starts the tracker's SOC and bias from the fast filter's. */
 void bms_ekf_hand_over(bms_ekf_t *ekf);
 
-/* The other way. The fast filter then corrects neither, and only follows the voltage. */
-void bms_ekf_follow_tracker(bms_ekf_t *ekf);
-
 /* A BMS wakes before its load does, so a small first reading says how large the offset may be. */
 void bms_ekf_take_first_reading(bms_ekf_t *ekf, float current_a);
 

@@ -65,7 +65,8 @@ void bms_ekf_take_first_reading(bms_ekf_t *ekf, float current_a)
     }
 }
 
-void bms_ekf_follow_tracker(bms_ekf_t *ekf)
+/* The other way round. The fast filter then corrects neither, and only follows the voltage. */
+static void follow_tracker(bms_ekf_t *ekf)
 {
     const bms_tracker_t *tracker = &ekf->tracker;
     float *p = ekf->covariance;
@@ -94,7 +95,7 @@ void bms_ekf_choose_source(bms_ekf_t *ekf)
         bms_ekf_hand_over(ekf); /* what the fast filter learnt while the model held is the better */
     }
     if (ekf->counts || counted) {
-        bms_ekf_follow_tracker(ekf);
+        follow_tracker(ekf);
     }
 }
 
