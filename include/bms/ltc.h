@@ -344,6 +344,7 @@ struct bms_ltc {
         uint8_t sum_mode;   /* Of the next sum check, but for ADCOPT. */
         uint8_t rest_ms;    /* The random part of the rest that ends this cycle. */
         bool opens_step;    /* No frame may come before the next in its step. */
+        bool second_look;   /* The running sum check is in the fast mode, since a device is doubted. */
     } ripple;
     /** @private The most that protection can take of a reading's age and a step's blocking. */
     struct {

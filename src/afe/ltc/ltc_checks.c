@@ -87,7 +87,7 @@ procedure_t bms_ltc_procedure(const bms_ltc_t *ltc)
 void bms_ltc_convert_for_check(bms_ltc_t *ltc, uint16_t command, unsigned inputs)
 {
     const bms_ltc_mode_t mode =
-        spreads(ltc) && command == BMS_LTC_ADCVSC ? with_adc_option(ltc, ltc->ripple.sum_mode) : check_mode(ltc);
+        LTC_RANDOM_INSTANTS && command == BMS_LTC_ADCVSC ? bms_ltc_choose_sum_mode(ltc) : check_mode(ltc);
     if (command == BMS_LTC_ADCVSC && config_of(ltc)->chip->first_generation) {
         command = ltc->cycle.repeats > 1 ? BMS_LTC_ADSTAT | STACK_ITEM : BMS_LTC_ADCV;
     }
@@ -269,7 +269,7 @@ void bms_ltc_read_check(bms_ltc_t *ltc, unsigned groups)
     const bms_ltc_config_t *config = config_of(ltc);
     for (bms_ltc_device_t *device = config->devices; device != config->devices + config->device_count;
          device++) {
-        device->flags &= FLAG_PULLED;
+        device->flags &= FLAG_PULLED | FLAG_DOUBTED;
         device->work = 0;
         device->seen.movement = 0;
         if (LTC_FINDS_NUDGES) {

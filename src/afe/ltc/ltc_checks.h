@@ -10,6 +10,7 @@
 #define FLAG_PULLED 0x04U     /* `pulled` holds the whole of the previous open-wire test. */
 #define FLAG_THSD 0x08U       /* The running check has read THSD as set. */
 #define FLAG_CLIPPED 0x10U    /* A channel of this sum is off the scale, as beside an open pin. */
+#define FLAG_DOUBTED 0x20U    /* Its latest sum was off, and needs a second look; see ltc_sum.c. */
 
 #define SLOWEST_RIPPLE_US 10000U /* Its period. */
 
@@ -75,7 +76,8 @@ void bms_ltc_convert_for_check(bms_ltc_t *ltc, uint16_t command, unsigned inputs
 void bms_ltc_read_check(bms_ltc_t *ltc, unsigned groups);
 verdict_t bms_ltc_end_check(bms_ltc_t *ltc, bms_ltc_device_t *device);
 
-/* See ltc_sum.c. */
+/* See ltc_sum.c. The first comes before the conversion. */
+bms_ltc_mode_t bms_ltc_choose_sum_mode(bms_ltc_t *ltc);
 bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack_code);
 
 /* See ltc_nudges.c. Gives an open pin, or BMS_NOWHERE. */

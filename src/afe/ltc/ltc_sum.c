@@ -15,8 +15,6 @@
  * its period. So it makes a run this long less than once in 10^8 times.
  */
 #define PROVING_RUN 48
-/* Nor does it hide from this many sums in a row. */
-#define QUIET_RUN 4
 #define SLOTS_BEFORE_STACK 3U
 
 /* How much lower than the cells the stack may be for bus bars on masked channels between them. */
@@ -56,6 +54,39 @@ static bool must_show_ripple(const bms_ltc_t *ltc, const bms_ltc_device_t *devic
     return bms_count_bits(slots >> SLOTS_BEFORE_STACK) >= 2;
 }
 
+/* An error of any other device gets a second look, in a mode whose instants differ from the scan's. */
+bms_ltc_mode_t bms_ltc_choose_sum_mode(bms_ltc_t *ltc)
+{
+    const bms_ltc_config_t *config = config_of(ltc);
+    bool doubted = false;
+
+    for (unsigned i = 0; !is_dry(ltc) && i < config->device_count; i++) {
+        doubted |= (config->devices[i].flags & FLAG_DOUBTED) != 0 && config->devices[i].fault == BMS_OK;
+    }
+    ltc->ripple.second_look = doubted;
+    if (doubted) {
+        return with_adc_option(ltc, BMS_LTC_27KHZ);
+    }
+    return spreads(ltc) ? with_adc_option(ltc, ltc->ripple.sum_mode) : check_mode(ltc);
+}
+
+/* `off` says that the error is more than the cells' movement explains. */
+static bool is_believed(const bms_ltc_t *ltc, bms_ltc_device_t *device, bool off)
+{
+    const bool doubted = (device->flags & FLAG_DOUBTED) != 0 && ltc->ripple.second_look;
+
+    device->flags &= (uint8_t)~FLAG_DOUBTED;
+    /* The fast mode is so noisy that one conversion can only bear out another. */
+    if (ltc->ripple.second_look || (spreads(ltc) && ltc->ripple.sum_mode == BMS_LTC_27KHZ)) {
+        off = off && (doubted || (device->suspected & CHECK(SUM)) != 0);
+    }
+    if (!off || must_show_ripple(ltc, device)) {
+        return off;
+    }
+    device->flags |= FLAG_DOUBTED;
+    return doubted;
+}
+
 bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack_code)
 {
     const bms_ltc_config_t *config = config_of(ltc);
@@ -67,20 +98,11 @@ bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack
                                   or_default(config->sum_tolerance_mv, DEFAULT_TOLERANCE_MV) +
                                   (high ? 0 : bar_drop_mv(ltc, device));
 
-    if (spreads(ltc)) {
-        if (prolongs_a_proof(ltc, device, error_mv <= tolerance_mv ? 0 : high ? 1 : -1)) {
-            return false;
-        }
-        /* The fast mode is too noisy for one conversion to prove anything. */
-        if (ltc->ripple.sum_mode == BMS_LTC_27KHZ) {
-            return true;
-        }
-        if (!must_show_ripple(ltc, device) &&
-            (ltc->ripple.seen != 0 || (device->sum_run > -QUIET_RUN && device->sum_run < QUIET_RUN))) {
-            return true;
-        }
+    if (spreads(ltc) && prolongs_a_proof(ltc, device, error_mv <= tolerance_mv ? 0 : high ? 1 : -1)) {
+        return false;
     }
     /* Where the stack has a conversion of its own, the cells' movement says nothing about its ripple. */
-    return config->chip->first_generation ||
-           error_mv <= tolerance_mv + device->seen.movement / CODES_PER_MV * ERROR_PER_MOVEMENT;
+    const bool off = !config->chip->first_generation &&
+                     error_mv > tolerance_mv + device->seen.movement / CODES_PER_MV * ERROR_PER_MOVEMENT;
+    return !(LTC_RANDOM_INSTANTS ? is_believed(ltc, device, off) : off);
 }
