@@ -13,7 +13,8 @@
  *
  * A task of 10 ms, or a multiple of that, would meet ripple of 100 Hz in the same phase each time. So there
  * the part takes a default burst with a current as two halves 5 ms apart, and waits at the end of the pack's
- * step for what is left of that time. Until it finds ripple it does so for one burst in four. This needs the
+ * step for what is left of that time. From a 10 ms task the next step adds a third group of samples, against
+ * 120 Hz. Until it finds ripple it does so for one burst in four. This needs the
  * HAL's `delay_us`, and is left out on an AVR.
  *
  * A reading is #BMS_ERR_RANGE if any of its samples was saturated or its sensor's supply is off by over a
@@ -158,12 +159,13 @@ typedef struct {
     uint8_t weights;                   /**< @private The sum of those of the samples in hand. */
     uint32_t earlier_us;               /**< @private The last step that took samples. */
     bms_idle_t load;                   /**< @private */
-    uint32_t paired_us;   /**< @private When the first half of a pair was taken. */
-    uint32_t called_us;   /**< @private For the part: its previous step. */
-    uint8_t rippling;     /**< @private Bursts for which ripple is still taken to be there. */
-    uint8_t barred_steps; /**< @private For the part: steps that may not wait. */
-    bool halfway;         /**< @private A pair lacks its second half. */
-    bool waited;          /**< @private For the part: the previous step took a pair. */
+    uint32_t paired_us;                /**< @private When the first half of a pair was taken. */
+    uint32_t called_us;                /**< @private For the part: its previous step. */
+    uint8_t rippling;                  /**< @private Bursts for which ripple is still taken to be there. */
+    uint8_t barred_steps;              /**< @private For the part: steps that may not wait. */
+    bool halfway;                      /**< @private A pair lacks its second half. */
+    bool waited;                       /**< @private For the part: the previous step took a pair. */
+    bool closing;                      /**< @private The next step completes a pair. */
 } bms_analog_t;
 
 /** The part: `BMS_PART(bms_analog, &analog, &analog_config)`. */

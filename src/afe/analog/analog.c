@@ -101,6 +101,7 @@ void bms_analog_restart(bms_analog_t *analog)
 {
     analog->waiting = false;
     analog->halfway = false;
+    analog->closing = false;
     analog->taken = 0;
 }
 
@@ -177,10 +178,9 @@ static slot_t next_slot(const bms_analog_t *analog, uint32_t now_us)
     return slot;
 }
 
-static void take_sample(bms_analog_t *analog, uint32_t now_us)
+static void take_sample(bms_analog_t *analog, slot_t slot)
 {
     const bms_analog_config_t *config = analog->config;
-    const slot_t slot = next_slot(analog, now_us);
     uint16_t code = 0;
     const bool supplied = config->supply_code == 0 || convert(analog, config->supply_channel, &code);
     const uint16_t top = analog_top_code(config);
@@ -276,7 +276,7 @@ static void take_due_samples(bms_analog_t *analog, uint32_t now_us, bool cut_sho
         analog->taken = (uint8_t)max_u32(analog->taken, TAPERED_SAMPLES - analog_samples(config));
     }
     do {
-        take_sample(analog, now_us);
+        take_sample(analog, next_slot(analog, now_us));
     } while (analog->taken < samples && (cut_short || until_due_us(analog, now_us) == 0));
     analog->earlier_us = now_us;
     if (analog->taken == samples) {
@@ -284,13 +284,12 @@ static void take_due_samples(bms_analog_t *analog, uint32_t now_us, bool cut_sho
     }
 }
 
-static void take_half(bms_analog_t *analog, uint32_t now_us)
+static void take_half(bms_analog_t *analog, uint32_t now_us, uint8_t weight)
 {
-    analog->tapered = false;
+    const slot_t slot = {.delay_us = now_us - analog->started_us, .weight = weight};
     for (uint8_t left = analog_samples(analog->config) / 2U; left != 0; left--) {
-        take_sample(analog, now_us);
+        take_sample(analog, slot);
     }
-    analog->tapered = true;
     analog->taken = 0;
 }
 
@@ -302,7 +301,7 @@ void bms_analog_begin_pair(bms_analog_t *analog, uint32_t now_us)
     analog->halfway = wanted && analog->waiting && !analog->idle && until_due_us(analog, now_us) == 0;
     if (analog->halfway) {
         start_burst(analog, now_us);
-        take_half(analog, now_us);
+        take_half(analog, now_us, 1);
         /* The burst stays due until its second half is in. */
         analog->paired_us = now_us;
         analog->started_us = started_us;
@@ -310,9 +309,10 @@ void bms_analog_begin_pair(bms_analog_t *analog, uint32_t now_us)
     }
 }
 
-void bms_analog_end_pair(bms_analog_t *analog, uint32_t now_us)
+void bms_analog_end_pair(bms_analog_t *analog, uint32_t now_us, bool close_later)
 {
     const bms_analog_config_t *config = analog->config;
+    const uint8_t weight = close_later ? 2U : 1U;
     const uint32_t *sum = &config->channels[analog->current_input].sum;
     const uint32_t first = *sum;
     const uint32_t wait_us = bms_time_left(now_us, analog->paired_us, PAIR_US);
@@ -326,13 +326,23 @@ void bms_analog_end_pair(bms_analog_t *analog, uint32_t now_us)
     }
     analog->hal->delay_us(analog->hal->context, (uint16_t)wait_us);
     analog->started_us = analog->paired_us;
-    take_half(analog, now_us + wait_us);
+    take_half(analog, now_us + wait_us, weight);
 
-    const uint32_t second = *sum - first;
-    const uint32_t apart = (first > second ? first - second : second - first) / (analog->weights / 2U);
+    const uint32_t second = (*sum - first) / weight;
+    const uint32_t apart = (first > second ? first - second : second - first) / (analog_samples(config) / 2U);
     analog->rippling = apart > analog_top_code(config) / RIPPLE_SHARE
                            ? UINT8_MAX
                            : (uint8_t)(analog->rippling - (analog->rippling != 0));
+    analog->closing = close_later;
+    if (!close_later) {
+        finish_burst(analog);
+    }
+}
+
+void bms_analog_close_pair(bms_analog_t *analog, uint32_t now_us)
+{
+    analog->closing = false;
+    take_half(analog, now_us, 1);
     finish_burst(analog);
 }
 

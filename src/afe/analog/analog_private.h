@@ -68,7 +68,13 @@ static inline int64_t analog_value_q8(const bms_calibration_t *calibration, uint
 void bms_analog_begin_pair(bms_analog_t *analog, uint32_t now_us);
 
 /* Waits until PAIR_US after that, and takes the second. If it is too late, the burst may stay due instead. */
-void bms_analog_end_pair(bms_analog_t *analog, uint32_t now_us);
+void bms_analog_end_pair(bms_analog_t *analog, uint32_t now_us, bool close_later);
+
+/*
+ * A pair leaves 31 % of a ripple at 120 Hz. With `close_later` it sets `closing`, and this takes as many
+ * samples again, PAIR_US after the second half. Weighted 1, 2 and 1, the three leave 10 %.
+ */
+void bms_analog_close_pair(bms_analog_t *analog, uint32_t now_us);
 
 bool bms_analog_is_usable(const bms_analog_config_t *config, const bms_calibration_t *calibration);
 

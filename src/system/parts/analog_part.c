@@ -32,8 +32,8 @@ static bool may_take_pairs(const bms_analog_t *analog, const bms_pack_t *pack)
 }
 
 /*
- * On a fixed grid, time that is left before the next call delays nothing. If the call comes late all the same,
- * no step waits for some seconds, so that it counts as a rare stall.
+ * On a fixed grid, time that is left before the next call delays nothing. If the call comes late all the
+ * same, no step waits for some seconds, so that it counts as a rare stall.
  */
 static bool is_in_step_with_mains(bms_analog_t *analog, const bms_pack_t *pack)
 {
@@ -54,9 +54,15 @@ static bool is_in_step_with_mains(bms_analog_t *analog, const bms_pack_t *pack)
 static uint32_t sample(bms_analog_t *analog, bms_pack_t *pack)
 {
     if (TAKES_PAIRS && analog->halfway) {
-        bms_analog_end_pair(analog, pack->now_us);
+        bms_analog_end_pair(analog, pack->now_us, pack->config->call_interval_us < 3U * PAIR_US);
         bms_pack_read_clock(pack);
         return 0;
+    }
+    if (TAKES_PAIRS && analog->closing) {
+        if (pack->now_us - analog->paired_us < 2U * PAIR_US - IN_STEP_US) {
+            return bms_time_left(pack->now_us, analog->paired_us, 2U * PAIR_US);
+        }
+        bms_analog_close_pair(analog, pack->now_us);
     }
     if (may_take_pairs(analog, pack) && is_in_step_with_mains(analog, pack)) {
         bms_analog_begin_pair(analog, pack->now_us);

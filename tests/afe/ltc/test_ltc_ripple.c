@@ -98,6 +98,47 @@ TEST(a_channel_that_is_off_is_found_under_any_ripple_from_any_task)
     }
 }
 
+/* Few of these cells are converted after the stack, so a scan can meet them all in the same phase. */
+static const struct {
+    bms_sim_chip_t chip;
+    uint32_t channel_mask;
+    uint32_t period_us;
+    double hz;
+} PART_FILLED[] = {{BMS_SIM_LTC6811_1, 0xC3, 1000, 373.8}, {BMS_SIM_LTC6811_1, 0x1C7, 2000, 642.6},
+                   {BMS_SIM_LTC6811_1, 0x1C7, 1000, 4180}, {BMS_SIM_LTC6810_1, 0x0F, 2000, 1168},
+                   {BMS_SIM_LTC6810_1, 0x07, 1000, 1911},  {BMS_SIM_LTC6812, 0x1CE7, 10000, 758.4},
+                   {BMS_SIM_LTC6813, 0x71C7, 10000, 400}};
+
+TEST(a_part_filled_chip_takes_no_ripple_for_a_wrong_sum_and_still_finds_one)
+{
+    for (unsigned run = 0; run < 2 * BMS_COUNT(PART_FILLED); run++) {
+        ltc_rig_t *rig = rig_describe(PART_FILLED[run / 2].chip, 1);
+        rig->world.seed = run;
+        rig->world.ltc.mode_noise = true;
+        rig->monitor_config.thermistor_mask = 0;
+        rig->config.protection.temperature_cdeg = (bms_window_t){0};
+        rig->monitor_config.ltc.channel_mask = PART_FILLED[run / 2].channel_mask;
+        rig->monitor_config.ltc.no_bus_bars = true;
+        rig_call_every(rig, PART_FILLED[run / 2].period_us);
+        assert_int_equal(rig_init(rig, NULL), BMS_OK);
+        bms_hal_t hal = *bms_sim_hal(rig->sim);
+        hal.delay_us = run % 2 ? hal.delay_us : NULL;
+        assert_int_equal(bms_pack_init(&rig->pack, &rig->config, &hal, NULL), BMS_OK);
+
+        bms_sim_ripple_t ripple = {.hz = PART_FILLED[run / 2].hz, .cell_v = 0.25};
+        assert_int_equal(bms_sim_set_ripple(rig->sim, &ripple), BMS_OK);
+        rig_run_ms(rig, 20000);
+        assert_int_equal(rig->monitor.ltc.counters.failed_checks, 0);
+
+        ripple.cell_v = 0;
+        assert_int_equal(bms_sim_set_ripple(rig->sim, &ripple), BMS_OK);
+        rig_run_ms(rig, 3000);
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_CELL_OFFSET, .channel = 1, .value = -0.5});
+        assert_between(rig_ms_until_open(rig, 5000), 0, rig->monitor.ltc.timing.any_check_ms);
+        assert_int_equal(rig->pack.protection.first.cause, BMS_ERR_SELF_TEST);
+    }
+}
+
 /* A single-phase inverter, whose current runs from nothing to twice its mean. The limit is 100 A. */
 static ltc_rig_t *start_inverter(double hz, unsigned run)
 {
@@ -144,6 +185,24 @@ TEST(the_current_of_a_mains_inverter_is_judged_on_its_mean_from_a_10_ms_task)
     }
 }
 
+TEST(so_is_that_of_an_inverter_on_60_hz_mains_to_a_tenth_of_its_ripple)
+{
+    for (unsigned run = 0; run < 10; run++) {
+        ltc_rig_t *rig = start_inverter(run < 5 ? 120 : 119.9, run);
+        bms_sim_set_current(rig->sim, -90);
+        rig_run_ms(rig, 200);
+        for (int look = 0; look < 100; look++) {
+            int32_t current_ma;
+            rig_run_ms(rig, 20);
+            assert_int_equal(bms_snapshot_get(&rig->pack.snapshot, BMS_CURRENT_MA, 0, &current_ma), BMS_OK);
+            assert_near(current_ma / 1e3, -90, 9);
+        }
+        assert_int_equal(rig->pack.late_calls, 0);
+        bms_sim_set_current(rig->sim, -110);
+        assert_between(rig_ms_until_open(rig, 1000), 100, 500);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -152,7 +211,9 @@ int main(void)
         cmocka_unit_test(
             a_cell_whose_troughs_are_beyond_a_limit_trips_in_time_and_one_whose_peaks_are_inside_never),
         cmocka_unit_test(a_channel_that_is_off_is_found_under_any_ripple_from_any_task),
+        cmocka_unit_test(a_part_filled_chip_takes_no_ripple_for_a_wrong_sum_and_still_finds_one),
         cmocka_unit_test(the_current_of_a_mains_inverter_is_judged_on_its_mean_from_a_10_ms_task),
+        cmocka_unit_test(so_is_that_of_an_inverter_on_60_hz_mains_to_a_tenth_of_its_ripple),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
