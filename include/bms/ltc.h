@@ -123,7 +123,8 @@ typedef struct {
     uint32_t startup_ms;   /**< From the start until every reading has been stored. */
     uint32_t open_wire_ms; /**< Until an open wire is confirmed. 0 without diagnostics. */
     uint32_t converter_ms; /**< Until a stuck converter or a drifted reference is. Likewise. */
-    /** Until any other failed check is. The sum takes 13 to 26 times as long under ripple, or on an LTC6804.
+    /** Until any other failed check is. The sum takes 13 to 26 times as long under ripple, or on an LTC6804,
+     * where it finds nothing without `delay_us`, on an AVR, or in a pack that has no time for random delays.
      */
     uint32_t any_check_ms;
 } bms_ltc_timing_t;
