@@ -6,9 +6,9 @@
  * kept, so a short excursion rides through and a flickering one trips. The timer also runs up while a
  * reading is missing, since the limit may be broken unseen; if it expires then, the fault is the loss.
  *
- * Ripple takes a cell or the current back and forth across its limit. So, except on an AVR, their distances
- * beyond it are also added up from the first crossing on, less a third of their distances inside it. Once the
- * ride-through time has passed, a further crossing trips while that sum is positive. Tall pulses that repeat
+ * Ripple takes a cell back and forth across its limit. So, except on an AVR, its distances beyond it
+ * are also added up from the first crossing on, less a third of its distances inside it. Once the
+ * ride-through time has passed, a further crossing trips while that sum is positive. Deep dips that repeat
  * within about twice that time therefore trip, even if the mean is inside the limit.
  *
  * A confirmed diagnosis (#BMS_ERR_OPEN_WIRE and above) trips at once. guard.h has further protections.
@@ -146,7 +146,7 @@ typedef struct {
     bool seen_charging;         /**< @private As the latest valid current showed. */
     bool charger_on;            /**< @private */
     bool disconnected;          /**< @private The pack's switches are known to be open. */
-    bms_spell_t spells[2];      /**< @private Of the cells and of the current. */
+    bms_spell_t spell;          /**< @private Of the cells. */
     uint16_t upheld;            /**< @private The limits in `reported` that a chip's comparators hold. */
 } bms_protection_t;
 

@@ -18,12 +18,12 @@ typedef uint16_t kinds_t;
 #define LOSSES (BIT(COMMUNICATION) | BIT(SENSOR) | BIT(OPEN_WIRE) | BIT(MONITOR_CHIP))
 #define UPPER_LIMITS 0x155U /* Every other kind; see windows.h. */
 #define LIMITS (KIND(BMS_LIMITS) - 1U)
-/* The limits that have a spell. An AVR has no room for them. */
+/* The limits that have a spell. A current is a mean already, and its pulses are no ripple. An AVR has no
+ * room. */
 #ifdef __AVR__
 #define RIPPLING 0U
 #else
-#define RIPPLING \
-    (BIT(CELL_OVERVOLTAGE) | BIT(CELL_UNDERVOLTAGE) | BIT(CHARGE_OVERCURRENT) | BIT(DISCHARGE_OVERCURRENT))
+#define RIPPLING (BIT(CELL_OVERVOLTAGE) | BIT(CELL_UNDERVOLTAGE))
 #endif
 #define MAX_TOTAL (INT32_MAX / 2)
 /* With less, chance would end too many spells. With more, short peaks would trip a load whose mean is inside.
@@ -187,7 +187,7 @@ static bool run_timer(uint16_t *level, uint16_t threshold_ms, uint16_t elapsed_m
 OUT_OF_LINE static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, uint8_t kind,
                                          bool broken)
 {
-    bms_spell_t *spell = &protection->spells[kind / 2U == WINDOW_CURRENT];
+    bms_spell_t *spell = &protection->spell;
     if (broken && spell->lasted_ms == 0) {
         *spell = (bms_spell_t){.kind = kind};
     } else if (spell->lasted_ms == 0 || spell->kind != kind) {
@@ -413,10 +413,10 @@ bms_status_t bms_protection_reset(bms_protection_t *protection)
     for (uint8_t kind = 0; kind < BMS_LIMITS; kind++, left >>= 1) {
         if ((left & 1U) != 0) {
             protection->level[kind] = 0;
-            if (RIPPLING != 0) {
-                protection->spells[kind / 2U == WINDOW_CURRENT].lasted_ms = 0;
-            }
         }
+    }
+    if ((cleared & RIPPLING) != 0) {
+        protection->spell.lasted_ms = 0;
     }
     protection->tripped &= ~cleared;
     protection->latched &= ~cleared;

@@ -83,6 +83,19 @@ TEST(a_flickering_fault_trips_if_it_is_mostly_present)
     }
 }
 
+TEST(tall_pulses_of_current_ride_through_while_they_are_short_and_rare)
+{
+    rig_prepare(&rig);
+    rig_start(&rig);
+    for (int pulse = 0; pulse < 20; pulse++) {
+        rig.value[BMS_CURRENT_MA][0] = BMS_MA(-300);
+        rig_run(&rig, 80);
+        rig.value[BMS_CURRENT_MA][0] = BMS_MA(-20);
+        rig_run(&rig, 220);
+    }
+    assert_int_equal(rig.pack.protection.tripped, 0);
+}
+
 TEST(resetting_over_and_over_does_not_delay_a_trip)
 {
     rig_prepare(&rig);
@@ -112,6 +125,7 @@ int main(void)
         cmocka_unit_test(a_single_excursion_rides_through),
         cmocka_unit_test(a_fault_that_a_lost_link_hides_in_part_still_opens_in_time),
         cmocka_unit_test(a_flickering_fault_trips_if_it_is_mostly_present),
+        cmocka_unit_test(tall_pulses_of_current_ride_through_while_they_are_short_and_rare),
         cmocka_unit_test(resetting_over_and_over_does_not_delay_a_trip),
         cmocka_unit_test(the_timing_can_be_changed),
     };
