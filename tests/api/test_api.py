@@ -26,7 +26,7 @@ def is_private(cursor):
 
 
 def is_hidden(cursor):
-    """Whether it stands between @cond and @endcond, which is the only way to mark a macro as private."""
+    """Whether it stands between @cond and @endcond, which marks a macro or a group of fields as private."""
     above = Path(cursor.location.file.name).read_bytes()[:cursor.location.offset]
     return above.rfind(b"@cond") > above.rfind(b"@endcond")
 
@@ -40,7 +40,7 @@ def fields(name, record):
     members = list(record.get_fields())
     ordered = not any(map(is_private, members))
     return [f"field {name}.{member.spelling}: {type_of(member)}" + (f", at {place}" if ordered else "")
-            for place, member in enumerate(members) if not is_private(member)]
+            for place, member in enumerate(members) if not is_private(member) and not is_hidden(member)]
 
 
 def macro(cursor):
