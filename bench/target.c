@@ -74,7 +74,8 @@ static bms_status_t serve_i2c(target_t *target)
     uint8_t data[UINT8_MAX];
     uint32_t sizes[2];
 
-    emulator_read(&target->emulator, emulator_register(&target->emulator, UC_ARM_REG_SP), sizes, sizeof sizes);
+    emulator_read(&target->emulator, emulator_register(&target->emulator, UC_ARM_REG_SP), sizes,
+                  sizeof sizes);
     emulator_read(&target->emulator, argument(target, 3), data, (uint8_t)sizes[0]);
     const bms_status_t status =
         hal->i2c_transfer(hal->context, (uint8_t)argument(target, 1), (uint8_t)argument(target, 2), data,

@@ -10,7 +10,8 @@ static const char *configure_chips(bms_sim_config_t *config)
     if (config->ltc.chip == BMS_SIM_ADBMS6830) {
         return bms_sim_adbms_configure(config);
     }
-    return is_bq(config->ltc.chip) ? bms_sim_bq_configure(config) : bms_sim_ltc_configure(&config->ltc, &config->cells);
+    return is_bq(config->ltc.chip) ? bms_sim_bq_configure(config)
+                                   : bms_sim_ltc_configure(&config->ltc, &config->cells);
 }
 
 static bool start_chips(bms_sim_t *sim)

@@ -68,8 +68,8 @@ typedef struct {
     uint8_t sent;                          /**< @private */
     uint8_t size;                          /**< @private */
     char text[26];                         /**< @private One field. */
-    uint8_t more_column; /**< @private Within `more_columns`. */
-    uint16_t more_index; /**< @private */
+    uint8_t more_column;                   /**< @private Within `more_columns`. */
+    uint16_t more_index;                   /**< @private */
 } bms_serial_log_t;
 
 /** The part. A step formats at most 16 fields. */

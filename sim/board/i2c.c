@@ -167,7 +167,8 @@ static bool proceed(transfer_t *transfer, unsigned clocks)
 {
     bms_sim_t *sim = transfer->sim;
     while (transfer->status == BMS_OK && bms_sim_i2c_clock_held(sim)) {
-        const uint64_t free_us = sim->i2c->clock_held ? sim->due_us[TIMER_FAULTS] : sim->i2c->stretched_until_us;
+        const uint64_t free_us =
+            sim->i2c->clock_held ? sim->due_us[TIMER_FAULTS] : sim->i2c->stretched_until_us;
         const uint32_t wait_us = (uint32_t)earlier(free_us - sim->now_us, transfer->slack_us);
         transfer->status = transfer->slack_us > 0 ? BMS_OK : BMS_ERR_TIMEOUT;
         transfer->slack_us -= wait_us;

@@ -23,7 +23,8 @@ typedef enum { SPELL, DAY, CLOUD, APPLIANCE, SUBJECTS } subject_t;
 /* A number from 0 to 1 that stays the same for `period_s` (SplitMix64). */
 static double draw(uint64_t seed, subject_t subject, double time_s, double period_s)
 {
-    uint64_t z = (((seed << 32) + (uint64_t)(time_s / period_s)) * SUBJECTS + subject + 1) * 0x9E3779B97F4A7C15U;
+    uint64_t z =
+        (((seed << 32) + (uint64_t)(time_s / period_s)) * SUBJECTS + subject + 1) * 0x9E3779B97F4A7C15U;
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9U;
     z = (z ^ (z >> 27)) * 0x94D049BB133111EBU;
     return ldexp((double)((z ^ (z >> 31)) >> 11), -53);

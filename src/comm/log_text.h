@@ -15,7 +15,8 @@ static inline const bms_serial_log_config_t *log_config(const bms_serial_log_t *
 }
 
 struct bms_serial_log_columns {
-    /* Writes their next field. False after the last, with the log's `more_column` and `more_index` 0 again. */
+    /* Writes their next field. False after the last, with the log's `more_column` and `more_index` 0 again.
+     */
     bool (*put_field)(bms_serial_log_t *log, const bms_pack_t *pack);
 };
 

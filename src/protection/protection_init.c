@@ -128,10 +128,12 @@ static OUT_OF_LINE bool plan_timer(bms_protection_t *protection, unsigned window
     return reaction_ms <= deadline_ms && threshold_ms <= MAX_THRESHOLD_MS;
 }
 
-uint16_t bms_protection_room_ms(const bms_fault_timing_t *timing, uint16_t default_deadline_ms, uint32_t taken_ms)
+uint16_t bms_protection_room_ms(const bms_fault_timing_t *timing, uint16_t default_deadline_ms,
+                                uint32_t taken_ms)
 {
     const uint16_t deadline_ms = timing->deadline_ms != 0 ? timing->deadline_ms : default_deadline_ms;
-    const uint32_t needed_ms = ride_through_ms(timing, deadline_ms, deadline_ms) + 2U * (taken_ms + ROUNDING_MS) + ROUNDING_MS;
+    const uint32_t needed_ms =
+        ride_through_ms(timing, deadline_ms, deadline_ms) + 2U * (taken_ms + ROUNDING_MS) + ROUNDING_MS;
     return needed_ms < deadline_ms ? (uint16_t)((deadline_ms - needed_ms) / 2U) : 0;
 }
 

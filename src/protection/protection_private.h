@@ -13,8 +13,10 @@ static inline uint8_t protection_seal(const bms_protection_t *protection)
     return bms_seal(&protection->plan, sizeof protection->plan);
 }
 
-/* The longest refresh of a reading that `init` accepts, beside an interval of `taken_ms` between two steps. */
-uint16_t bms_protection_room_ms(const bms_fault_timing_t *timing, uint16_t default_deadline_ms, uint32_t taken_ms);
+/* The longest refresh of a reading that `init` accepts, beside an interval of `taken_ms` between two steps.
+ */
+uint16_t bms_protection_room_ms(const bms_fault_timing_t *timing, uint16_t default_deadline_ms,
+                                uint32_t taken_ms);
 
 /* The largest current that may be no more than the sensor's offset. */
 int32_t bms_protection_offset_ma(const bms_protection_t *protection);

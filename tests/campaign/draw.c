@@ -89,7 +89,8 @@ static bms_sim_chip_t draw_ltc(run_t *run)
 static void draw_chips(run_t *run, uint8_t size)
 {
     const bms_sim_chip_t chip = run->family == FAMILY_ADBMS ? BMS_SIM_ADBMS6830 : draw_ltc(run);
-    const bool addressed = chip == BMS_SIM_LTC6811_2 || chip == BMS_SIM_LTC6804_2 || chip == BMS_SIM_LTC6810_2;
+    const bool addressed =
+        chip == BMS_SIM_LTC6811_2 || chip == BMS_SIM_LTC6804_2 || chip == BMS_SIM_LTC6810_2;
 
     ltc_rig_t *rig = rig_describe(chip, addressed && size > 16 ? 16 : size);
     bms_ltc_config_t *ltc = &rig->monitor_config.ltc;
@@ -100,7 +101,8 @@ static void draw_chips(run_t *run, uint8_t size)
     ltc->burst_ms = one_in(run, 8) ? 30 : 0;
     ltc->spi_khz = one_in(run, 4) ? 500 : 0;
     ltc->bleeding = one_in(run, 2) ? &bms_ltc_bleeding : NULL;
-    rig->world.ltc.ltc6810_variants = run->family == FAMILY_LTC && one_in(run, 2) ? BMS_SIM_LTC6810_ALL_VARIANTS : 0;
+    rig->world.ltc.ltc6810_variants =
+        run->family == FAMILY_LTC && one_in(run, 2) ? BMS_SIM_LTC6810_ALL_VARIANTS : 0;
     if (run->family == FAMILY_ADBMS) {
         rig->world.adbms.variants = random_below(&run->seed, BMS_SIM_ADBMS_ALL_VARIANTS + 1);
         rig->world.adbms.open_wire_share = 0.85 + 0.01 * random_below(&run->seed, 11);
@@ -133,8 +135,9 @@ static void draw_harshness(run_t *run)
     bms_ltc_config_t *ltc = &rig->monitor_config.ltc;
     /* The overlap check needs a cell on the channel that two converters share. */
     const bool small = ltc->chip->channel_count < 12;
-    const uint32_t gap =
-        one_in(run, 2) && !injects(run, BMS_SIM_ADC_MISMATCH) ? 1U << (2 + random_below(&run->seed, small ? 1 : 6)) : 0;
+    const uint32_t gap = one_in(run, 2) && !injects(run, BMS_SIM_ADC_MISMATCH)
+                             ? 1U << (2 + random_below(&run->seed, small ? 1 : 6))
+                             : 0;
     const uint32_t own_bar = one_in(run, 2) ? gap : 0;
     const uint32_t inner_bar = one_in(run, 2) ? 1U << (small ? 1 : 8) : 0;
     const bool open_spares = one_in(run, 2);

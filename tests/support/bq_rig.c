@@ -20,7 +20,8 @@ static void describe_cells(bms_sim_chip_t chip, uint16_t cell_count)
     /* The simulator counts by input, and the BQ769142 skips two. */
     rig.world.ltc.each.channel_mask =
         top == 14 ? (lower & 0x0FFFU) | (lower & 0x1000U) << 1 | 0x8000U : rig.chip.channel_mask;
-    rig.world.cells = (bms_sim_cells_config_t){.count = cell_count, .capacity_ah = 20, .soc = 0.5, .r0_ohm = 0.002};
+    rig.world.cells =
+        (bms_sim_cells_config_t){.count = cell_count, .capacity_ah = 20, .soc = 0.5, .r0_ohm = 0.002};
 }
 
 void rig_describe(bms_sim_chip_t chip, uint16_t cell_count)
@@ -29,11 +30,12 @@ void rig_describe(bms_sim_chip_t chip, uint16_t cell_count)
 
     bms_sim_destroy(rig.sim);
     memset(&rig, 0, sizeof rig);
-    rig.world = (bms_sim_config_t){.ltc = {.chip = chip, .device_count = 1, .each.thermistor_mask = thermistors},
-                                   .bq.fets = true};
+    rig.world = (bms_sim_config_t){
+        .ltc = {.chip = chip, .device_count = 1, .each.thermistor_mask = thermistors}, .bq.fets = true};
     rig.chip = (bms_bq_config_t){.ntc = &NTC, .thermistor_mask = thermistors, .shunt_uohm = 1000};
     describe_cells(chip, cell_count);
-    rig.relay_config = (bms_relay_config_t){.charge.pin = BMS_BQ_CHARGE_FET, .discharge.pin = BMS_BQ_DISCHARGE_FET};
+    rig.relay_config =
+        (bms_relay_config_t){.charge.pin = BMS_BQ_CHARGE_FET, .discharge.pin = BMS_BQ_DISCHARGE_FET};
     rig.config = (bms_pack_config_t){
         .snapshot = {rig.cells, rig.temperatures, cell_count, 2},
         .protection = {.cell_uv = {.min = BMS_UV(2.8), .max = BMS_UV(4.2)},

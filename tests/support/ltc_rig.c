@@ -14,7 +14,9 @@ static void end_rig(void)
 
 ltc_rig_t *rig_describe(bms_sim_chip_t chip, unsigned device_count)
 {
-    static const bms_ltc_chip_t *const chips[] = {&bms_ltc6811_1, &bms_ltc6811_2, &bms_ltc6812, &bms_ltc6813, &bms_ltc6804_1, &bms_ltc6804_2, &bms_ltc6810_1, &bms_ltc6810_2};
+    static const bms_ltc_chip_t *const chips[] = {&bms_ltc6811_1, &bms_ltc6811_2, &bms_ltc6812,
+                                                  &bms_ltc6813,   &bms_ltc6804_1, &bms_ltc6804_2,
+                                                  &bms_ltc6810_1, &bms_ltc6810_2};
     static const bms_ltc_chip_t adbms = {.channel_count = BMS_ADBMS_CHANNELS, .gpio_count = BMS_ADBMS_GPIOS};
     static bms_ntc_table_t table;
     static const bms_ntc_t ntc = BMS_NTC(bms_ntc_table, &table, BMS_NTC_LOWER_LEG);

@@ -123,7 +123,8 @@ static bool read_pack(rig_t *rig, settings_t *settings)
     rig->config.protection = rig->description->pack.protection;
     const bool is_on_i2c = rig->description->chip->family == &FAMILY_BQ;
     if (is_on_i2c != (rig->devices.i2c_device != NULL)) {
-        return settings_fail(settings, "monitor", "chip", "is read through %s", is_on_i2c ? "--i2c" : "--spi");
+        return settings_fail(settings, "monitor", "chip", "is read through %s",
+                             is_on_i2c ? "--i2c" : "--spi");
     }
     if (rig->description->bq.shunt_uohm == 0) {
         if (current->min != 0 || current->max != 0) {

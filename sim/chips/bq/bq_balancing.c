@@ -5,8 +5,9 @@ static bool is_allowed(const bq_t *bq)
 {
     const ram_t *ram = &bq->ram;
     const meter_t *meter = &ram->meter;
-    const bool awake = ram->mode == BMS_SIM_BQ_NORMAL ||
-                       (ram->mode == BMS_SIM_BQ_SLEEP && (setting_u8(bq, BALANCING_CONFIGURATION) & CB_SLEEP));
+    const bool awake =
+        ram->mode == BMS_SIM_BQ_NORMAL ||
+        (ram->mode == BMS_SIM_BQ_SLEEP && (setting_u8(bq, BALANCING_CONFIGURATION) & CB_SLEEP));
     const bool out_of_limits = meter->coldest_c < setting_i8(bq, BALANCING_MIN_CELL_TEMP) ||
                                meter->hottest_c > setting_i8(bq, BALANCING_MAX_CELL_TEMP) ||
                                meter->die_c > setting_i8(bq, BALANCING_MAX_DIE_TEMP);
@@ -39,7 +40,8 @@ void bms_sim_bq_review_balancing(bms_sim_t *sim, bool whole_second)
     bq_t *bq = sim->bq;
     balancer_t *balancer = &bq->ram.balancer;
     if (whole_second) {
-        const bool lapsed = sim->now_us - balancer->written_us >= setting_u8(bq, BALANCE_INTERVAL) * SECOND_US;
+        const bool lapsed =
+            sim->now_us - balancer->written_us >= setting_u8(bq, BALANCE_INTERVAL) * SECOND_US;
         balancer->active = balancer->wanted = lapsed ? 0 : balancer->wanted;
     }
     if ((balancer->active | balancer->wanted) != 0 && !is_allowed(bq)) {

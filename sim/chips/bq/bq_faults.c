@@ -108,6 +108,7 @@ static void afflict(bms_sim_t *sim)
 
 void bms_sim_bq_listen_for_faults(bms_sim_t *sim)
 {
-    static const listener_t LISTENER = {.check_chip_fault = check, .fault_begins = strike, .faults_changed = afflict};
+    static const listener_t LISTENER = {
+        .check_chip_fault = check, .fault_begins = strike, .faults_changed = afflict};
     bms_sim_listen(sim, &LISTENER);
 }

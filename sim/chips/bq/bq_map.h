@@ -130,12 +130,24 @@ enum {
 enum { FET_CHG = 0x01, FET_DSG = 0x04, FET_BOTH = FET_CHG | FET_DSG, FET_STATUS_ALERT = 0x40 };
 
 enum { MFG_CHG_TEST = 0x02, MFG_DSG_TEST = 0x04, MFG_FET_EN = 0x10, MFG_PF_EN = 0x40 };
-enum { OPTION_SERIES = 0x01, OPTION_SLEEP_CHG = 0x02, OPTION_HOST = 0x04, OPTION_DRIVE = 0x08, OPTION_INIT_OFF = 0x20 };
+enum {
+    OPTION_SERIES = 0x01,
+    OPTION_SLEEP_CHG = 0x02,
+    OPTION_HOST = 0x04,
+    OPTION_DRIVE = 0x08,
+    OPTION_INIT_OFF = 0x20
+};
 enum { POWER_FASTADC = 0x0040, POWER_OTSD = 0x0080, POWER_SLEEP = 0x0100 };
 enum { CB_SLEEP = 0x04, CB_NOSLEEP = 0x08, CB_NO_CMD = 0x10 };
 
 /* The fields of a pin's configuration. */
-enum { PIN_FUNCTION = 0x03, PIN_SPECIAL = 0x02, PIN_ANALOG = 0x03, PIN_BOTHOFF = 0x40, PIN_ACTIVE_LOW = 0x80 };
+enum {
+    PIN_FUNCTION = 0x03,
+    PIN_SPECIAL = 0x02,
+    PIN_ANALOG = 0x03,
+    PIN_BOTHOFF = 0x40,
+    PIN_ACTIVE_LOW = 0x80
+};
 typedef enum { USE_VOLTAGE, USE_CELL, USE_REPORT, USE_FET } pin_use_t;
 
 /* The SEC field of Battery Status. */

@@ -13,8 +13,11 @@ typedef struct {
 } entry_t;
 
 #define ANY 0, 0
-#define TEMPERATURE(address, limit_c, recovery_c) \
-    {address, 1, limit_c, ANY}, {(address) + 1, 1, 2, ANY}, { (address) + 2, 1, recovery_c, ANY }
+#define TEMPERATURE(address, limit_c, recovery_c)           \
+    {address, 1, limit_c, ANY}, {(address) + 1, 1, 2, ANY}, \
+    {                                                       \
+        (address) + 2, 1, recovery_c, ANY                   \
+    }
 
 static const entry_t ENTRIES[] = {
     {POWER_CONFIG, 2, 0x2982, ANY},
@@ -136,6 +139,7 @@ void bms_sim_bq_store(bms_sim_t *sim, unsigned address, const uint8_t *data, uns
 
 uint32_t bms_sim_bq_setting(const bms_sim_t *sim, uint16_t address, uint8_t size)
 {
-    const bool exists = sim->bq != NULL && size <= 4 && address >= MEMORY_START && address + size <= MEMORY_END;
+    const bool exists =
+        sim->bq != NULL && size <= 4 && address >= MEMORY_START && address + size <= MEMORY_END;
     return exists ? get(sim->bq, address, size) : 0;
 }

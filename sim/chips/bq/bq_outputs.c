@@ -39,7 +39,8 @@ static unsigned enabled_fets(const bq_t *bq)
     if (ram->manufacturing & MFG_FET_EN) {
         return FET_BOTH;
     }
-    return (ram->manufacturing & MFG_CHG_TEST ? FET_CHG : 0U) | (ram->manufacturing & MFG_DSG_TEST ? FET_DSG : 0U);
+    return (ram->manufacturing & MFG_CHG_TEST ? FET_CHG : 0U) |
+           (ram->manufacturing & MFG_DSG_TEST ? FET_DSG : 0U);
 }
 
 /* The open FET whose body diode carries the current that the other lets through. */
@@ -62,7 +63,8 @@ void bms_sim_bq_drive_fets(bms_sim_t *sim, bool decision)
     ram_t *ram = &bq->ram;
     const unsigned enabled = enabled_fets(bq);
     if (decision) {
-        const bool dozing = ram->mode == BMS_SIM_BQ_SLEEP && !(setting_u8(bq, FET_OPTIONS) & OPTION_SLEEP_CHG);
+        const bool dozing =
+            ram->mode == BMS_SIM_BQ_SLEEP && !(setting_u8(bq, FET_OPTIONS) & OPTION_SLEEP_CHG);
         ram->fets = (uint8_t)(FET_BOTH & ~blocked_by_faults(bq) & ~(dozing ? FET_CHG : 0U));
     }
     ram->fets &= (uint8_t)(enabled & ~(ram->host_blocks | blocked_by_pins(sim)));
@@ -94,11 +96,11 @@ static unsigned standing_alarms(const bq_t *bq)
 {
     const ram_t *ram = &bq->ram;
     const unsigned on = ram->fets | ram->diode_fets;
-    return (ram->safety.faults & ~SAFETY_A ? ALARM_SSBC : 0U) | (ram->safety.faults & SAFETY_A ? ALARM_SSA : 0U) |
-           (ram->permanent_fail ? ALARM_PF : 0U) |
+    return (ram->safety.faults & ~SAFETY_A ? ALARM_SSBC : 0U) |
+           (ram->safety.faults & SAFETY_A ? ALARM_SSA : 0U) | (ram->permanent_fail ? ALARM_PF : 0U) |
            (ram->safety.alerts & setting_abc(bq, SF_ALERT_MASK) ? ALARM_SAFETY_ALERT : 0U) |
-           (on & FET_CHG ? 0U : ALARM_XCHG) | (on & FET_DSG ? 0U : ALARM_XDSG) | (ram->fuse ? ALARM_FUSE : 0U) |
-           (ram->balancer.active != 0 ? ALARM_CB : 0U);
+           (on & FET_CHG ? 0U : ALARM_XCHG) | (on & FET_DSG ? 0U : ALARM_XDSG) |
+           (ram->fuse ? ALARM_FUSE : 0U) | (ram->balancer.active != 0 ? ALARM_CB : 0U);
 }
 
 uint16_t bms_sim_bq_raw_alarms(const bq_t *bq)

@@ -7,7 +7,8 @@
 #define LOAD_DETECTED_V 2.0
 #define CUV_DATASHEET_STEPS 80U
 
-static const uint16_t SHORT_CIRCUIT_MV[] = {10, 20, 40, 60, 80, 100, 125, 150, 175, 200, 250, 300, 350, 400, 450, 500};
+static const uint16_t SHORT_CIRCUIT_MV[] = {10,  20,  40,  60,  80,  100, 125, 150,
+                                            175, 200, 250, 300, 350, 400, 450, 500};
 
 /* The protections that latch when others have tripped too often. */
 static const struct {
@@ -108,7 +109,8 @@ static excess_t compare_cells(bms_sim_t *sim, uint32_t inputs, ripple_t ripple)
     if (sim->config.bq.doubts.cuv_ends_at_80 && under_steps > CUV_DATASHEET_STEPS) {
         under_steps = CUV_DATASHEET_STEPS;
     }
-    return (excess_t){highest_v - setting_u8(bq, COV_THRESHOLD) * CELL_STEP_V, under_steps * CELL_STEP_V - lowest_v};
+    return (excess_t){highest_v - setting_u8(bq, COV_THRESHOLD) * CELL_STEP_V,
+                      under_steps * CELL_STEP_V - lowest_v};
 }
 
 static void judge_current(bms_sim_t *sim, protection_t protection, unsigned threshold, double shunt_v)
@@ -128,7 +130,8 @@ void bms_sim_bq_watch_short_circuit(bms_sim_t *sim)
     const double limit_v = SHORT_CIRCUIT_MV[index] * 1e-3 * (1 + bq->errors.short_circuit_gain);
     const unsigned delay = setting_u8(bq, SCD_THRESHOLD + 1);
     const uint64_t delay_us = (uint64_t)SHORT_CIRCUIT_STEP_US * (delay - 1);
-    judge(sim, SCD, delay != 0 && -bms_sim_bq_shunt_v(sim, bms_sim_rippling_current(sim)) > limit_v, delay_us);
+    judge(sim, SCD, delay != 0 && -bms_sim_bq_shunt_v(sim, bms_sim_rippling_current(sim)) > limit_v,
+          delay_us);
     if (bq->ram.safety.alerts & BIT(SCD)) {
         plan(sim, EVENT_SHORT_CIRCUIT, bq->ram.safety.since_us[SCD] + delay_us - sim->now_us);
     }
@@ -154,7 +157,8 @@ void bms_sim_bq_compare(bms_sim_t *sim, bool every_cell)
 }
 
 /* A temperature that is NaN, for want of a thermistor, trips nothing. */
-static void guard_temperature(bms_sim_t *sim, protection_t protection, unsigned threshold, double temperature_c)
+static void guard_temperature(bms_sim_t *sim, protection_t protection, unsigned threshold,
+                              double temperature_c)
 {
     const bq_t *bq = sim->bq;
     const bool is_signed = protection != OTF;
@@ -190,7 +194,8 @@ static void forget_old_trips(bms_sim_t *sim)
     for (unsigned i = 0; i < LATCHES; i++) {
         if (safety->trips[i] == 0 || (safety->faults & LATCHING[i].causes)) {
             safety->counted_us[i] = sim->now_us;
-        } else if (sim->now_us - safety->counted_us[i] >= setting_u8(bq, LATCHING[i].limit + 1U) * SECOND_US) {
+        } else if (sim->now_us - safety->counted_us[i] >=
+                   setting_u8(bq, LATCHING[i].limit + 1U) * SECOND_US) {
             safety->counted_us[i] = sim->now_us;
             safety->trips[i]--;
         }

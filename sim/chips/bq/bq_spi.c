@@ -27,7 +27,8 @@ static bool oscillator_runs(bms_sim_t *sim)
     if ((deep || bq->ram.mode == BMS_SIM_BQ_SLEEP) && sim->now_us >= spi->oscillator_until_us) {
         spi->oscillator_from_us = sim->now_us + (deep ? DEEP_OSCILLATOR_START_US : OSCILLATOR_START_US);
     }
-    spi->oscillator_until_us = sim->now_us + later(setting_u8(bq, COMM_IDLE_TIME) * SECOND_US, OSCILLATOR_LINGERS_US);
+    spi->oscillator_until_us =
+        sim->now_us + later(setting_u8(bq, COMM_IDLE_TIME) * SECOND_US, OSCILLATOR_LINGERS_US);
     return sim->now_us >= spi->oscillator_from_us;
 }
 

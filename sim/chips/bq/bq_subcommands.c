@@ -1,4 +1,5 @@
-/* What each subcommand does. Those that only report something not simulated give zeros of the right length. */
+/* What each subcommand does. Those that only report something not simulated give zeros of the right length.
+ */
 #include "chips/bq/bq.h"
 
 #define REPEAT_WITHIN_US (4 * SECOND_US)
@@ -245,7 +246,8 @@ static void swap_to_hdq(bms_sim_t *sim)
 static void take_key(bms_sim_t *sim)
 {
     ram_t *ram = &sim->bq->ram;
-    if (ram->security == SEALED && ram->mailbox.code == UNSEAL_KEY_2 && follows(&ram->mailbox, UNSEAL_KEY_1)) {
+    if (ram->security == SEALED && ram->mailbox.code == UNSEAL_KEY_2 &&
+        follows(&ram->mailbox, UNSEAL_KEY_1)) {
         ram->security = UNSEALED;
     } else if (ram->security == UNSEALED && ram->mailbox.code == FULL_ACCESS_KEY &&
                follows(&ram->mailbox, FULL_ACCESS_KEY)) {
@@ -357,5 +359,6 @@ const subcommand_t *bms_sim_bq_subcommand(uint16_t code)
 
 bool bms_sim_bq_is_irreversible(uint16_t code)
 {
-    return code == OTP_WRITE || code == FUSE_TOGGLE || code == SEAL || code == PF_FORCE_A || code == PF_FORCE_B;
+    return code == OTP_WRITE || code == FUSE_TOGGLE || code == SEAL || code == PF_FORCE_A ||
+           code == PF_FORCE_B;
 }

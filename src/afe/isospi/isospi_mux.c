@@ -135,7 +135,10 @@ mux_flaw_t bms_mux_check(const bms_ltc_mux_t *muxes, unsigned count, unsigned gp
             return flaw;
         }
         /* A chip with four GPIOs has them one lower. */
-        bus_pins |= (is_i2c(mux) ? I2C_PINS : mux->kind == BMS_LTC_MUX_SPI ? SPI_PINS : 0) >> (gpio_count < 5);
+        bus_pins |= (is_i2c(mux)                    ? I2C_PINS
+                     : mux->kind == BMS_LTC_MUX_SPI ? SPI_PINS
+                                                    : 0) >>
+                    (gpio_count < 5);
         pins->lines |= mux->select_mask;
         pins->outputs |= (uint16_t)BMS_LTC_BIT(mux->output_gpio);
     }

@@ -28,7 +28,8 @@ static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
     if (ltc->layout.gpio_mask >> config->chip->gpio_count != 0) {
         return REFUSE(refused, "ltc.gpio_mask");
     }
-    if ((unsigned)config->mode > BMS_LTC_14KHZ || (config->mode / 2 == BMS_LTC_422HZ / 2 && config->chip->first_generation)) {
+    if ((unsigned)config->mode > BMS_LTC_14KHZ ||
+        (config->mode / 2 == BMS_LTC_422HZ / 2 && config->chip->first_generation)) {
         return REFUSE(refused, "ltc.mode");
     }
     if (or_default(config->spi_khz, ISOSPI_MAX_KHZ) - ISOSPI_MIN_KHZ > ISOSPI_MAX_KHZ - ISOSPI_MIN_KHZ) {

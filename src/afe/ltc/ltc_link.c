@@ -284,7 +284,7 @@ uint32_t bms_ltc_work(bms_ltc_t *ltc)
             const uint32_t cost_us =
                 linger_us(ltc) + pulses * bms_ltc_frame_us(ltc, 1) + bms_ltc_frame_us(ltc, size);
             if (spent_us != 0 && (spent_us + cost_us > ltc->link.bus_time_us ||
- (LTC_RANDOM_INSTANTS && ltc->ripple.opens_step))) {
+                                  (LTC_RANDOM_INSTANTS && ltc->ripple.opens_step))) {
                 return 0;
             }
             spent_us += cost_us;

@@ -180,7 +180,8 @@ static bool find_mux(bms_ltc_t *ltc)
  */
 static uint8_t conversion_options(const bms_ltc_t *ltc)
 {
-    const unsigned pairs = ((ltc->mux.outputs | ltc->mux.outputs >> 5) & 0x1FU) << ltc->config->chip->gpio_offset;
+    const unsigned pairs = ((ltc->mux.outputs | ltc->mux.outputs >> 5) & 0x1FU)
+                           << ltc->config->chip->gpio_offset;
     const bms_ltc_config_t *config = ltc->config;
     const uint32_t call_us = ltc->link.call_interval_us;
     const uint32_t each_us = bms_ltc_conversion_us(config->chip, BMS_LTC_ADAXD | 1U, config->mode) + call_us;

@@ -26,7 +26,9 @@ bms_status_t bms_ltc_prepare_muxes(bms_ltc_t *ltc, ltc_cycles_t *cycles, const c
     /* Where cycles are filled up to a length, a long second diagnostic makes the inputs after it later. */
     const bool filled = ltc->config->scan_period_ms != 0 || ltc->config->bleeding != NULL;
     const uint32_t shift_ms =
-        filled && ltc->config->diagnostics != NULL ? max_u32(ltc->longest_turn_ms[TURN_OF_SUM], ltc->longest_turn_ms[TURN_OF_OTHER]) + 1U : 0;
+        filled && ltc->config->diagnostics != NULL
+            ? max_u32(ltc->longest_turn_ms[TURN_OF_SUM], ltc->longest_turn_ms[TURN_OF_OTHER]) + 1U
+            : 0;
     ltc->timing.gpio_ms += round_ms - cycles->full_ms + shift_ms;
     ltc->timing.startup_ms += round_ms;
     ltc->mux.position = 0;

@@ -8,7 +8,8 @@
 /* The first word of the configuration group in hand. */
 static unsigned first_word(const bms_ltc_t *ltc)
 {
-    const unsigned released = ((1U << config_of(ltc)->chip->gpio_count) - 1U) & (may_have_muxes(ltc) ? ~(unsigned)ltc->mux.lines_low : UINT16_MAX);
+    const unsigned released = ((1U << config_of(ltc)->chip->gpio_count) - 1U) &
+                              (may_have_muxes(ltc) ? ~(unsigned)ltc->mux.lines_low : UINT16_MAX);
     if (ltc->link.group == GROUP_CFGB) {
         return released >> CFGB0_GPIO_RIGHT & CFGB0_GPIO;
     }
@@ -109,14 +110,15 @@ static FOLDED void convert(bms_ltc_t *ltc, unsigned command, bms_ltc_mode_t mode
 
 static void convert_gpios(bms_ltc_t *ltc)
 {
-    convert(ltc, with_redundancy(ltc, BMS_LTC_ADAXD), config_of(ltc)->mode, aux_inputs_of(config_of(ltc)->chip));
+    convert(ltc, with_redundancy(ltc, BMS_LTC_ADAXD), config_of(ltc)->mode,
+            aux_inputs_of(config_of(ltc)->chip));
 }
 
 static void convert_cells(bms_ltc_t *ltc)
 {
-    const bms_ltc_mode_t mode = spreads(ltc) ? config_of(ltc)->diagnostics->aim_scan(ltc) : config_of(ltc)->mode;
-    convert(ltc, BMS_LTC_ADCV, mode,
-            config_of(ltc)->chip->channels_per_adc);
+    const bms_ltc_mode_t mode =
+        spreads(ltc) ? config_of(ltc)->diagnostics->aim_scan(ltc) : config_of(ltc)->mode;
+    convert(ltc, BMS_LTC_ADCV, mode, config_of(ltc)->chip->channels_per_adc);
 }
 
 OUT_OF_LINE static bool set_up(bms_ltc_t *ltc)
@@ -180,7 +182,8 @@ OUT_OF_LINE static bool scan(bms_ltc_t *ltc)
         convert_gpios(ltc);
         break;
     case VERIFY_CELLS: /* The overlap test leaves results in the third group, and none in the first. */
-        bms_ltc_read(ltc, config_of(ltc)->chip->channel_count > 6 ? GROUP(CVC) : GROUP(CVA), bms_ltc_verify_cleared);
+        bms_ltc_read(ltc, config_of(ltc)->chip->channel_count > 6 ? GROUP(CVC) : GROUP(CVA),
+                     bms_ltc_verify_cleared);
         break;
     case VERIFY_CONFIG:
         bms_ltc_read(ltc, ltc->layout.config_groups, bms_ltc_verify_config);
@@ -280,7 +283,8 @@ uint32_t bms_ltc_step(bms_ltc_t *ltc)
 
 uint32_t bms_ltc_period_left_us(const bms_ltc_t *ltc)
 {
-    const uint32_t left_ms = bms_time_left(ltc->snapshot->now_ms + (is_calm(ltc) ? 0U : ltc->cycle.dither >> 13U),
-                                           ltc->cycle.scan_ms, config_of(ltc)->scan_period_ms);
+    const uint32_t left_ms =
+        bms_time_left(ltc->snapshot->now_ms + (is_calm(ltc) ? 0U : ltc->cycle.dither >> 13U),
+                      ltc->cycle.scan_ms, config_of(ltc)->scan_period_ms);
     return 1000U * (LTC_RANDOM_INSTANTS ? max_u32(left_ms, ltc->ripple.rest_ms) : left_ms);
 }

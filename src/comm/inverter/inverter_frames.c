@@ -20,9 +20,9 @@ static const uint16_t PYLONTECH_SET[] = {INVERTER_LIMITS, INVERTER_REQUESTS, INV
 static const uint16_t SMA_SET[] = {INVERTER_LIMITS,   INVERTER_ALARMS, INVERTER_SOC,
                                    INVERTER_READINGS, INVERTER_NAME,   INVERTER_TYPE};
 static const uint16_t VICTRON_SET[] = {
-    INVERTER_LIMITS,  INVERTER_ALARMS,  INVERTER_SOC,      INVERTER_READINGS,    INVERTER_NAME,         INVERTER_TYPE,
-    INVERTER_FORCE,   INVERTER_MODULES, INVERTER_EXTREMES, INVERTER_LOWEST_CELL, INVERTER_HIGHEST_CELL, INVERTER_COLDEST,
-    INVERTER_HOTTEST, INVERTER_CAPACITY};
+    INVERTER_LIMITS,       INVERTER_ALARMS,  INVERTER_SOC,     INVERTER_READINGS, INVERTER_NAME,
+    INVERTER_TYPE,         INVERTER_FORCE,   INVERTER_MODULES, INVERTER_EXTREMES, INVERTER_LOWEST_CELL,
+    INVERTER_HIGHEST_CELL, INVERTER_COLDEST, INVERTER_HOTTEST, INVERTER_CAPACITY};
 
 /* 0 past the end. */
 static uint16_t id_at(bms_inverter_protocol_t protocol, uint8_t index)
@@ -50,11 +50,13 @@ static void put_limits(uint8_t *data, const bms_inverter_limits_t *limits, bool 
 {
     const int32_t most_ma = sma ? SMA_MAX_MA : INT16_MAX * (int32_t)100;
 
-    put_steps(&data[0], sma ? clamp_i32(limits->charge_mv, SMA_MIN_MV, SMA_MAX_CHARGE_MV) : limits->charge_mv, 100);
+    put_steps(&data[0], sma ? clamp_i32(limits->charge_mv, SMA_MIN_MV, SMA_MAX_CHARGE_MV) : limits->charge_mv,
+              100);
     put_le16(&data[2], (uint16_t)(clamp_i32(limits->charge_ma, 0, most_ma) / 100));
     put_le16(&data[4], (uint16_t)(clamp_i32(limits->discharge_ma, 0, most_ma) / 100));
     put_steps(&data[6],
-              clamp_i32(limits->discharge_mv, sma ? SMA_MIN_MV : 0, sma ? SMA_MAX_DISCHARGE_MV : INT32_MAX), 100);
+              clamp_i32(limits->discharge_mv, sma ? SMA_MIN_MV : 0, sma ? SMA_MAX_DISCHARGE_MV : INT32_MAX),
+              100);
 }
 
 static void put_soc(uint8_t *data, const bms_inverter_report_t *report, bool sma)
@@ -79,7 +81,8 @@ static void put_readings(uint8_t *data, const bms_inverter_report_t *report, boo
 
 static uint8_t requests_of(const bms_inverter_limits_t *limits)
 {
-    return (uint8_t)((limits->may_charge ? CHARGE_ALLOWED : 0) | (limits->may_discharge ? DISCHARGE_ALLOWED : 0) |
+    return (uint8_t)((limits->may_charge ? CHARGE_ALLOWED : 0) |
+                     (limits->may_discharge ? DISCHARGE_ALLOWED : 0) |
                      (limits->force_charge ? FORCE_CHARGE : 0) | (limits->wants_full ? FULL_CHARGE : 0));
 }
 
@@ -140,7 +143,8 @@ static bool fill_from_state(uint8_t *data, uint16_t id, const bms_inverter_batte
     switch (id) {
     case INVERTER_LIMITS:
         put_limits(data, &report->limits, sma);
-        return report->limits.charge_mv >= BMS_MV(1); /* Inverters take a voltage of 0 for an order to discharge. */
+        return report->limits.charge_mv >=
+               BMS_MV(1); /* Inverters take a voltage of 0 for an order to discharge. */
     case INVERTER_SOC:
         put_soc(data, report, sma);
         return report->limits.has_soc;

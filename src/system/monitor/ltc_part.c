@@ -180,7 +180,8 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     return BMS_OK;
 }
 
-/* The first plan may have used more room than is left now. No other source's time can be above that either. */
+/* The first plan may have used more room than is left now. No other source's time can be above that either.
+ */
 static void take_back(const bms_ltc_t *ltc, uint16_t *refresh_ms, uint32_t declared_ms, uint16_t room_ms)
 {
     if (LTC_PLANS && *refresh_ms == declared_ms) {

@@ -56,7 +56,8 @@ static void check_writes(char *hex, bool crc)
             written[total++] = known[i];
         }
         const bq_head_t head = {ADDRESS, known[1], crc};
-        assert_int_equal(bms_bq_frame_write(frame, head, written + before, (uint8_t)(total - before)), size - 1);
+        assert_int_equal(bms_bq_frame_write(frame, head, written + before, (uint8_t)(total - before)),
+                         size - 1);
         assert_memory_equal(frame, known + 1, size - 1U);
         if (known[1] == 0x60) {
             assert_int_equal(bms_bq_checksum(written, before), written[before]);

@@ -1,8 +1,10 @@
-/* What sets the LTC6804 and the LTC6810 apart. The campaign has the faults that they share with the others. */
+/* What sets the LTC6804 and the LTC6810 apart. The campaign has the faults that they share with the others.
+ */
 #include "ltc_rig.h"
 #include "testing.h"
 
-static const bms_sim_chip_t CHIPS[] = {BMS_SIM_LTC6804_1, BMS_SIM_LTC6804_2, BMS_SIM_LTC6810_1, BMS_SIM_LTC6810_2};
+static const bms_sim_chip_t CHIPS[] = {BMS_SIM_LTC6804_1, BMS_SIM_LTC6804_2, BMS_SIM_LTC6810_1,
+                                       BMS_SIM_LTC6810_2};
 
 static bool is_6804(const ltc_rig_t *rig)
 {
@@ -49,7 +51,8 @@ TEST(multiplexers_work_on_the_pins_that_an_ltc6810_has_for_them)
         rig_assert_no_violation(rig);
 
         rig->monitor_config.thermistor_mask = (uint16_t)BMS_LTC_BIT(3); /* Each of the three uses it. */
-        assert_refuses(bms_pack_init(&rig->pack, &rig->config, bms_sim_hal(rig->sim), &refused), "ltc.gpio_mask");
+        assert_refuses(bms_pack_init(&rig->pack, &rig->config, bms_sim_hal(rig->sim), &refused),
+                       "ltc.gpio_mask");
     }
 }
 

@@ -103,10 +103,11 @@ static void configure_adbms(run_t *run, const share_t *share)
 
 static void configure_ltc(run_t *run, const share_t *share)
 {
-    static const bms_ltc_chip_t *const CHIPS[] = {[BMS_SIM_LTC6811_1] = &bms_ltc6811_1,
-                                                  [BMS_SIM_LTC6811_2] = &bms_ltc6811_2,
-                                                  [BMS_SIM_LTC6812] = &bms_ltc6812,
-                                                  [BMS_SIM_LTC6813] = &bms_ltc6813, [BMS_SIM_LTC6804_1] = &bms_ltc6804_1, [BMS_SIM_LTC6804_2] = &bms_ltc6804_2, [BMS_SIM_LTC6810_1] = &bms_ltc6810_1, [BMS_SIM_LTC6810_2] = &bms_ltc6810_2};
+    static const bms_ltc_chip_t *const CHIPS[] = {
+        [BMS_SIM_LTC6811_1] = &bms_ltc6811_1, [BMS_SIM_LTC6811_2] = &bms_ltc6811_2,
+        [BMS_SIM_LTC6812] = &bms_ltc6812,     [BMS_SIM_LTC6813] = &bms_ltc6813,
+        [BMS_SIM_LTC6804_1] = &bms_ltc6804_1, [BMS_SIM_LTC6804_2] = &bms_ltc6804_2,
+        [BMS_SIM_LTC6810_1] = &bms_ltc6810_1, [BMS_SIM_LTC6810_2] = &bms_ltc6810_2};
     const bms_sim_ltc_config_t *chips = &run->hardware.world.ltc;
     bms_ltc_config_t *ltc = &run->settings.monitor.ltc;
 
@@ -124,7 +125,8 @@ static void configure_ltc(run_t *run, const share_t *share)
         .ntc = &NTC,
         .thermistor_mask = chips->each.thermistor_mask,
     };
-    ltc->mode = (bms_ltc_mode_t)ONE_OF(run, 0, 0, 0, BMS_LTC_3KHZ, ltc->chip->first_generation ? BMS_LTC_2KHZ : BMS_LTC_1KHZ, BMS_LTC_27KHZ);
+    ltc->mode = (bms_ltc_mode_t)ONE_OF(
+        run, 0, 0, 0, BMS_LTC_3KHZ, ltc->chip->first_generation ? BMS_LTC_2KHZ : BMS_LTC_1KHZ, BMS_LTC_27KHZ);
     ltc->scan_period_ms = (uint16_t)ONE_OF(run, 0, 20, 30, 40, 40, 50, 50, 60);
     ltc->diagnostics = chance(run, 70) ? &bms_ltc_diagnostics : NULL;
     ADD_PART(run, monitor);

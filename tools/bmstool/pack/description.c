@@ -80,7 +80,8 @@ description_t *description_read(settings_t *settings, const pack_options_t *opti
     refuse_idle_switches(settings);
     if (!settings_finish(settings) ||
         !cell_type_load(&d->cell_type, settings, &d->plan.cells, options->model_path) ||
-        !description_build(d, SECTIONS) || !settings_finish(settings) || !check_select_pin(d) || !finish_bq(d)) {
+        !description_build(d, SECTIONS) || !settings_finish(settings) || !check_select_pin(d) ||
+        !finish_bq(d)) {
         description_free(d);
         return NULL;
     }

@@ -122,7 +122,7 @@ typedef struct {
     chips_plan_t chips;
     bool diagnostics, open_spares;
     uint16_t bq_filter_nf; /* which only the simulator needs */
-    uint32_t mask; /* of keys that device_mask() reads */
+    uint32_t mask;         /* of keys that device_mask() reads */
     list_t addresses;
     struct {
         list_t temperatures_c, resistances_ohm, adc_channels;

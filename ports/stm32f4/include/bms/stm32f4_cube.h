@@ -52,9 +52,9 @@ typedef struct {
     bms_cortex_m_queue_t serial;        /**< @private */
     bool clock_is_high;                 /**< @private SCK rests at its idle level. */
     bms_can_bus_t second_can;           /**< @private */
-    void *i2c;                  /**< @private */
-    bms_stm32f4_cube_pin_t scl; /**< @private */
-    bms_stm32f4_cube_pin_t sda; /**< @private */
+    void *i2c;                          /**< @private */
+    bms_stm32f4_cube_pin_t scl;         /**< @private */
+    bms_stm32f4_cube_pin_t sda;         /**< @private */
 } bms_stm32f4_cube_t;
 
 /**

@@ -14,7 +14,9 @@ static const pack_key_t KEYS[] = {
     KEY("addresses", plan.addresses, WHOLES, 0, 15, "Of each addressed LTC chip.", .usual = "0 1 2 ...",
         .sets = "monitor.ltc.addresses"),
     PLAIN_KEY("mode", monitor.ltc.mode, ADC_MODE, "Of an LTC chip's converter, for cells and GPIOs.",
-              .usual = "7kHz", .rule = "makes a cycle too slow for its readings to stay valid, or is 422Hz or 1kHz on an LTC6804"),
+              .usual = "7kHz",
+              .rule =
+                  "makes a cycle too slow for its readings to stay valid, or is 422Hz or 1kHz on an LTC6804"),
     KEY("burst_ms", monitor.ltc.burst_ms, WHOLE, 0, 1000,
         "For this long, the scans of LTC chips follow each other without read-backs."),
     KEY("sum_tolerance_V", monitor.ltc.sum_tolerance_mv, V_TO_MV, 0.001, 60,
