@@ -142,7 +142,7 @@ TEST(a_bad_configuration_is_refused_by_name)
     assert_field("cells.capacity_spread", .cells.capacity_spread = 3);
     assert_field("cells.chemistry", .cells.chemistry = 7);
     assert_field("cells.ocv", .cells.ocv = {FALLING, 2});
-    assert_field("ltc.chip", .ltc.chip = 9);
+    assert_field("ltc.chip", .ltc.chip = 99);
     assert_field("ltc.device_count", .ltc = {BMS_SIM_LTC6811_2, 17});
     assert_field("ltc.device_count", .ltc.device_count = 33);
     assert_field("ltc.devices.address", .ltc = {BMS_SIM_LTC6811_2, 2, .each.address = 3});
