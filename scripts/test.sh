@@ -1,10 +1,15 @@
 #!/usr/bin/env bash
-# Builds everything and runs the quick tests. Arguments go to ctest in place of that choice: `-L long` runs the rest.
+# Builds and runs the quick tests. With arguments it builds everything and passes them to ctest, so
+# `scripts/test.sh -L 'long|port'` runs the rest.
 # shellcheck source=scripts/common.sh
 source "$(dirname "$0")/common.sh"
 
 need tool tests targets
 configure build
-build build
-(($#)) || set -- -LE long
-run_tests build "$@"
+if (($#)); then
+    build build
+    run_tests build "$@"
+else
+    build build desktop
+    run_tests build -LE 'long|port'
+fi

@@ -1,4 +1,4 @@
-bms_add_python_test(ways_in LABELS adoption)
+bms_add_python_test(ways_in LABELS adoption long)
 bms_add_python_test(docs LABELS adoption)
 bms_add_python_test(manual_configs LABELS adoption)
 bms_add_python_test(starter LABELS adoption long)
