@@ -59,7 +59,7 @@ endif()
 add_test(NAME cortex_m_cmake
          COMMAND ${CMAKE_CTEST_COMMAND} --build-and-test ${CMAKE_CURRENT_SOURCE_DIR}/consumer consumer
                  --build-generator ${CMAKE_GENERATOR} --build-noclean)
-bms_test_properties(cortex_m_cmake adoption)
+bms_test_properties(cortex_m_cmake "adoption;port")
 
 # The Cube adapter also compiles for the MCU: against an older Cube, and against one with few modules.
 foreach(kind OLD BARE)
