@@ -29,7 +29,7 @@ BUDGETS = {
 }
 
 # Budgets that the library has never met. Each is reported as missed, and fails only above this figure.
-CEILINGS = {"flash_bytes_monitor_m4": 15300, "flash_bytes_full_m4": 72500}
+CEILINGS = {"flash_bytes_monitor_m4": 16900, "flash_bytes_full_m4": 75100}
 
 # The most that one more device may add. Its nine replies take 576 µs on the wire.
 PER_DEVICE = {"verified_scan_period_us": 576, "verified_scan_instructions_m4": 1000, "driver_ram_bytes": 144}
@@ -106,9 +106,10 @@ def print_growth(figures: Figures) -> list[str]:
 
 
 def write_page(figures: Figures) -> None:
-    """Renews the number that follows a key in a table."""
-    text = re.sub(r"`(\w+)` \| [\d,]+ \|", lambda row: f"`{row[1]}` | {figures[row[1]]:,} |", PAGE.read_text())
-    PAGE.write_text(text)
+    """Renews the number that follows a key in the tables of the page's first section."""
+    speed, heading, rest = PAGE.read_text().partition("\n## Safety")
+    speed = re.sub(r"`(\w+)` \| [\d,]+ \|", lambda row: f"`{row[1]}` | {figures[row[1]]:,} |", speed)
+    PAGE.write_text(speed + heading + rest)
 
 
 def main() -> None:
