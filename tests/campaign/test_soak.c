@@ -103,12 +103,22 @@ TEST(nor_does_one_with_adbms6830_chips)
     soak_family(FAMILY_ADBMS);
 }
 
+/* Sixteen LTC6810 with four cells each, on which ripple of 130 Hz hardly moves the cells in the slow mode. */
+TEST(slow_ripple_fails_no_sum_of_a_chip_with_few_cells)
+{
+    tally_t tally = {0};
+    soak(FAMILY_LTC, 105593, &tally);
+    assert_int_equal(tally.packs_of_size[16], 1);
+    assert_int_equal(tally.tripped, 0);
+}
+
 /* An argument is a pattern for the tests to run. */
 int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(no_healthy_pack_trips),
         cmocka_unit_test(nor_does_one_with_adbms6830_chips),
+        cmocka_unit_test(slow_ripple_fails_no_sum_of_a_chip_with_few_cells),
     };
     cmocka_set_test_filter(argc > 1 ? argv[1] : NULL);
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -10,6 +10,9 @@
 #define BAR_DROP_MV 300U
 /* Ripple of any frequency moves the cells between scan and check by more than an eighth of its error. */
 #define ERROR_PER_MOVEMENT 8U
+/* At 422 Hz a slot is a quarter of the slowest ripple, so two cells can both meet it at the same height
+ * again. */
+#define SLOW_ERROR_PER_MOVEMENT 32U
 /*
  * Ripple falls on one side at most two times in three, even where the instants cover only three quarters of
  * its period. So it makes a run this long less than once in 10^8 times.
@@ -101,8 +104,10 @@ bool bms_ltc_sum_agrees(bms_ltc_t *ltc, bms_ltc_device_t *device, uint16_t stack
     if (spreads(ltc) && prolongs_a_proof(ltc, device, error_mv <= tolerance_mv ? 0 : high ? 1 : -1)) {
         return false;
     }
+    const bool slow = spreads(ltc) && ltc->ripple.sum_mode == BMS_LTC_422HZ;
+    const uint32_t ripple_mv = (uint32_t)(device->seen.movement / CODES_PER_MV) *
+                               (slow ? SLOW_ERROR_PER_MOVEMENT : ERROR_PER_MOVEMENT);
     /* Where the stack has a conversion of its own, the cells' movement says nothing about its ripple. */
-    const bool off = !config->chip->first_generation &&
-                     error_mv > tolerance_mv + device->seen.movement / CODES_PER_MV * ERROR_PER_MOVEMENT;
+    const bool off = !config->chip->first_generation && error_mv > tolerance_mv + ripple_mv;
     return !(LTC_RANDOM_INSTANTS ? is_believed(ltc, device, off) : off);
 }
