@@ -1,8 +1,9 @@
-foreach(name cli decode decode_adbms log_counter log_devices log_makes log_oddities can_logs log_report
+foreach(name cli decode decode_adbms log_counter log_makes log_oddities can_logs log_report
              workbooks tables
              settings_files symbols)
   bms_add_python_test(${name})
 endforeach()
+bms_add_python_test(log_devices LABELS long)
 bms_add_python_test(measured_files LABELS long)
 if(TARGET bmstool_lib)
   bms_add_test(report LIBRARIES bmstool_lib)

@@ -1,14 +1,14 @@
 bms_add_python_test(sim_logs)
 bms_add_python_test(sim_scenarios)
 bms_add_python_test(pack_files)
-bms_add_python_test(solar)
+bms_add_python_test(solar LABELS long)
 bms_add_python_test(bq_packs LABELS long)
 # Hours of simulated time, on code that the shorter runs above already take through the sanitizers.
 bms_add_python_test(sim_whole_runs LABELS long)
 bms_add_python_test(home_month LABELS long)
 
 bms_add_python_test(can_frames)
-bms_add_python_test(check)
+bms_add_python_test(check LABELS long)
 bms_add_python_test(setting_keys LABELS adoption)
 bms_add_python_test(export)
 if(TARGET bmstool)
