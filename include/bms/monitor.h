@@ -1,6 +1,6 @@
 /**
  * @file
- * @brief The part that measures a pack's cells and temperatures with LTC681x chips.
+ * @brief The part that measures a pack's cells and temperatures with LTC68xx chips.
  *
  * List it as `BMS_PART(bms_monitor, &monitor, &monitor_config)`. It declares the driver's worst-case times,
  * so a scan too slow for the deadlines is refused as `"protection.electrical_timing"` or
