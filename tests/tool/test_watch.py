@@ -12,6 +12,7 @@ import struct
 import subprocess
 import termios
 import time
+import tty
 
 import testing
 from can_logs import Frame, candump, parse_candump, trc
@@ -32,6 +33,21 @@ def row(t, cell=3.7):
 def readings(screen):
     """The cells and then the sensors, each with its mark."""
     return re.findall(r"-?\d+\.\d+[*?]?|-[?]?", " ".join(re.findall(r"^ *\d+: (.*)", screen, re.MULTILINE)))
+
+
+def plug_in(link):
+    """A serial port under a name of this test's own. `watch` keeps opening a port that has gone, and the number of
+    a closed pseudo-terminal passes to the next one that anybody opens."""
+    ends = pty.openpty()
+    tty.setraw(ends[1])
+    link.symlink_to(os.ttyname(ends[1]))
+    return ends
+
+
+def unplug(link, *ends):
+    link.unlink()
+    for end in ends:
+        os.close(end)
 
 
 class Terminal:
@@ -118,9 +134,9 @@ class Watch(testing.TestCase):
         self.assertEqual(terminal.process.returncode, 0)
 
     def test_a_serial_port_with_a_fault_a_silence_and_a_restart(self):
-        pack, port = pty.openpty()
-        name = os.ttyname(port)
-        terminal = Terminal(self, f"{name}@57600")
+        link = self.scratch / "ttyUSB0"
+        pack, port = plug_in(link)
+        terminal = Terminal(self, f"{link}@57600")
         terminal.wait_for("NO DATA YET")
         self.assertEqual(termios.tcgetattr(port)[4], termios.B57600)
 
@@ -139,9 +155,11 @@ class Watch(testing.TestCase):
         self.assertEqual(readings(screen), ["3.5000?", "3.6999?", "-5.2?"])
         self.assertIn("Faults unknown", screen)
         self.assertEqual(select.select([pack], [], [], 0)[0], [], "something was sent to the pack")
-        os.close(port)
-        os.close(pack)
+        unplug(link, pack, port)
         terminal.wait_for("STALE.*Cannot read")
+        pack, port = plug_in(link)
+        self.addCleanup(unplug, link, pack, port)
+        self.assertNotIn("Cannot read", terminal.wait_for("data 0.\\d s old.*3.6000", send(row(2, 3.6))))
 
     def test_the_terminal_is_restored_however_it_ends(self):
         log = self.write("log.txt", HEADER + row(1))
