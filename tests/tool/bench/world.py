@@ -170,6 +170,8 @@ class World:
                 if not ready:
                     self.process.kill()
                     raise AssertionError("the tool hangs")
+                # What was sent before a sleep comes first, even if it arrived while select() was looking.
+                ready = select.select(list(sources), [], [], 0)[0] or ready
                 if ready[0] in sources:
                     self.serve(sources[ready[0]], clock if on_test_clock else None)
                 elif ready[0] is clock:
