@@ -161,6 +161,15 @@ class Watch(testing.TestCase):
         self.addCleanup(unplug, link, pack, port)
         self.assertNotIn("Cannot read", terminal.wait_for("data 0.\\d s old.*3.6000", send(row(2, 3.6))))
 
+    def test_a_port_that_another_program_holds_is_left_alone(self):
+        link = self.scratch / "ttyUSB0"
+        instrument, port = plug_in(link)
+        self.addCleanup(unplug, link, instrument, port)
+        fcntl.flock(port, fcntl.LOCK_EX)
+        mode = termios.tcgetattr(port)
+        self.assertIn("busy", self.bmstool("watch", f"{link}@2400", "--duration", 0, status=1).stderr)
+        self.assertEqual(termios.tcgetattr(port), mode)
+
     def test_the_terminal_is_restored_however_it_ends(self):
         log = self.write("log.txt", HEADER + row(1))
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1):
