@@ -5,9 +5,7 @@
 #include "../pack_config.h"
 #include "monitor_shared.h"
 
-/* Above the converter's range an open sensor would not show. A dead rail gives any ratio. */
-#define MAX_SUPPLY_MV 5500U
-#define MIN_SUPPLY_MV 1000U
+#define MAX_SUPPLY_MV 5500U /* The converter's range. */
 
 static thermistors_t thermistors_in(const bms_adbms_monitor_config_t *config)
 {
@@ -25,11 +23,8 @@ static uint16_t supply_of(const bms_adbms_monitor_t *monitor, const bms_adbms_de
     if (config->supply_mv != 0) {
         return (uint16_t)(config->supply_mv * CODES_PER_MV + READING_FIRST_CODE);
     }
-    const uint16_t supply = bms_adbms_aux_result(
-        &monitor->adbms, device, config->supply_gpio != 0 ? config->supply_gpio - 1U : AUX_REFERENCE);
-    const unsigned code = supply - READING_FIRST_CODE;
-    const bool in_range = code >= MIN_SUPPLY_MV * CODES_PER_MV && code <= MAX_SUPPLY_MV * CODES_PER_MV;
-    return supply < READING_FIRST_CODE || in_range ? supply : (uint16_t)BMS_ERR_RANGE;
+    const unsigned input = config->supply_gpio != 0 ? config->supply_gpio - 1U : AUX_REFERENCE;
+    return vet_supply(bms_adbms_aux_result(&monitor->adbms, device, input), MAX_SUPPLY_MV);
 }
 
 static void on_gpios(void *context)
@@ -82,7 +77,6 @@ static bms_status_t init(void *state, const void *given, bms_pack_t *pack, const
     bms_adbms_t *adbms = &monitor->adbms;
     const bms_adbms_monitor_config_t *config = given;
     const thermistors_t thermistors = thermistors_in(config);
-    const uint32_t interval_us = pack_config(pack)->call_interval_us;
 
     monitor->config = config;
     bms_adbms_bind(adbms, &config->adbms, pack->hal, &pack->snapshot);
@@ -90,7 +84,7 @@ static bms_status_t init(void *state, const void *given, bms_pack_t *pack, const
         config->supply_gpio > BMS_ADBMS_GPIOS) {
         return REFUSE(refused, "monitor.supply");
     }
-    adbms->link.call_interval_us = interval_us;
+    adbms->link.call_interval_us = pack_config(pack)->call_interval_us;
     adbms->aux.gpio_mask |= (uint16_t)(1U << config->supply_gpio >> 1 | bms_thermistors_gpios(&thermistors));
     const bms_status_t status = bms_adbms_prepare(adbms, refused);
     if (status != BMS_OK) {
@@ -104,8 +98,7 @@ static bms_status_t init(void *state, const void *given, bms_pack_t *pack, const
     if (bms_thermistors_count(&thermistors) != 0) {
         bms_pack_declare(pack, &(bms_source_t){BMS_TEMPERATURE_CDEG, 1, 0, 0});
     }
-    /* The checks have deadlines of their own. On a slow task, protection runs in every step anyway. */
-    pack_limit_tick(pack, config->adbms.periodic && interval_us >= 1000UL * ACTING_MS ? 1U : ACTING_MS - 1U);
+    monitor_limit_tick(pack, config->adbms.periodic, ACTING_MS);
     return bms_monitor_check(&thermistors, pack, refused);
 }
 

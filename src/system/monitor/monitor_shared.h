@@ -9,8 +9,11 @@
 #include "bms/pack.h"
 
 #include "../../hal/reading.h"
+#include "../pack_config.h"
 
 #define MOST_GPIOS 10U
+/* A dead rail gives any ratio. */
+#define MIN_SUPPLY_MV 1000U
 
 /* Where the thermistors are. A device's sensors are those on its GPIOs, then each multiplexer's inputs. */
 typedef struct {
@@ -37,6 +40,28 @@ typedef struct {
 static inline unsigned thermistors_of(const thermistors_t *thermistors, unsigned device)
 {
     return thermistors->masks != NULL ? thermistors->masks[device] : thermistors->mask;
+}
+
+/*
+ * A result for the dividers' supply, in steps of 100 µV, or BMS_ERR_RANGE in its place. Above `most_mv` the
+ * converter saturates, which would hide an open sensor.
+ */
+static inline uint16_t vet_supply(unsigned result, unsigned most_mv)
+{
+    const unsigned codes_per_mv = 10;
+    const unsigned code = result - READING_FIRST_CODE;
+    const bool in_range = code >= MIN_SUPPLY_MV * codes_per_mv && code <= most_mv * codes_per_mv;
+    return (uint16_t)(result < READING_FIRST_CODE || in_range ? result : (unsigned)BMS_ERR_RANGE);
+}
+
+/*
+ * For `init`: a driver's checks have deadlines of their own, which leave `acting_ms` for protection to come
+ * round. On a task that is slower than that, protection runs in every step.
+ */
+static FOLDED_INLINE void monitor_limit_tick(bms_pack_t *pack, bool periodic, uint16_t acting_ms)
+{
+    const bool slow = periodic && pack_config(pack)->call_interval_us >= 1000UL * acting_ms;
+    pack_limit_tick(pack, (uint16_t)(slow ? 1U : acting_ms - 1U));
 }
 
 /* The GPIOs that have a thermistor of their own on any device. */
