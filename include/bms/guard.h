@@ -9,6 +9,9 @@
  * No floating point. The current and the pin are looked at in every step. The rest takes a time that is
  * linear in the readings, every 100 ms.
  *
+ * Where cells or sensors must be out for some seconds, a break of less than 500 ms is taken off that time.
+ * A longer one starts it anew.
+ *
  * A stuck bleed switch is found only by its effect, which is slow on the flat of an LFP curve, and opening
  * the circuit does not stop the drain. A restart of the MCU forgets the heat of an overcurrent.
  */
@@ -79,6 +82,12 @@ typedef struct {
     bool hot;         /**< @private The heat has reached its limit, and not yet halved. */
 } bms_overcurrent_state_t;
 
+/** @private The evidence for a condition that must last. */
+typedef struct {
+    uint16_t held_ms;   /**< @private For which it has held. */
+    uint16_t absent_ms; /**< @private Since it last did. */
+} bms_guard_timer_t;
+
 /** The state. Its fields are private. */
 typedef struct {
     const bms_guard_config_t *config;  /**< @private */
@@ -89,11 +98,11 @@ typedef struct {
     uint32_t cells_ms;                 /**< @private When the cells were last all valid. */
     uint32_t temperatures_ms;          /**< @private The same for the sensors. */
     uint32_t rest_ms;                  /**< @private For which no current has flowed. */
-    uint16_t spread_ms;                /**< @private For which its condition has held. */
-    uint16_t mismatch_ms;              /**< @private Likewise. */
-    uint16_t sinking_ms;               /**< @private Likewise. */
-    uint16_t rise_ms;                  /**< @private Likewise. */
-    uint16_t insulation_ms;            /**< @private Likewise. */
+    bms_guard_timer_t spread;          /**< @private */
+    bms_guard_timer_t mismatch;        /**< @private */
+    bms_guard_timer_t sinking;         /**< @private */
+    bms_guard_timer_t rise;            /**< @private */
+    uint16_t insulation_ms;            /**< @private For which it has not been good. */
     bool insulation_seen;              /**< @private The monitor has reported good. */
 } bms_guard_t;
 

@@ -3,6 +3,8 @@
 #include "../protection_private.h"
 #include "guard_private.h"
 
+/* Longer than one reading stands. Noise, or a mean across a jump, must not wipe out seconds of evidence. */
+#define FORGET_MS 500U
 #define INSULATION_CONFIRM_MS 50U
 #define DEFAULT_INSULATION_STARTUP_MS 5000U
 
@@ -15,10 +17,19 @@ void bms_guard_judge(const guard_view_t *view, const bms_fault_t *fault, bool pr
     }
 }
 
-bool bms_guard_confirm(const guard_view_t *view, uint16_t *timer_ms, bool condition, uint16_t confirm_ms)
+bool bms_guard_confirm(const guard_view_t *view, bms_guard_timer_t *timer, bool condition,
+                       uint16_t confirm_ms)
 {
-    *timer_ms = condition ? saturate_u16((uint32_t)*timer_ms + view->elapsed_ms) : 0;
-    return *timer_ms >= confirm_ms;
+    if (condition) {
+        timer->held_ms = add_u16(timer->held_ms, view->elapsed_ms);
+        timer->absent_ms = 0;
+        return timer->held_ms >= confirm_ms;
+    }
+    timer->absent_ms = add_u16(timer->absent_ms, view->elapsed_ms);
+    /* It counts down meanwhile, so that a condition which is absent most of the time never adds up. */
+    const bool forgotten = timer->absent_ms >= FORGET_MS || timer->held_ms <= view->elapsed_ms;
+    timer->held_ms = forgotten ? 0 : (uint16_t)(timer->held_ms - view->elapsed_ms);
+    return false;
 }
 
 void bms_guard_insulation(bms_guard_t *guard, const guard_view_t *view, bool good)
@@ -32,5 +43,6 @@ void bms_guard_insulation(bms_guard_t *guard, const guard_view_t *view, bool goo
         confirm_ms = INSULATION_CONFIRM_MS;
     }
     view->protection->awaiting = !good;
-    bms_guard_judge(view, &fault, bms_guard_confirm(view, &guard->insulation_ms, !good, confirm_ms));
+    guard->insulation_ms = good ? 0 : add_u16(guard->insulation_ms, view->elapsed_ms);
+    bms_guard_judge(view, &fault, guard->insulation_ms >= confirm_ms);
 }

@@ -18,7 +18,7 @@ static void judge_spread(bms_guard_t *guard, const guard_view_t *view, const bms
         .kind = BMS_FAULT_CELL_SPREAD,
         .quantity = BMS_CELL_UV};
     const bool wide = fault.value > guard->config->spread_uv;
-    bms_guard_judge(view, &fault, bms_guard_confirm(view, &guard->spread_ms, wide, SPREAD_CONFIRM_MS));
+    bms_guard_judge(view, &fault, bms_guard_confirm(view, &guard->spread, wide, SPREAD_CONFIRM_MS));
 }
 
 static void judge_mismatch(bms_guard_t *guard, const guard_view_t *view)
@@ -35,7 +35,7 @@ static void judge_mismatch(bms_guard_t *guard, const guard_view_t *view)
         wrong = fault.value > allowed_mv || fault.value < -allowed_mv;
     }
     fault.cause = (uint8_t)status;
-    bms_guard_judge(view, &fault, bms_guard_confirm(view, &guard->mismatch_ms, wrong, MISMATCH_CONFIRM_MS));
+    bms_guard_judge(view, &fault, bms_guard_confirm(view, &guard->mismatch, wrong, MISMATCH_CONFIRM_MS));
 }
 
 /*
@@ -100,7 +100,7 @@ static void judge_sinking(bms_guard_t *guard, const guard_view_t *view, const bm
         fault.value -= least_uv > 0 ? least_uv : 0;
         sinks = fault.value > allowed_uv;
     }
-    if (bms_guard_confirm(view, &guard->sinking_ms, sinks, SINKING_CONFIRM_MS)) {
+    if (bms_guard_confirm(view, &guard->sinking, sinks, SINKING_CONFIRM_MS)) {
         bms_guard_judge(view, &fault, true);
         forget_cells(guard, view); /* The cell will not rise again, so the evidence must begin anew. */
     } else {

@@ -18,8 +18,9 @@ typedef struct {
 /* Reports `fault` while its cause is present, and otherwise withdraws it unless a chip holds it too. */
 void bms_guard_judge(const guard_view_t *view, const bms_fault_t *fault, bool present);
 
-/* Returns whether `condition` has held for `confirm_ms` without a break. */
-bool bms_guard_confirm(const guard_view_t *view, uint16_t *timer_ms, bool condition, uint16_t confirm_ms);
+/* Returns whether `condition` holds, and has for `confirm_ms` without a long break. */
+bool bms_guard_confirm(const guard_view_t *view, bms_guard_timer_t *timer, bool condition,
+                       uint16_t confirm_ms);
 
 /* Names the setting that is refused, or gives NULL. `limit_ma` is the size of the limits' own level. */
 const char *bms_overcurrent_flaw(const bms_overcurrent_t *levels, int32_t limit_ma, bool charging);

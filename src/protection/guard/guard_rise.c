@@ -45,5 +45,5 @@ void bms_guard_temperatures(bms_guard_t *guard, const guard_view_t *view)
         }
     }
     const bool ahead = largest_lead > (int32_t)MARGIN_CDEG * TENTHS_PER_MINUTE;
-    bms_guard_judge(view, &fault, bms_guard_confirm(view, &guard->rise_ms, ahead, CONFIRM_MS));
+    bms_guard_judge(view, &fault, bms_guard_confirm(view, &guard->rise, ahead, CONFIRM_MS));
 }

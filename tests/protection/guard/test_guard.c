@@ -178,7 +178,7 @@ TEST(a_spread_trips_after_5_s_and_names_the_cell_furthest_out)
             rig.value[BMS_CELL_UV][2] = BMS_UV(3.7) + sign * BMS_UV(0.3);
             assert_int_equal(rig_run_until_open(&rig, 4800), NEVER);
             rig.value[BMS_CELL_UV][2] = BMS_UV(3.7) + sign * BMS_UV(0.2);
-            assert_int_equal(rig_run_until_open(&rig, i == 0 ? 6000 : 200), NEVER);
+            assert_int_equal(rig_run_until_open(&rig, i == 0 ? 6000 : 700), NEVER);
         }
         rig.value[BMS_CELL_UV][1] -= sign * 100;
         assert_near(rig_run_until_open(&rig, 10000), 5000, LOOK_MS + SAMPLE_MS);
@@ -415,6 +415,45 @@ TEST(a_setting_without_its_input_or_its_memory_is_refused)
     assert_refuses(rig_init(&rig, &refused), "guard.memory");
 }
 
+/* Adds `excess` to a reading for `on_ms` of every `period_ms`, and returns when the circuit opens. */
+static uint32_t flicker(bms_quantity_t quantity, int32_t excess, uint32_t on_ms, uint32_t period_ms)
+{
+    const int32_t healthy = rig.value[quantity][0];
+    for (uint32_t ms = 0; ms < 30000; ms++) {
+        rig.value[quantity][0] = healthy + (ms % period_ms < on_ms ? excess : 0);
+        rig_run(&rig, 1);
+        if (!rig.pins[RIG_SHUTDOWN]) {
+            return ms;
+        }
+    }
+    rig.value[quantity][0] = healthy;
+    return NEVER;
+}
+
+/* A cause that shows for 700 ms of each second gains 400 ms in it, so 5 s take 11 s and 600 ms. */
+TEST(a_flickering_cause_trips_if_it_is_there_most_of_the_time)
+{
+    static const struct {
+        bms_guard_config_t config;
+        bms_quantity_t quantity;
+        int32_t excess;
+        bms_fault_kind_t kind;
+        uint32_t trip_ms;
+    } cases[] = {{{.spread_uv = BMS_UV(0.2)}, BMS_CELL_UV, BMS_UV(0.3), BMS_FAULT_CELL_SPREAD, 11600},
+                 {{.mismatch_mv = 500}, BMS_PACK_MV, 600, BMS_FAULT_PACK_MISMATCH, 4400},
+                 {{.rise_cdeg_per_min = 200}, BMS_TEMPERATURE_CDEG, 1000, BMS_FAULT_TEMPERATURE_RISE, 1600}};
+    for (size_t i = 0; i < BMS_COUNT(cases); i++) {
+        prepare(cases[i].config);
+        rig.value[BMS_PACK_MV][0] = 14800;
+        rig_start(&rig);
+        assert_int_equal(flicker(cases[i].quantity, cases[i].excess, 200, 600), NEVER);
+        rig_run(&rig, 1000);
+        /* Where the looks fall can cost or gain one period. */
+        assert_near(flicker(cases[i].quantity, cases[i].excess, 700, 1000), cases[i].trip_ms, 1000);
+        assert_int_equal(rig.pack.protection.latched, BMS_FAULT_BIT(cases[i].kind));
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -438,6 +477,7 @@ int main(void)
         cmocka_unit_test(an_insulation_input_that_is_inactive_or_unreadable_for_50_ms_trips),
         cmocka_unit_test(levels_that_make_no_sense_are_refused),
         cmocka_unit_test(a_setting_without_its_input_or_its_memory_is_refused),
+        cmocka_unit_test(a_flickering_cause_trips_if_it_is_there_most_of_the_time),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
