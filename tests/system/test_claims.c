@@ -349,6 +349,30 @@ TEST(every_mode_and_fault_has_its_name)
     assert_string_equal(bms_fault_name(BMS_FAULT_INSULATION), "insulation");
 }
 
+/* Release 1.0 accepted these packs and protected them, so they must not be refused. */
+TEST(an_input_may_read_an_output_back_and_the_cells_stay_protected)
+{
+    static bms_button_t button;
+    static const bms_button_config_t button_config = {.pin = BMS_PIN(RIG_SHUTDOWN), .mode = BMS_MODE_DRIVE};
+
+    for (int with_button = 0; with_button < 2; with_button++) {
+        prepare();
+        relay_config.main.feedback_pin = BMS_PIN(COIL);
+        RIG_ADD(&rig, relay);
+        if (with_button) {
+            RIG_ADD(&rig, button);
+        }
+        rig_start(&rig);
+        rig_run(&rig, 1000);
+        rig_request(&rig, BMS_MODE_DRIVE);
+        rig_run(&rig, 1000);
+        assert_true(rig.pins[COIL]);
+        rig.value[BMS_CELL_UV][1] = BMS_UV(4.3);
+        assert_between(rig_run_until_open(&rig, 2000), 250, 500);
+        assert_false(rig.pins[COIL]);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -366,6 +390,7 @@ int main(void)
         cmocka_unit_test(every_trip_sees_the_mode_that_the_fault_found),
         cmocka_unit_test(latches_that_a_part_restores_hold_from_the_start),
         cmocka_unit_test(every_mode_and_fault_has_its_name),
+        cmocka_unit_test(an_input_may_read_an_output_back_and_the_cells_stay_protected),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
