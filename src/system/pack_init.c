@@ -119,10 +119,11 @@ static bms_status_t init_parts(bms_pack_t *pack, const char **refused)
         const uint32_t before_us = pack->busy_us;
 
         const bms_status_t status = part->type->init(part->state, part->config, pack, refused);
+        bms_pack_keep_alive(
+            pack); /* After a refusal too, or the last kick would depend on the list's order. */
         if (status != BMS_OK) {
             return status;
         }
-        bms_pack_keep_alive(pack);
         bms_claims_note_source(pack, part->type, pack->busy_us - before_us);
         if (may_listen(pack_config(pack)) && !bms_pack_listen(pack, part)) {
             return REFUSE(refused, "hal.more_can");

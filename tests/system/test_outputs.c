@@ -445,6 +445,23 @@ TEST(a_step_asks_for_the_next_at_the_tick)
     assert_int_equal(rig.pack.late_calls, 0);
 }
 
+TEST(the_watchdog_of_a_refused_pack_runs_from_the_refusal_in_any_order)
+{
+    static bms_button_t button;
+    static const bms_button_config_t button_config = {.mode = BMS_MODE_DRIVE};
+
+    for (int refused_first = 0; refused_first < 2; refused_first++) {
+        rig_prepare(&rig);
+        RIG_ADD(&rig, button);
+        const bms_part_t parts[] = {rig.parts[refused_first], rig.parts[!refused_first]};
+        rig.config.parts = parts;
+        rig.hal.watchdog_kick = kick_in_time;
+        kicked_us = rig.now_us - 5000;
+        assert_refuses(rig_init(&rig, &refused), "button.pin");
+        assert_int_equal(kicked_us, rig.now_us);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -466,6 +483,7 @@ int main(void)
         cmocka_unit_test(a_part_can_keep_the_watchdog_alive_only_while_every_pin_is_released),
         cmocka_unit_test(without_a_current_frost_opens_the_shutdown_pin_unless_a_switch_bars_the_charge),
         cmocka_unit_test(a_step_asks_for_the_next_at_the_tick),
+        cmocka_unit_test(the_watchdog_of_a_refused_pack_runs_from_the_refusal_in_any_order),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

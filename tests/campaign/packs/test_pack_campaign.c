@@ -109,6 +109,20 @@ static void count(tally_t *tally, const run_t *run)
     }
 }
 
+static void try_seed(tally_t *tally, uint64_t seed, bool narrates)
+{
+    static run_t run;
+
+    play(&run, seed, seed, narrates);
+    if (seed % SHUFFLE_EVERY == 0) {
+        compare_another_order(&run);
+        tally->shuffled++;
+    }
+    count(tally, &run);
+    tally->limits_told += run.judge.limits_told;
+    bms_sim_destroy(run.sim);
+}
+
 static void print_tally(const tally_t *tally)
 {
     for (unsigned i = 0; i < HAZARD_COUNT; i++) {
@@ -127,19 +141,11 @@ TEST(a_pack_is_refused_or_protects_its_cells_and_never_trips_in_health)
 {
     const uint64_t first = from_environment("BMS_CAMPAIGN_SEED", 0);
     const uint64_t runs = from_environment("BMS_CAMPAIGN_RUNS", QUICK_RUNS);
-    static run_t run;
     tally_t tally = {0};
 
     assert_true(runs > 0);
     for (uint64_t seed = first; seed < first + runs; seed++) {
-        play(&run, seed, seed, runs == 1);
-        if (seed % SHUFFLE_EVERY == 0) {
-            compare_another_order(&run);
-            tally.shuffled++;
-        }
-        count(&tally, &run);
-        tally.limits_told += run.judge.limits_told;
-        bms_sim_destroy(run.sim);
+        try_seed(&tally, seed, runs == 1);
     }
     print_tally(&tally);
     assert_int_equal(tally.failures, 0);
@@ -153,10 +159,23 @@ TEST(a_pack_is_refused_or_protects_its_cells_and_never_trips_in_health)
     }
 }
 
+/* A spread that one averaged reading hides, and two refused packs whose start takes time on the bus. */
+TEST(rare_runs_beyond_the_quick_ones_pass)
+{
+    static const uint64_t SEEDS[] = {5545, 9635, 10310};
+    tally_t tally = {0};
+
+    for (size_t i = 0; i < BMS_COUNT(SEEDS); i++) {
+        try_seed(&tally, SEEDS[i], false);
+    }
+    assert_int_equal(tally.failures, 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_pack_is_refused_or_protects_its_cells_and_never_trips_in_health),
+        cmocka_unit_test(rare_runs_beyond_the_quick_ones_pass),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
