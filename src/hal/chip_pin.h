@@ -4,6 +4,9 @@
 
 #include "bms/hal.h"
 
+/* From a wish until such a switch has closed: a scan, and the chip's own 250 ms. */
+#define CHIP_PIN_CLOSING_MS 350U
+
 static inline bool is_chip_pin(bms_pin_t pin)
 {
     return (pin & 0x400U) != 0;

@@ -32,14 +32,10 @@ OUT_OF_LINE bool bms_outputs_add(bms_pack_t *pack, bms_pin_t pin, bms_pin_role_t
     return true;
 }
 
-static FOLDED bool has_chip(const bms_pack_t *pack)
-{
-    return may_have_rank(pack_config(pack), RANK_BQ) && pack->plan.drive_chip != NULL;
-}
-
 bool bms_outputs_write(bms_pack_t *pack, bms_pin_t pin, bool active, uint8_t index)
 {
-    if (bms_hal_set_pin(pack->hal, pin, active) == BMS_OK || (has_chip(pack) && is_chip_pin(pin))) {
+    if (bms_hal_set_pin(pack->hal, pin, active) == BMS_OK ||
+        (is_chip_pin(pin) && pack->plan.drive_chip != NULL)) {
         return true;
     }
     pack->hal_errors++;
@@ -97,7 +93,7 @@ static void drive_roles(bms_pack_t *pack, uint8_t granted)
     if (close) {
         drive_shutdown_pin(pack, true);
     }
-    if (has_chip(pack)) {
+    if (pack->plan.drive_chip != NULL) {
         pack->plan.drive_chip(pack->plan.chip, pack, granted);
     }
     /* Without switches of the stage's own, current can flow whenever protection allows it. */

@@ -87,6 +87,9 @@ void bms_pack_run_claims(bms_pack_t *pack, bms_claims_t *claims)
         }
     }
     bms_pack_claim_pin(pack, config->fault_pin, BMS_ROLE_SIGNAL, ROM_STRING("fault_pin"));
+    if (claims->release_chip != NULL) {
+        claims->release_chip(claims->chip_config, pack->hal);
+    }
 }
 
 static bms_status_t check_config(const bms_pack_t *pack, const char **refused)

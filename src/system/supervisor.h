@@ -30,6 +30,10 @@ typedef struct bms_claims {
     uint16_t first_index;
     uint8_t first_kind;
 
+    /* Opens the switches of a chip, which has no driver yet. See bms_pack_run_claims(). */
+    void (*release_chip)(const void *config, const bms_hal_t *hal);
+    const void *chip_config;
+
     uint8_t pins[32]; /* A bit for each pin number that is driven. */
 } bms_claims_t;
 
@@ -44,8 +48,8 @@ static inline unsigned part_number(const bms_pack_t *pack, unsigned place)
 /* There is a charge window, but no current to trip on, and nothing but the shutdown pin to stop a charge. */
 static FOLDED_INLINE bool is_blind_to_charging(const bms_pack_t *pack)
 {
-    return pack_config(pack)->protection.charge_temperature_cdeg.max != 0 &&
-           pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 &&
+    const bms_window_t *window = &pack_config(pack)->protection.charge_temperature_cdeg;
+    return window->min != window->max && pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 &&
            (pack->plan.roles & (ROLE_BIT(BMS_ROLE_CHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))) == 0 &&
            pack->full_uv == 0;
 }
@@ -80,14 +84,8 @@ static FOLDED bool may_listen(const bms_pack_config_t *config)
 {
     return ANY_PART_MAY_HAVE(config, receive != NULL);
 }
-
-static FOLDED bool may_have_rank(const bms_pack_config_t *config, int8_t wanted)
-{
-    return ANY_PART_MAY_HAVE(config, rank == wanted);
-}
 #else
 #define may_listen(config) true
-#define may_have_rank(config, rank) true
 #endif
 
 /* receive.c */
@@ -132,7 +130,10 @@ void bms_outputs_release(bms_pack_t *pack);
 
 /* pack_init.c */
 
-/* Runs the claims of the pack and of every part, which releases each pin that the configuration names. */
+/*
+ * Runs the claims of the pack and of every part, and so releases each pin that the configuration names. The
+ * switches of a chip come last, because its bus takes milliseconds and may hang.
+ */
 void bms_pack_run_claims(bms_pack_t *pack, bms_claims_t *claims);
 
 /* pack.c */

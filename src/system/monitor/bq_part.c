@@ -1,6 +1,5 @@
 /* A BQ769x2 as a pack's monitor, and its FETs as switches of the output stage. */
 #include "bms/bq.h"
-#include "bms/contactors.h"
 
 #include "../../afe/bq/bq_private.h"
 #include "../../hal/arith.h"
@@ -8,9 +7,6 @@
 #include "../../protection/protection_private.h"
 #include "../supervisor.h"
 #include "monitor_shared.h"
-
-/* From a wish to a closed FET: a scan, and the chip's own 250 ms. */
-#define CLOSING_MS 350U
 
 static thermistors_t thermistors_in(const bms_bq_config_t *config)
 {
@@ -64,13 +60,21 @@ static void drive_chip(void *chip, const bms_pack_t *pack, uint8_t granted_roles
     bms_bq_set_fets(chip, (on & FET_CHARGE) != 0, (on & FET_DISCHARGE) != 0);
 }
 
-/* As a pin is released when it is claimed. The chip keeps its FETs on through a restart of the MCU. */
+/* The chip keeps its FETs on through a restart of the MCU. */
+static void release_chip(const void *config, const bms_hal_t *hal)
+{
+    bms_bq_open_fets(config, hal);
+}
+
 static void claim(const void *settings, bms_pack_t *pack)
 {
     const bms_bq_config_t *config = settings;
     const thermistors_t thermistors = thermistors_in(config);
 
-    bms_bq_open_fets(config, pack->hal);
+    if (pack->claims != NULL) {
+        pack->claims->release_chip = release_chip;
+        pack->claims->chip_config = config;
+    }
     bms_monitor_claim(&thermistors, pack);
     if (config->shunt_uohm != 0) {
         bms_pack_claim_readings(pack, BMS_CURRENT_MA, 0, 1, ROM_STRING("bq.shunt_uohm"));
@@ -120,22 +124,15 @@ static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, co
     return bms_monitor_check(&thermistors, pack, refused);
 }
 
-static bool outruns_fets(const bms_part_t *part)
-{
-    const bms_contactors_config_t *config = part->config;
-    return config->settle_ms < CLOSING_MS && (fets_of(config->positive.pin) | fets_of(config->negative.pin) |
-                                              fets_of(config->precharge.pin)) != 0;
-}
-
 /* The other parts block between any two steps of the driver, so it is timed again. */
 static bms_status_t start(void *state, bms_pack_t *pack, const char **refused)
 {
     bms_bq_t *bq = state;
-    const bms_part_t *contactors = bms_pack_find(pack, RANK_CONTACTORS);
 
+    (void)refused;
     bms_bq_plan(bq, pack_lateness_us(pack, bq->timing.busy_us));
     declare(bq, pack, 0);
-    return contactors != NULL && outruns_fets(contactors) ? REFUSE(refused, "contactors.settle_ms") : BMS_OK;
+    return BMS_OK;
 }
 
 static void store_temperatures(const bms_bq_t *bq, bms_snapshot_t *snapshot)

@@ -1,3 +1,4 @@
+#include "../../hal/chip_pin.h"
 #include "../../protection/switching/switching.h"
 #include "../pack_config.h"
 
@@ -13,12 +14,18 @@ static void claim(const void *settings, bms_pack_t *pack)
     bms_pack_need(pack, BMS_LINK_MV, ROM_STRING("contactors.link_mv"));
 }
 
+static bool outruns_a_chip(const bms_contactors_config_t *config)
+{
+    return config->settle_ms < CHIP_PIN_CLOSING_MS &&
+           is_chip_pin(config->positive.pin | config->negative.pin | config->precharge.pin);
+}
+
 static bms_status_t init(void *state, const void *config, bms_pack_t *pack, const char **refused)
 {
     bms_contactors_t *contactors = state;
     const bms_status_t status = bms_contactors_init(contactors, config, pack->hal, refused);
     contactors->wishes = true;
-    return status;
+    return status == BMS_OK && outruns_a_chip(config) ? REFUSE(refused, "contactors.settle_ms") : status;
 }
 
 static void publish(const bms_contactors_t *contactors, bms_pack_t *pack)

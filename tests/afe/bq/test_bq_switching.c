@@ -118,6 +118,29 @@ TEST(the_fets_serve_as_the_shutdown_pin_or_one_relay_and_stay_off_if_unnamed)
     (void)rig_await_fets(NO_FET, 12);
 }
 
+static bool pin_was_active;
+
+static void note_the_pin(const uint8_t *data, uint8_t write_size, uint8_t read_size)
+{
+    (void)data;
+    (void)write_size;
+    (void)read_size;
+    pin_was_active = pin_was_active || bms_sim_pin_active(rig.sim, rig.relay_config.charge.pin);
+}
+
+TEST(the_ports_pins_are_released_before_init_waits_for_the_bus)
+{
+    connect_usual_pack();
+    rig.pack = (bms_pack_t){0}; /* The MCU has restarted, and its pin has kept its level. */
+    rig.relay_config.charge.pin = BMS_PIN(12);
+    bms_sim_set_pin_active(rig.sim, BMS_PIN(12), true);
+    rig.on_transfer = note_the_pin;
+    assert_int_equal(rig_start(NULL), BMS_OK);
+    bms_sim_advance(rig.sim, 1000);
+    assert_int_equal(rig_fets(), NO_FET);
+    assert_false(pin_was_active);
+}
+
 TEST(only_the_output_stage_can_close_a_fet)
 {
     connect_usual_pack();
@@ -422,6 +445,7 @@ int main(void)
         cmocka_unit_test(a_sleeping_pack_lets_the_chip_sleep_and_still_finds_a_fault),
         cmocka_unit_test(short_pauses_do_not_add_up_to_a_lost_reading),
         cmocka_unit_test(balancing_bleeds_the_high_cell_and_a_pause_stops_it),
+        cmocka_unit_test(the_ports_pins_are_released_before_init_waits_for_the_bus),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
