@@ -1,9 +1,11 @@
+add_library(sim_probe STATIC EXCLUDE_FROM_ALL probe.c)
+target_include_directories(sim_probe PUBLIC . PRIVATE ../support)
+target_link_libraries(sim_probe PUBLIC bms::sim)
+
 # add_sim_tests(NAME ...): the programs test_sim_NAME.c, which reach the simulator through probe.h.
-set(probe_folder ${CMAKE_CURRENT_SOURCE_DIR})
 function(add_sim_tests)
-  include_directories(${probe_folder})
   foreach(name IN LISTS ARGN)
-    bms_add_test(sim_${name} SOURCES ${probe_folder}/probe.c LIBRARIES bms::sim)
+    bms_add_test(sim_${name} LIBRARIES sim_probe)
   endforeach()
 endfunction()
 
