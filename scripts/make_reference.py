@@ -24,7 +24,7 @@ def plain(comment: str) -> str:
 
 def constants(header: str, enum: str, prefix: str) -> list[tuple[str, str]]:
     """The members of an enum in lower case and without their prefix, each with its comment."""
-    body = (ROOT / header).read_text().partition(f"}} {enum};")[0].rpartition("typedef enum {")[2]
+    body = (ROOT / header).read_text().partition(f"}} {enum};")[0].rpartition("typedef enum ")[2]
     members = re.findall(rf"(?:/\*\* (.*?)\*/\s*)?{prefix}(\w+)[ =\d]*,(?: */\*\*<(.*?)\*/)?", body, re.S)
     return [(name.lower(), plain(before or after)) for before, name, after in members]
 

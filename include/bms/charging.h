@@ -25,7 +25,7 @@ extern "C" {
 #endif
 
 /** How far a charge has come. The numbers never change. */
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     BMS_CHARGE_IDLE = 0,    /**< None was requested, or it was stopped. */
     BMS_CHARGE_WAITING = 1, /**< For the connection, readings, the charger, or a fit temperature. */
     BMS_CHARGE_RUNNING = 2, /**< Current may flow. */

@@ -12,7 +12,7 @@ extern "C" {
 #endif
 
 /** What went wrong. The numbers appear in stored records and on CAN, and never change. */
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     BMS_FAULT_CELL_OVERVOLTAGE = 0,        /**< `index` is the cell, `value` in µV. */
     BMS_FAULT_CELL_UNDERVOLTAGE = 1,       /**< `index` is the cell, `value` in µV. */
     BMS_FAULT_OVERTEMPERATURE = 2,         /**< `index` is the sensor, `value` in 0.01 °C. */

@@ -51,7 +51,7 @@ extern const bms_ltc_chip_t bms_ltc6810_1; /**< 6 cells, daisy chain. */
 extern const bms_ltc_chip_t bms_ltc6810_2; /**< 6 cells, addressed. */
 
 /** An ADC mode: the MD bits of a command together with the ADCOPT bit of the configuration. */
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     BMS_LTC_7KHZ = 0,  /**< "Normal": 2.3 ms for all cells. */
     BMS_LTC_3KHZ = 1,  /**< 3.0 ms. */
     BMS_LTC_26HZ = 2,  /**< "Filtered": 201 ms. */

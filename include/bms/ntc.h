@@ -18,7 +18,7 @@ extern "C" {
 #endif
 
 /** Where the thermistor sits. A fixed series resistor is the other leg. */
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     BMS_NTC_LOWER_LEG, /**< Between the input and ground: the voltage falls as it warms. */
     BMS_NTC_UPPER_LEG, /**< Between the supply and the input: the voltage rises as it warms. */
 } bms_ntc_leg_t;

@@ -25,7 +25,7 @@ extern "C" {
 #endif
 
 /** What the pack is doing. The numbers appear on CAN and in logs, and never change. */
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     BMS_MODE_STANDBY = 0,   /**< Measuring, with the contactors open. */
     BMS_MODE_PRECHARGE = 1, /**< Charging the DC link. */
     BMS_MODE_DRIVE = 2,     /**< Connected to the load. */
@@ -232,7 +232,7 @@ void bms_pack_claim_readings(bms_pack_t *pack, bms_quantity_t quantity, uint16_t
 void bms_pack_need(bms_pack_t *pack, bms_quantity_t quantity, const char *field);
 
 /** What an output does, and so when a wish for it is granted. No wish is granted in a pause or in sleep. */
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     BMS_ROLE_SIGNAL = 0,     /**< Lets no current flow. Its part drives it through the HAL. */
     BMS_ROLE_WHILE_SAFE = 1, /**< Only while protection is `safe`, like the shutdown pin. */
     BMS_ROLE_CHARGE = 2,     /**< Lets current in: only with `may_charge`. */

@@ -16,7 +16,7 @@ extern "C" {
 #endif
 
 /** What a reading measures, and the unit of its value. */
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     BMS_CELL_UV,          /**< One for each cell, kept in steps of 100 µV from 0 to 6.5 V. */
     BMS_TEMPERATURE_CDEG, /**< One for each sensor, from -199 °C to 327 °C. */
     BMS_CURRENT_MA,       /**< The pack current; positive charges. */

@@ -22,8 +22,17 @@
 extern "C" {
 #endif
 
+/** @cond PRIVATE */
+/* For an enum that is passed around much. On AVR it then takes one byte, as it does on a Cortex-M. */
+#ifdef __AVR__
+#define BMS_BYTE_ENUM __attribute__((__packed__))
+#else
+#define BMS_BYTE_ENUM
+#endif
+/** @endcond */
+
 /** The outcome of a call, or the validity of a reading. The numbers appear in logs and never change. */
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     BMS_OK = 0,                    /**< Done, or valid. */
     BMS_PENDING = 1,               /**< Started and not finished: ask again. */
     BMS_ERR_ARGUMENT = 2,          /**< An argument is out of range. */

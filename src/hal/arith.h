@@ -4,6 +4,8 @@
 
 #include <stdint.h>
 
+#include "avr_tuning.h"
+
 /*
  * The first is for a function that avr-gcc would inline although that makes the image or the stack larger.
  * The second is for one that it must inline to see that, with BMS_ONLY(), nothing is left of it. The third is

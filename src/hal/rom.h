@@ -4,6 +4,8 @@
 
 #include <stdint.h>
 
+#include "avr_tuning.h"
+
 #ifdef __AVR__
 
 #define ROM __attribute__((__progmem__))

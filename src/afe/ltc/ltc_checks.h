@@ -14,7 +14,7 @@
 
 #define SLOWEST_RIPPLE_US 10000U /* Its period. */
 
-typedef enum {
+typedef enum BMS_BYTE_ENUM {
     VERDICT_PASSED,
     VERDICT_FAILED,
     VERDICT_NO_RESULT, /* The chip gave none. */
