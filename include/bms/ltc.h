@@ -144,7 +144,10 @@ typedef struct {
     bms_ltc_mode_t mode;           /**< For cells and GPIOs. Diagnostics use 7 kHz or 3 kHz. */
     uint8_t bus;                   /**< The HAL's SPI bus. */
     uint16_t spi_khz;              /**< Its clock, for working out times; at least 50. 0: 1000. */
-    /** Failed frames that are repeated in one cycle. 0: 3, and one more for every two addressed chips. */
+    /**
+     * Failed frames that are repeated in one cycle; multiplexers get as many again. 0: 3, and one more for
+     * every two addressed chips.
+     */
     uint8_t retries;
 
     uint16_t scan_period_ms;   /**< Up to 1000; each cycle is 0 to 7 ms less. 0: flat out. */
@@ -310,14 +313,13 @@ struct bms_ltc {
         bool ready;         /* Their outputs are being handed over. */
         bool switched;      /* They have been sent the inputs that are converted next. */
         uint8_t position;   /* In the round. */
-        bool may_repeat;    /* A retry is left for the byte that is being sent. */
-        bool repeat;        /* A device has not taken it. */
+        bool repeat;        /* A device has not taken its byte, which is sent again. */
         uint8_t switching;  /* The one that is being sent its byte. */
         uint8_t open;       /* Those known to connect nothing. */
         uint16_t lines;     /* The GPIOs that are select lines. */
         uint16_t lines_low; /* Those of them that are pulled down. */
         uint16_t outputs;
-        uint16_t missing_replies; /* The counter, before the outputs were cleared. */
+        uint16_t missing_replies; /* The counter, as the cycle before ended. */
         uint32_t sampled_ms;
         uint32_t switched_us;
         uint32_t converted_us;  /* When the second conversion began. */

@@ -64,6 +64,9 @@ static void draw_muxes(run_t *run)
         {.kind = BMS_LTC_MUX_ADG728, .output_gpio = 3, .input_count = 8},
         {.kind = BMS_LTC_MUX_ADG728, .address = 1, .output_gpio = 2, .input_count = 8},
         {.kind = BMS_LTC_MUX_ADG728, .address = 2, .output_gpio = 1, .input_count = 8}};
+    static const bms_ltc_mux_t without_i2c[] = {
+        {.kind = BMS_LTC_MUX_GPIO, .output_gpio = 1, .input_count = 7, .select_mask = 0x0E},
+        {.kind = BMS_LTC_MUX_SPI, .output_gpio = 1, .input_count = 10}};
     bms_monitor_config_t *monitor = &run->rig->monitor_config;
     const unsigned outputs = monitor->ltc.chip->gpio_count > 4 ? 3 : 2; /* The next two GPIOs carry I2C. */
 
@@ -71,6 +74,12 @@ static void draw_muxes(run_t *run)
     monitor->ltc.muxes = muxes + BMS_COUNT(muxes) - outputs;
     monitor->ltc.mux_count = (uint8_t)(1 + random_below(&run->seed, outputs));
     monitor->thermistor_mask = (uint16_t)BMS_LTC_FIRST(outputs - monitor->ltc.mux_count);
+    /* These have no acknowledge to withhold. */
+    if (!injects(run, BMS_SIM_MUX_NACK) && one_in(run, 2)) {
+        monitor->ltc.muxes = &PICK(run, without_i2c);
+        monitor->ltc.mux_count = 1;
+        monitor->thermistor_mask = 0;
+    }
 }
 
 /* One that has the check which finds the event. An LTC6804's sum takes longer; see test_ltc_parts.c. */

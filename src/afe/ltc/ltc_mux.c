@@ -9,6 +9,8 @@
 #define FAST_TOLERANCE_MV 20U
 /* The longest wait that a step sits out, where its next call would be far off. */
 #define MAX_LINGER_US 1500U
+/* A multiplexer's byte is written and read back. */
+#define FRAMES_PER_BYTE 2U
 /* The COMM group's bytes are words of ICOM, data and FCOM. */
 #define COMM_WORD(before, data, after) \
     ((uint16_t)((unsigned)(before) << 12 | (unsigned)(data) << 4 | (after)))
@@ -49,9 +51,12 @@ static void take_comm(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, 
         return;
     }
     ltc->counters.mux_errors = (uint16_t)(ltc->counters.mux_errors + (link == BMS_OK));
-    if (ltc->mux.may_repeat) {
+    if (!ltc->mux.repeat && ltc->link.retries_left >= FRAMES_PER_BYTE) {
+        ltc->link.retries_left = (uint8_t)(ltc->link.retries_left - FRAMES_PER_BYTE);
+        ltc->counters.retries++;
         ltc->mux.repeat = true;
-    } else {
+    }
+    if (!ltc->mux.repeat) {
         ltc->mux.open &= (uint8_t) ~(1U << ltc->mux.switching);
         device->unswitched |= (uint16_t)BMS_LTC_BIT(mux->output_gpio);
     }
@@ -77,7 +82,7 @@ static uint16_t compare_samples(bms_ltc_t *ltc, uint16_t first, uint16_t second)
 enum {
     BEGIN,
     WRITE_LINES,
-    VERIFY_LINES,
+    LINES_WRITTEN,
     WRITE_COMM,
     SEND_COMM,
     READ_COMM,
@@ -87,35 +92,59 @@ enum {
     CONVERT,
     READ,
     CLEAR_AGAIN,
+    VERIFY_CLEARED,
     CONVERT_AGAIN,
+    VERIFY_LINES,
     SWITCH_AHEAD,
     READ_AGAIN,
     DELIVER
 };
 
+/* The result of a GPIO, or NULL unless that is an output in the group in hand. */
+static const uint8_t *find_output(const bms_ltc_t *ltc, const uint8_t *group, unsigned gpio)
+{
+    const unsigned slot = aux_slot(ltc, gpio);
+    const bool is_here =
+        (ltc->mux.outputs & BMS_LTC_BIT(gpio)) != 0 && slot / WORDS_PER_GROUP + GROUP_AUXA == ltc->link.group;
+    return is_here ? &group[(size_t)2 * (slot % WORDS_PER_GROUP)] : NULL;
+}
+
 static void take_outputs(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
     for (unsigned gpio = 1; gpio <= ltc->config->chip->gpio_count; gpio++) {
-        const unsigned slot = aux_slot(ltc, gpio);
-        if ((ltc->mux.outputs & BMS_LTC_BIT(gpio)) == 0 ||
-            slot / WORDS_PER_GROUP + GROUP_AUXA != ltc->link.group) {
+        const uint8_t *result = find_output(ltc, group, gpio);
+        if (result == NULL) {
             continue;
         }
         unsigned cause = graver((uint8_t)link, device->fault);
         if (cause == BMS_OK && (device->work & BMS_LTC_BIT(gpio)) != 0) {
             cause = BMS_ERR_MUX;
         }
-        const uint16_t code = get_le16(&group[(size_t)2 * (slot % WORDS_PER_GROUP)]);
-        /* A chip that missed a read may have missed the clearing and the conversion too, and kept its result.
-         */
-        if (cause == BMS_OK && ltc->cycle.phase != DELIVER &&
-            code + READING_FIRST_CODE == device->aux[slot] &&
-            ltc->counters.missing_replies != ltc->mux.missing_replies) {
-            cause = BMS_ERR_STALE;
+        const uint16_t sample = bms_ltc_accept(ltc, get_le16(result), cause);
+        uint16_t *stored = &device->aux[aux_slot(ltc, gpio)];
+        *stored = ltc->cycle.phase == DELIVER ? compare_samples(ltc, *stored, sample) : sample;
+    }
+}
+
+static void take_cleared(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
+{
+    for (unsigned gpio = 1; gpio <= ltc->config->chip->gpio_count; gpio++) {
+        const uint8_t *result = find_output(ltc, group, gpio);
+        if (result != NULL && (link != BMS_OK || get_le16(result) != LTC_CLEARED)) {
+            ltc->counters.missed_clears = (uint16_t)(ltc->counters.missed_clears + (link == BMS_OK));
+            device->work |= (uint32_t)BMS_LTC_BIT(gpio);
         }
-        const uint16_t sample = bms_ltc_accept(ltc, code, cause);
-        device->aux[slot] =
-            ltc->cycle.phase == DELIVER ? compare_samples(ltc, device->aux[slot], sample) : sample;
+    }
+}
+
+/*
+ * A chip that misses both clears and both conversions keeps the result of the input before. There is no time
+ * to read every clear back, so that is done in a cycle in which a chip has been seen to miss a command.
+ */
+static void verify_cleared(bms_ltc_t *ltc)
+{
+    if (ltc->counters.missing_replies != ltc->mux.missing_replies) {
+        bms_ltc_read(ltc, aux_groups_of(ltc, ltc->mux.outputs), take_cleared);
     }
 }
 
@@ -252,7 +281,6 @@ static bool is_last_of_cycle(const bms_ltc_t *ltc)
 /* Returns whether this cycle takes another position. */
 static bool deliver(bms_ltc_t *ltc)
 {
-
     const bool more = !is_last_of_cycle(ltc);
     name_inputs(ltc, ltc->mux.position);
     ltc->mux.ready = true;
@@ -261,23 +289,29 @@ static bool deliver(bms_ltc_t *ltc)
     ltc->gpios.sampled_ms = ltc->cycle.scan_ms;
     ltc->mux.position = next_position(ltc);
     ltc->cycle.phase = SETTLE;
+    if (!more) {
+        ltc->mux.missing_replies = ltc->counters.missing_replies;
+    }
     return more;
+}
+
+static unsigned line_groups(const bms_ltc_t *ltc)
+{
+    return ltc->mux.lines != 0 ? ltc->layout.config_groups : 0;
 }
 
 /* The phases from WRITE_LINES to NEXT_MUX. `conversion_us` is 0 unless they overlap a conversion. */
 static void switch_inputs(bms_ltc_t *ltc, unsigned phase)
 {
-    const unsigned line_groups = ltc->mux.lines != 0 ? ltc->layout.config_groups : 0;
     switch (phase) {
     case WRITE_LINES:
-        if (line_groups != 0) {
+        if (ltc->mux.lines != 0) {
             bms_ltc_await(ltc);
         }
-        bms_ltc_write(ltc, line_groups, bms_ltc_fill_config);
+        bms_ltc_write(ltc, line_groups(ltc), bms_ltc_fill_config);
         break;
-    case VERIFY_LINES:
+    case LINES_WRITTEN:
         ltc->mux.switched_us = now_us(ltc);
-        bms_ltc_read(ltc, line_groups, bms_ltc_verify_config);
         break;
     case WRITE_COMM:
         if (find_mux(ltc)) {
@@ -292,13 +326,11 @@ static void switch_inputs(bms_ltc_t *ltc, unsigned phase)
         break;
     case READ_COMM:
         ltc->mux.switched_us = now_us(ltc);
-        ltc->mux.may_repeat = ltc->link.retries_left != 0;
         ltc->mux.repeat = false;
         bms_ltc_read(ltc, GROUP(COMM), take_comm);
         break;
     default:
         if (ltc->mux.repeat) {
-            (void)bms_ltc_take_retry(ltc);
             bms_ltc_write(ltc, GROUP(COMM), fill_comm);
             ltc->cycle.phase = SEND_COMM;
         } else {
@@ -306,6 +338,13 @@ static void switch_inputs(bms_ltc_t *ltc, unsigned phase)
             ltc->cycle.phase = WRITE_COMM;
         }
     }
+}
+
+/* `init` allows two frames for each retry. Most need one, and a reading that is lost here costs a round. */
+static void add_retries(bms_ltc_t *ltc)
+{
+    ltc->link.retries_left =
+        (uint8_t)min_u32(ltc->link.retries_left + bms_ltc_retries(ltc->config), UINT8_MAX);
 }
 
 static bool next(bms_ltc_t *ltc)
@@ -316,6 +355,7 @@ static bool next(bms_ltc_t *ltc)
         if (ltc->cycle.confirming) {
             return false;
         }
+        add_retries(ltc);
         ltc->mux.conversion_us = 0;
         ltc->cycle.phase = SETTLE;
         if (!ltc->mux.switched) {
@@ -324,7 +364,6 @@ static bool next(bms_ltc_t *ltc)
         break;
     case SETTLE:
         ltc->mux.switched = false;
-        ltc->mux.missing_replies = ltc->counters.missing_replies;
         take_up_inputs(ltc->config);
         hold(ltc, ltc->mux.switched_us, settle_us(ltc));
         break;
@@ -337,8 +376,14 @@ static bool next(bms_ltc_t *ltc)
     case CONVERT: /* The two samples lie a settling time apart, so that a slow drift shows. */
         convert_output(ltc, settle_us(ltc));
         break;
+    case VERIFY_CLEARED:
+        verify_cleared(ltc);
+        break;
     case CONVERT_AGAIN:
         convert_output(ltc, 0);
+        break;
+    case VERIFY_LINES: /* A reset releases them, and from here on it takes the result away too. */
+        bms_ltc_read(ltc, line_groups(ltc), bms_ltc_verify_config);
         break;
     case SWITCH_AHEAD:
         ltc->mux.converted_us = ltc->link.wait_from_us;

@@ -175,6 +175,95 @@ TEST(resets_and_missed_commands_never_mix_up_sensors)
     }
 }
 
+/* Between calls so far apart the reference has time to start, so a chip that was reset still converts. */
+TEST(a_reset_that_releases_the_select_lines_mixes_up_no_sensors_from_a_slow_task)
+{
+    ltc_rig_t *rig = DESCRIBE(BMS_SIM_LTC6811_1, BY_GPIO);
+    rig_call_every(rig, 10000);
+    rig_allow_slow_scan(rig);
+    start_distinct(rig);
+    for (unsigned moment = 0; moment < 30; moment++) {
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_CHIP_RESET,
+                                          .at_us = bms_sim_now_us(rig->sim) + 7000U * moment,
+                                          .device = 1});
+        for (int look = 0; look < 80; look++) {
+            rig_run_ms(rig, 10);
+            (void)rig_check_readings(rig);
+        }
+    }
+}
+
+static struct {
+    const bms_hal_t *hal;
+    unsigned reads_until; /* Of GPIOs. The last is spoiled, and then four commands. */
+    unsigned commands_left;
+} spoiler;
+
+static bms_status_t spoil_commands(void *context, uint8_t bus, uint8_t *data, uint16_t size)
+{
+    uint16_t command = 0;
+    uint8_t address;
+    if (size >= BMS_LTC_COMMAND_SIZE && bms_ltc_get_command(data, &command, &address) == BMS_OK) {
+        if (command == BMS_LTC_RDAUXA && spoiler.reads_until != 0 && --spoiler.reads_until == 0) {
+            spoiler.commands_left = 4;
+            data[3] ^= 2U;
+        } else if (size == BMS_LTC_COMMAND_SIZE && spoiler.commands_left != 0) {
+            spoiler.commands_left--;
+            data[3] ^= 2U;
+        }
+    }
+    return spoiler.hal->spi_transfer(context, bus, data, size);
+}
+
+TEST(on_a_bus_that_loses_commands_no_sensor_gets_the_result_of_the_one_before)
+{
+    ltc_rig_t *rig = DESCRIBE(BMS_SIM_LTC6811_1, OVER_SPI);
+    rig_allow_slow_scan(rig);
+    assert_int_equal(rig_init(rig, NULL), BMS_OK);
+    spoiler.hal = bms_sim_hal(rig->sim);
+    static bms_hal_t hal;
+    hal = *spoiler.hal;
+    hal.spi_transfer = spoil_commands;
+    assert_int_equal(bms_pack_init(&rig->pack, &rig->config, &hal, NULL), BMS_OK);
+    rig_make_distinct(rig);
+    rig_run_ms(rig, rig_timing(rig).startup_ms);
+
+    for (unsigned moment = 1; moment < 30; moment++) {
+        spoiler.reads_until = moment;
+        for (int look = 0; look < 60; look++) {
+            rig_run_ms(rig, 10);
+            (void)rig_check_readings(rig);
+        }
+    }
+    assert_true(rig->monitor.ltc.counters.missed_clears > 0);
+    assert_int_equal(rig_check_readings(rig), 0);
+}
+
+/* A cycle of so many chips has about one bit error, and a reading that is lost stays lost for a round. */
+TEST(bit_errors_seldom_cost_the_longest_chain_a_sensor)
+{
+    static const bms_ltc_mux_t muxes[] = {MUX(ADG728, .address = 0, .output_gpio = 1, .input_count = 8),
+                                          MUX(ADG728, .address = 1, .output_gpio = 2, .input_count = 8),
+                                          MUX(ADG728, .address = 2, .output_gpio = 3, .input_count = 8)};
+    ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6813, 32);
+    unsigned incomplete = 0;
+    bms_summary_t sensors;
+
+    rig->monitor_config.ltc.multiplexing = &bms_ltc_multiplexing;
+    rig->monitor_config.ltc.muxes = muxes;
+    rig->monitor_config.ltc.mux_count = BMS_COUNT(muxes);
+    rig->monitor_config.thermistor_mask = 0;
+    rig->world.cells.step_us = 1000000;
+    rig_call_every(rig, 0);
+    rig_start(rig);
+    rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_BIT_ERRORS, .value = 1e-5});
+    for (int look = 0; look < 1000; look++) {
+        rig_run_ms(rig, 100);
+        incomplete += bms_snapshot_summarise(&rig->pack.snapshot, BMS_TEMPERATURE_CDEG, &sensors) != BMS_OK;
+    }
+    assert_in_range(incomplete, 0, 30);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -186,6 +275,9 @@ int main(void)
         cmocka_unit_test(a_failed_check_takes_back_every_sensor_of_its_chip),
         cmocka_unit_test(a_select_line_that_is_stuck_is_noticed),
         cmocka_unit_test(resets_and_missed_commands_never_mix_up_sensors),
+        cmocka_unit_test(a_reset_that_releases_the_select_lines_mixes_up_no_sensors_from_a_slow_task),
+        cmocka_unit_test(on_a_bus_that_loses_commands_no_sensor_gets_the_result_of_the_one_before),
+        cmocka_unit_test(bit_errors_seldom_cost_the_longest_chain_a_sensor),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
