@@ -66,8 +66,8 @@ void bms_ltc_follow_ripple(bms_ltc_t *ltc)
         moved |= device->seen.movement > RIPPLE_MOVEMENT && device->fault == BMS_OK;
         in_a_run |= device->sum_run != 0;
     }
-    /* The slow mode cannot tell that ripple has gone. */
-    if (ltc->ripple.sum_mode != BMS_LTC_422HZ) {
+    /* The slow mode can tell that ripple has gone only after a fast scan, whose noise would hide an error. */
+    if (ltc->ripple.sum_mode != BMS_LTC_422HZ || is_fast(config->mode)) {
         ltc->ripple.seen = moved ? QUIET_SUMS : (uint8_t)(ltc->ripple.seen - (ltc->ripple.seen != 0));
     }
     if (ltc->ripple.seen == 0) {

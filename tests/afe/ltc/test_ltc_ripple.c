@@ -203,6 +203,26 @@ TEST(so_is_that_of_an_inverter_on_60_hz_mains_to_a_tenth_of_its_ripple)
     }
 }
 
+TEST(the_noise_of_a_fast_scan_hides_no_wrong_sum_once_the_ripple_has_paused)
+{
+    for (unsigned run = 0; run < 12; run++) {
+        ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6813, 1);
+        rig->monitor_config.ltc.mode = BMS_LTC_27KHZ;
+        rig->config.protection.cell_uv.min = BMS_UV(2);
+        rig->world.seed = run;
+        rig->world.ltc.mode_noise = true;
+        rig->world.ltc.tolerance = 1;
+        rig->world.cells.step_us = 1000000;
+        rig->world.cells.ripple = (bms_sim_ripple_t){.hz = 1000, .cell_v = 0.1};
+        rig_start(rig);
+        rig_run_ms(rig, 500 + 67 * run);
+        assert_int_equal(bms_sim_set_ripple(rig->sim, &(bms_sim_ripple_t){.hz = 1000}), BMS_OK);
+        rig_inject(rig, (bms_sim_fault_t){.kind = BMS_SIM_CELL_OFFSET, .channel = 2, .value = -1});
+        /* The sums must first show that it has paused. */
+        assert_between(rig_ms_until_open(rig, 5000), 0, 2.0 * rig->monitor.ltc.timing.any_check_ms);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -214,6 +234,7 @@ int main(void)
         cmocka_unit_test(a_part_filled_chip_takes_no_ripple_for_a_wrong_sum_and_still_finds_one),
         cmocka_unit_test(the_current_of_a_mains_inverter_is_judged_on_its_mean_from_a_10_ms_task),
         cmocka_unit_test(so_is_that_of_an_inverter_on_60_hz_mains_to_a_tenth_of_its_ripple),
+        cmocka_unit_test(the_noise_of_a_fast_scan_hides_no_wrong_sum_once_the_ripple_has_paused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
