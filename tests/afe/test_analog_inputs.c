@@ -291,6 +291,21 @@ TEST(init_names_the_field_that_it_refuses)
     assert_int_equal(bms_analog_step(&rig.analog, 0), BMS_IDLE_US);
 }
 
+TEST(scaling_by_a_high_supply_does_not_turn_a_clipped_thermistor_into_a_temperature)
+{
+    reset();
+    rig.inputs[THERMISTOR].ntc_supply_code = 6400;
+    rig.inputs[THERMISTOR].ratiometric = true;
+    rig.config.supply_code = 3000;
+    rig.codes[SUPPLY] = 3030;
+    rig.codes[THERMISTOR] = 2020;
+    start();
+    assert_near(reading(BMS_TEMPERATURE_CDEG), 2500, 20);
+    rig.codes[THERMISTOR] = 4095;
+    run_ms(1000);
+    assert_sensor_trip(BMS_ERR_RANGE, THERMISTOR);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -307,6 +322,7 @@ int main(void)
         cmocka_unit_test(a_calibration_on_the_device_takes_effect_and_is_kept),
         cmocka_unit_test(the_zero_is_kept_unless_the_firmware_brings_a_new_calibration),
         cmocka_unit_test(init_names_the_field_that_it_refuses),
+        cmocka_unit_test(scaling_by_a_high_supply_does_not_turn_a_clipped_thermistor_into_a_temperature),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -132,8 +132,8 @@ static bool is_saturated(const bms_analog_input_t *input, const bms_calibration_
                          uint16_t code)
 {
     if (code >= top - input->margin_codes) {
-        /* A thermistor at the rail is open or shorted, and its conversion says which. */
-        return input->quantity != BMS_TEMPERATURE_CDEG || code > top;
+        /* A thermistor's conversion says whether it is open or shorted, unless scaling hides the rail. */
+        return input->quantity != BMS_TEMPERATURE_CDEG || input->ratiometric || code > top;
     }
     /* Voltages, and shunts that see one direction, rest at the bottom: there it is a true zero. */
     return input->quantity == BMS_CURRENT_MA && code <= input->margin_codes &&
