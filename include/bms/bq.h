@@ -175,6 +175,7 @@ typedef struct {
 typedef struct {
     uint32_t cleared_ms;   /* When the chip's flag for a new measurement was cleared. */
     uint32_t unflagged_ms; /* When it was last seen to be clear. */
+    uint32_t read_ms;      /* The readings that are stored were all read after this. */
     uint32_t stored_ms;    /* When readings were last stored, or the wait for the first began. */
     uint32_t running_ms;   /* Since when the chip has measured without a break. */
     uint32_t summed_ms;    /* Since when the current has been summed. */

@@ -130,6 +130,7 @@ void bms_bq_store_readings(bms_bq_t *bq)
         scan->warm = false;
     }
     scan->warm = scan->warm || now_ms - scan->running_ms >= bq_temperature_lag_ms(bq);
+    scan->read_ms = scan->unflagged_ms;
     scan->stored_ms = now_ms;
     bq->counters.scans++;
     if (diagnosis(bq) != BMS_OK) {
@@ -171,7 +172,7 @@ static bms_status_t temperature_status(const bms_bq_t *bq)
     if (!bq->scan.running || !bq->scan.warm) {
         return BMS_ERR_NO_DATA;
     }
-    return bq_now_ms(bq) - bq->scan.stored_ms > bq->timing.cell_ms ? BMS_ERR_STALE : BMS_OK;
+    return bq_now_ms(bq) - bq->scan.read_ms > bq->timing.cell_ms ? BMS_ERR_STALE : BMS_OK;
 }
 
 /* The share that the thermistor would have below a pull-up of the nominal size, and without the pad. */

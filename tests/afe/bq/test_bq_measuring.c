@@ -319,6 +319,30 @@ TEST(init_names_what_it_refuses)
     assert_refuses(rig_start(&refused), "hal.i2c_transfer");
 }
 
+TEST(a_temperature_from_before_a_stall_is_not_dated_from_after_it)
+{
+    rig_describe(BMS_SIM_BQ76952, 16);
+    rig.chip.bus_time_us = 500; /* So that steps end all along a scan. */
+    rig.config.call_interval_us = 200;
+    rig_connect();
+    for (unsigned moment = 0; moment < 60; moment++) {
+        const double true_c = moment % 2 == 0 ? 40 : 20;
+        const uint16_t scans = rig.bq.counters.scans;
+        while (rig.bq.counters.scans == scans) {
+            rig_run_ms(1);
+        }
+        rig_run_ms(moment);
+        bms_sim_force_sensor(rig.sim, 0, true_c);
+        bms_sim_advance(rig.sim, 900000);
+        for (unsigned ms = 0; ms < 500; ms += 5) {
+            rig_run_ms(5);
+            const double read_c = rig_reading(BMS_TEMPERATURE_CDEG, 0);
+            assert_true(isnan(read_c) || fabs(read_c - true_c) < 0.3);
+        }
+        assert_near(rig_reading(BMS_TEMPERATURE_CDEG, 0), true_c, 0.3);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -336,6 +360,7 @@ int main(void)
         cmocka_unit_test(a_sealed_chip_or_another_part_gives_no_readings),
         cmocka_unit_test(the_driver_works_alone_and_bleeding_stops_without_it),
         cmocka_unit_test(init_names_what_it_refuses),
+        cmocka_unit_test(a_temperature_from_before_a_stall_is_not_dated_from_after_it),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
