@@ -39,7 +39,11 @@ typedef struct {
     /** Once a cell is above this, the last phase goes by voltage with `top_delta_uv`. 0: no last phase. */
     int32_t top_uv;
     int32_t top_delta_uv; /**< 0: 5 mV. */
-    /** If not 0, go by each cell's SOC with this delta in place of `delta_uv`. It needs an estimate. */
+    /**
+     * If not 0, go by each cell's SOC with this delta in place of `delta_uv`. It needs an estimate that
+     * counts what is bled, or a cell on a flat curve is drained. So the part goes by voltage after all if the
+     * estimator has no `cells.bleed_ohm`, or a period longer than the switches are closed for at a time.
+     */
     uint16_t soc_delta_cpct;
     uint16_t period_ms;   /**< Between decisions; longer than finding an open wire takes. 0: 2 s. */
     uint16_t duty_cpct;   /**< The share of each period for which bleeding is asked for. 0: 50 %. */
@@ -62,6 +66,7 @@ typedef struct {
     const bms_balancing_config_t *config; /**< @private */
     uint16_t decided_ms;                  /**< @private */
     bool active;                          /**< @private A switch is closed. */
+    bool uncounted;                       /**< @private The estimate does not see what is bled. */
     /**
      * Set by the part: the share of the latest period for which switches were really closed. It is below
      * `duty_cpct`, because they open while the cells are measured.

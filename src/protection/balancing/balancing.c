@@ -8,6 +8,7 @@
 #include "../../hal/arith.h"
 #include "../../hal/config_of.h"
 #include "../../hal/refuse.h"
+#include "balancing_private.h"
 
 #define BIT(name) BMS_FAULT_BIT(BMS_FAULT_##name)
 #define STOPPING_WARNINGS \
@@ -17,8 +18,6 @@
 
 #define DEFAULT_DELTA_UV BMS_UV(0.010)
 #define DEFAULT_TOP_DELTA_UV BMS_UV(0.005)
-#define DEFAULT_PERIOD_MS 2000U
-#define DEFAULT_DUTY_CPCT BMS_CPCT(50)
 #define DEFAULT_DIE_MAX_CDEG BMS_CDEG(85)
 #define MAX_PERIOD_MS 30000U
 #define MAX_CHIP_CELLS 32U
@@ -26,8 +25,9 @@
 #define UV_PER_RANK 100U
 /* A load is the current in these steps, so that it fits 16 bits. */
 #define MA_PER_LOAD 16U
-/* A load below this part of the highest is rest, whatever the offset of the sensor. */
-/* Not the rest of idle.h: this asks whether the drops across resistances are small beside those seen before.
+/*
+ * A load below this part of the highest is rest, whatever the offset of the sensor. That is not the rest of
+ * idle.h: it asks whether the drops across resistances are small beside those seen before.
  */
 #define REST_PARTS 8U
 
@@ -204,7 +204,7 @@ static bool find_threshold(decision_t *decision, bms_balancing_t *balancing,
     } else if (config->top_uv != 0 && cells.max > config->top_uv) {
         decision->threshold =
             lowest_uv + (config->top_delta_uv != 0 ? config->top_delta_uv : DEFAULT_TOP_DELTA_UV);
-    } else if (config->soc_delta_cpct == 0) {
+    } else if (config->soc_delta_cpct == 0 || balancing->uncounted) {
         decision->threshold = lowest_uv + delta_uv;
     } else if (estimate != NULL && estimate->status == BMS_OK && estimate->cell_soc_cpct != NULL) {
         decision->soc_cpct = estimate->cell_soc_cpct;
@@ -303,18 +303,15 @@ static void decide(bms_balancing_t *balancing, const bms_balancing_input_t *inpu
 bool bms_balancing_step(bms_balancing_t *balancing, const bms_balancing_input_t *input)
 {
     const bms_balancing_config_t *config = config_of(balancing);
-    const uint16_t period_ms = config->period_ms != 0 ? config->period_ms : DEFAULT_PERIOD_MS;
     const uint16_t elapsed_ms = (uint16_t)(input->snapshot->now_ms - balancing->decided_ms);
     /* The first decision comes with the first readings, which are taken at rest. */
-    const bool is_due =
-        elapsed_ms >= period_ms || (balancing->drop.rest_mean == 0 && input->protection->safe);
+    const bool is_due = elapsed_ms >= balancing_period_ms(config) ||
+                        (balancing->drop.rest_mean == 0 && input->protection->safe);
     if (!is_due && !balancing->active) {
         return false;
     }
-    const uint16_t duty_cpct = config->duty_cpct != 0 ? config->duty_cpct : DEFAULT_DUTY_CPCT;
     const bool permitted = is_permitted(config, input);
-    const bool stop = balancing->active &&
-                      (!permitted || (uint32_t)elapsed_ms * BMS_CPCT(100) >= (uint32_t)period_ms * duty_cpct);
+    const bool stop = balancing->active && (!permitted || elapsed_ms >= balancing_spell_ms(config));
 
     if (stop) {
         memset(balancing->bleeding, 0, array_size(input->snapshot));

@@ -1,8 +1,10 @@
 #include "bms/balancing.h"
+#include "bms/estimator.h"
 #include "bms/units.h"
 
 #include "../../hal/arith.h"
 #include "../../hal/refuse.h"
+#include "../../protection/balancing/balancing_private.h"
 #include "../pack_config.h"
 
 static bms_status_t init(void *state, const void *config, bms_pack_t *pack, const char **refused)
@@ -12,19 +14,30 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     return bms_balancing_init(state, config, &pack_config(pack)->protection, &pack->snapshot, refused);
 }
 
+/* The estimator looks at the switches once in its period, so it can miss every spell that is shorter. */
+static bool misses_bleeding(const bms_pack_t *pack, const bms_balancing_config_t *policy)
+{
+    const bms_part_t *part = bms_pack_find(pack, RANK_ESTIMATOR);
+    const bms_estimator_config_t *estimator = part != NULL ? part->config : NULL;
+    return estimator != NULL &&
+           (estimator->cells.bleed_ohm == 0.0F || estimator->period_ms > balancing_spell_ms(policy));
+}
+
 static bms_status_t start(void *state, bms_pack_t *pack, const char **refused)
 {
-    const bms_balancing_config_t *policy = ONLY(bms_balancing, ((const bms_balancing_t *)state)->config);
+    bms_balancing_t *balancing = state;
+    const bms_balancing_config_t *policy = ONLY(bms_balancing, balancing->config);
     if (pack->chips == NULL || (policy->ltc != NULL && (void *)policy->ltc != pack->chips->driver)) {
         return REFUSE(refused, "balancing.ltc");
     }
     if (pack->chips->cannot_bleed != NULL) {
         return refuse_field(refused, pack->chips->cannot_bleed);
     }
-    if (policy->soc_delta_cpct != 0 && pack->estimate == NULL) {
-        return REFUSE(refused, "balancing.soc_delta_cpct");
+    if (policy->soc_delta_cpct == 0) {
+        return BMS_OK;
     }
-    return BMS_OK;
+    balancing->uncounted = misses_bleeding(pack, policy);
+    return pack->estimate == NULL ? REFUSE(refused, "balancing.soc_delta_cpct") : BMS_OK;
 }
 
 static bms_balancing_chip_t describe_chip(void *context, uint8_t index)

@@ -147,6 +147,30 @@ TEST(cells_that_were_only_ever_seen_on_the_flat_are_not_driven_apart)
     rig_finish(rig);
 }
 
+TEST(bleeding_that_the_estimate_cannot_count_does_not_drain_a_flat_cell)
+{
+    for (int is_slow = 0; is_slow < 2; is_slow++) {
+        bench_t bench;
+        rig_t *rig = prepare(&bench, BMS_SIM_LFP, true);
+        rig->balancing_config.modes = BMS_MODE_BIT(BMS_MODE_STANDBY);
+        rig->balancing_config.duty_cpct = BMS_CPCT(25);
+        rig->config.call_interval_us = 20000;
+        rig->world.cells.capacity_ah = bench.model.capacity_ah = 0.125F;
+        bench.estimator_config.cells.bleed_ohm = is_slow ? 33 : 0;
+        bench.estimator_config.period_ms = is_slow ? 2000 : 500;
+        rig_start(rig);
+        rig_enter(rig, BMS_MODE_CHARGE);
+        rig_run(rig, 100);
+        rig_enter(rig, BMS_MODE_STANDBY);
+        const double lowest = bms_sim_battery(rig->sim).soc_min;
+        /* On a task that keeps time, the periods of the estimator and of balancing lock. */
+        bms_sim_run_pack(rig->sim, &rig->pack, 20000, BMS_SIM_SECONDS(3000));
+        assert_int_equal(rig->pack.protection.tripped, 0);
+        assert_between(bms_sim_battery(rig->sim).soc_min, lowest - 0.001, lowest);
+        rig_finish(rig);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -154,6 +178,7 @@ int main(void)
         cmocka_unit_test(on_a_flat_curve_a_charge_by_soc_ends_sooner),
         cmocka_unit_test(only_by_soc_does_balancing_go_on_along_the_flat),
         cmocka_unit_test(cells_that_were_only_ever_seen_on_the_flat_are_not_driven_apart),
+        cmocka_unit_test(bleeding_that_the_estimate_cannot_count_does_not_drain_a_flat_cell),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
