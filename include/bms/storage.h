@@ -15,9 +15,9 @@
  * the last. The default period takes flash to last 10,000 erases and EEPROM 100,000 writes. `init` kicks the
  * watchdog between erases, so the watchdog's time must exceed one.
  *
- * A latch is written as soon as the record in hand is finished, and has room of its own. Its reset may reach
- * the memory later, when there is no room to store it again or after eight quick repeats. A restart in that
- * time brings the latch back.
+ * A latch is written as soon as the record or erase in hand is finished, or after a move to the next sector
+ * if this one is full. It has room of its own. Its reset may reach the memory later, when there is no room to
+ * store it again or after eight quick repeats. A restart in that time brings the latch back.
  *
  * A full fault log gives up its oldest repeat first, and a fault that clears itself never replaces the newest
  * entry of a kind that latches. A fault that keeps coming back is logged once in a window. The first lasts a

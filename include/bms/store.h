@@ -46,6 +46,7 @@ typedef struct {
     uint8_t moving;                         /**< @private The id being copied, or the seals written. */
     uint8_t failures;                       /**< @private Of the latest write. */
     bool busy;                              /**< @private The HAL has work pending. */
+    bool cleaning;                          /**< @private Of `target`, put off for a record. */
     uint16_t size;                          /**< @private */
     uint16_t unit;                          /**< @private */
     const bms_store_config_t *config;       /**< @private */

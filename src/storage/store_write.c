@@ -119,15 +119,24 @@ static void finish_move(bms_store_t *store)
     store->job = JOB_NONE;
 }
 
+static bool can_append(const bms_store_t *store)
+{
+    return store->status == BMS_PENDING && bms_store_footprint(store, store->size) <= store->left;
+}
+
 /* Returns whether there is one. */
 static bool choose_job(bms_store_t *store, bool may_erase)
 {
     const bool waiting = store->status == BMS_PENDING;
     store->done = 0;
-    if (waiting && bms_store_footprint(store, store->size) <= store->left) {
+    if (can_append(store)) {
         bms_record_frame(store->frame, store->id, store->data, store->size);
         store->address = sector_start(store, store->active) + store->config->sector_size - store->left;
         store->job = JOB_APPEND;
+    } else if (store->cleaning) {
+        store->cleaning = false;
+        store->address = sector_start(store, store->target);
+        store->job = JOB_CLEAN;
     } else if (waiting && store->blank != 0 && store->generation != UINT32_MAX) {
         take_sector(store, &store->blank);
         store->left = 0;
@@ -274,6 +283,11 @@ uint32_t bms_store_step(bms_store_t *store, bool may_erase)
 {
     if (store->hal == NULL) {
         return BMS_IDLE_US;
+    }
+    /* Cleaning a sector can take many seconds, and the record may be a latch. */
+    if (store->job == JOB_CLEAN && !store->busy && can_append(store)) {
+        store->cleaning = true;
+        store->job = JOB_NONE;
     }
     if (store->busy) {
         settle(store, store->hal->storage_poll(store->hal->context));

@@ -204,6 +204,52 @@ TEST(a_power_cut_at_any_byte_leaves_the_old_latches_or_the_new)
     }
 }
 
+TEST(a_latch_does_not_wait_for_a_used_half_of_an_eeprom_to_be_cleaned)
+{
+    keeper_prepare((bms_sim_storage_config_t){.size = 4096, .write_us = 3300});
+    keeper.config.keep_latched = BMS_FAULT_BIT(BMS_FAULT_APPLICATION);
+    keeper_restart();
+    while (bms_sim_storage(keeper.bench.sim)[2048] == 0xFF) {
+        bms_storage_save(&keeper.storage);
+        while (keeper.storage.status == BMS_PENDING) {
+            keeper_run(0.1);
+        }
+    }
+    keeper_run(0.5);
+    assert_int_not_equal(bms_sim_storage(keeper.bench.sim)[1900], 0xFF); /* It is being cleaned. */
+    bms_pack_raise(pack, BMS_FAULT_APPLICATION, 0);
+    keeper_run(0.3);
+    keeper_restart();
+    assert_int_equal(pack->protection.latched, keeper.config.keep_latched);
+    bench_finish(&keeper.bench);
+}
+
+TEST(every_size_of_flash_that_is_accepted_keeps_room_for_a_latch)
+{
+    unsigned accepted = 0;
+    for (uint32_t size = 2 * 384; size < 2 * 512; size += 2 * 16) {
+        keeper_prepare((bms_sim_storage_config_t){.size = size, .sector_size = size / 2, .write_unit = 8});
+        keeper.config.log_count = 1;
+        keeper.config.keep_latched = OVERTEMPERATURE;
+        if (bench_init(&keeper.bench, NULL) == BMS_OK) {
+            accepted++;
+            for (int save = 0; save < 8; save++) {
+                bms_storage_save(&keeper.storage);
+                keeper_run(1);
+                bms_pack_raise(pack, (bms_fault_kind_t)(BMS_FAULT_OUTPUT + save), 0);
+                keeper_run(1);
+                assert_int_equal(bms_pack_reset(pack), BMS_OK);
+            }
+            bms_sim_set_soc(keeper.bench.sim, BMS_SIM_ALL, 0.5);
+            overheat();
+            keeper_restart();
+            assert_int_equal(pack->protection.latched, OVERTEMPERATURE);
+        }
+        bench_finish(&keeper.bench);
+    }
+    assert_between(accepted, 2, 7);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -214,6 +260,8 @@ int main(void)
         cmocka_unit_test(a_latch_is_written_before_all_else),
         cmocka_unit_test(a_memory_that_is_full_for_all_else_takes_a_latch),
         cmocka_unit_test(a_power_cut_at_any_byte_leaves_the_old_latches_or_the_new),
+        cmocka_unit_test(a_latch_does_not_wait_for_a_used_half_of_an_eeprom_to_be_cleaned),
+        cmocka_unit_test(every_size_of_flash_that_is_accepted_keeps_room_for_a_latch),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -60,6 +60,18 @@ static uint32_t default_period_s(const bms_storage_config_t *config, const bms_h
     return max_u32(DEFAULT_PERIOD_S, cycle_s * saturate_u16(save) / (payload * config->store.sector_count));
 }
 
+/*
+ * Flash that can run out must hold the note, its last drift and then a latch. The latch of a deep cell asks
+ * for no more than the note, so that the sectors of release 1.0 go on fitting.
+ */
+static unsigned notes_needed(const bms_storage_t *storage, const bms_pack_t *pack)
+{
+    if (storage->config->keep_latched == 0) {
+        return pack->config->protection.recovery_min_uv != 0 ? 1U : 0U;
+    }
+    return storage_may_erase(storage, pack) ? 1U : 3U;
+}
+
 /* Everything must fit in a sector, with room to replace the largest record. */
 static bms_status_t plan(bms_storage_t *storage, const bms_pack_t *pack, const char **refused)
 {
@@ -67,7 +79,6 @@ static bms_status_t plan(bms_storage_t *storage, const bms_pack_t *pack, const c
     const uint32_t fault = bms_store_footprint(&storage->store, LOGGED_FAULT_SIZE);
     const uint32_t note = bms_store_footprint(&storage->store, NOTE_SIZE);
     const uint32_t capacity = bms_store_capacity(&storage->store);
-    const bool keeps_latches = config->keep_latched != 0 || pack->config->protection.recovery_min_uv != 0;
     sizes_t sizes;
 
     if (check_items(storage, &sizes, refused) != BMS_OK) {
@@ -77,7 +88,7 @@ static bms_status_t plan(bms_storage_t *storage, const bms_pack_t *pack, const c
         return REFUSE(refused, "storage.log_count");
     }
     const uint32_t needed = sizes.save + sizes.largest + config->log_count * fault;
-    if (needed + (keeps_latches ? note : 0) > capacity) {
+    if (needed + notes_needed(storage, pack) * note > capacity) {
         return REFUSE(refused, "store.sector_size");
     }
     /* A sector that is too tight for the note does without. */
