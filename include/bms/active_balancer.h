@@ -79,7 +79,7 @@ typedef struct {
     uint16_t max_ma;            /**< Likewise. */
     uint16_t auxiliary_sensor;  /**< Which of the snapshot's temperatures is the auxiliary cell's. */
     int16_t auxiliary_min_cdeg; /**< The converter is not used below this. */
-    int16_t auxiliary_max_cdeg; /**< Nor above this. 0: the auxiliary cell has no sensor. */
+    int16_t auxiliary_max_cdeg; /**< Nor above this. 0: no sensor, so the pack's charge window applies. */
 } bms_balancer_sensors_t;
 
 /** The hardware and the policy. */

@@ -362,6 +362,15 @@ TEST(no_cell_is_charged_in_frost)
     assert_true(BOARD->pack.closed);
 }
 
+TEST(nor_is_an_auxiliary_cell_that_has_no_sensor_of_its_own)
+{
+    start("sim.ambient_C=-5", "auxiliary.soc_percent=10");
+    assert_idle_for(0, 5);
+    bms_sim_force_temperature(BOARD->sim, BMS_SIM_ALL, 10);
+    run_until_transfer();
+    assert_int_equal(BALANCER->transfer, BMS_TRANSFER_DISCHARGE);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -386,6 +395,7 @@ int main(void)
         cmocka_unit_test(an_aged_cell_stays_inside_its_limits_and_the_round_ends),
         cmocka_unit_test(a_noisy_current_sensor_does_not_stop_a_round),
         cmocka_unit_test(no_cell_is_charged_in_frost),
+        cmocka_unit_test(nor_is_an_auxiliary_cell_that_has_no_sensor_of_its_own),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

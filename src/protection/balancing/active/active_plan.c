@@ -40,6 +40,10 @@ static bool suits_auxiliary(const bms_active_balancer_t *balancer, bms_transfer_
     if (transfer == BMS_TRANSFER_BLEED) {
         return balancer->config->bleed_pin != 0;
     }
+    /* Without a sensor of its own, it is taken to be as cold or hot as the cells. */
+    if (balancer->unchargeable && balancer->config->sensors.auxiliary_max_cdeg == 0) {
+        return false;
+    }
     return balancer->auxiliary_status == BMS_OK &&
            (transfer == BMS_TRANSFER_CHARGE ? balancer->auxiliary_uv > converter->min_uv + margin_uv
                                             : balancer->auxiliary_uv < converter->max_uv - margin_uv);
@@ -148,7 +152,7 @@ static bool choose_top_up(bms_active_balancer_t *balancer, const bms_snapshot_t 
 {
     const int32_t low_uv =
         balancer->config->converter.min_uv + starting_margin_uv(balancer) + AUXILIARY_MARGIN_UV;
-    if (balancer->auxiliary_status != BMS_OK || balancer->auxiliary_uv >= low_uv ||
+    if (!suits_auxiliary(balancer, BMS_TRANSFER_DISCHARGE, 0) || balancer->auxiliary_uv >= low_uv ||
         !has_room(balancer, snapshot, highest, BMS_TRANSFER_DISCHARGE)) {
         return false;
     }
