@@ -39,7 +39,7 @@ typedef struct {
     bool reset;                         /**< @private */
 } bms_segment_t;
 
-/** The part. List it before the balancer. Needs the HAL's `can_send` and `can_receive`. */
+/** The part. Needs the HAL's `can_send` and `can_receive`. */
 extern const bms_part_type_t bms_segment_part;
 
 #ifdef __cplusplus

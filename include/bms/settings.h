@@ -18,6 +18,7 @@
  * | Protection | Those of the five windows, `charging_above_ma`, both `ride_through_ms`, `backoff_ms` |
  * | Charger | `cell_uv`, `current_ma`, `end_ma`, `timeout_s` |
  * | Supply | `full_uv`, `pause_uv`, `pause_delta_uv`, `timeout_s` |
+ * | Inverter | Of `control`: `full_uv`, `float_uv`, `restart_uv`, `empty_uv`, `charge_ma`, `discharge_ma` |
  * | Balancing | `floor_uv`, `delta_uv`, `top_uv`, `top_delta_uv` |
  * | Fan | `floor_cdeg`, `full_cdeg`, `floor_duty_cpct` |
  *
