@@ -13,7 +13,8 @@
  * dropped, so its readings go stale. That holds for the first 720 cells and sensors.
  *
  * A round of balancing takes all segments to one level: the highest that every one of them can reach.
- * No charge passes between segments, so what a higher one cannot put in its auxiliary cell is bled.
+ * No charge passes between segments, so what a higher one cannot put in its auxiliary cell is bled. If
+ * the spread outlasts a round, the next ones leave out each segment within half of `start_uv` of the level.
  *
  * No floating point. Needs the HAL's `can_send` and `can_receive`.
  *
@@ -88,6 +89,8 @@ typedef struct {
     bool balances;     /**< @private */
     bool finished;     /**< @private */
     bool restarting;   /**< @private Its reset pin is active. */
+    bool restart_due;  /**< @private It is to be, from the next step. */
+    bool in_round;     /**< @private It takes part in the round of balancing. */
 } bms_segment_view_t;
 
 /** The state. The first fields are for reading, and the counters wrap. */
@@ -103,6 +106,7 @@ typedef struct {
     uint32_t ordered_ms;                    /**< @private */
     uint8_t next;                           /**< @private The segment to get the next order. */
     uint8_t counter;                        /**< @private */
+    bool unmended;                          /**< @private The spread has lasted since a round began. */
     /** @private Of each frame of cells in the low half, and of temperatures in the high half. */
     uint8_t frame_counters[256];
 } bms_coordinator_t;

@@ -211,7 +211,12 @@ static void supervise(bms_coordinator_t *coordinator, bms_pack_t *pack, uint8_t 
     const bool awaited = view->phase == BMS_SEGMENT_STARTING || view->phase == BMS_SEGMENT_REJOINING;
 
     view->heard &= now_ms - view->heard_ms < or_default(config->timeout_ms, DEFAULT_TIMEOUT_MS);
-    view->restarting &= now_ms - view->since_ms < RESTART_PULSE_MS;
+    /* The pulse is timed from the step that begins it, however long after the call that comes. */
+    if (view->restart_due) {
+        view->since_ms = now_ms;
+    }
+    view->restarting = (view->restarting || view->restart_due) && now_ms - view->since_ms < RESTART_PULSE_MS;
+    view->restart_due = false;
     const bms_status_t health = health_of(view);
     const bool welcome = awaited || (config->takes_back && view->phase == BMS_SEGMENT_ISOLATED);
     if (welcome && health == BMS_OK && !is_connected(pack)) {
@@ -246,6 +251,20 @@ static int32_t level_of(const bms_coordinator_t *coordinator, const bms_snapshot
                                                                       : lowest_uv;
 }
 
+/* A spread that one segment cannot mend begins round after round. Those that are level must sit them out. */
+static void choose_segments(bms_coordinator_t *coordinator, const bms_snapshot_t *snapshot)
+{
+    const int32_t level_uv = coordinator->levelling.level_uv;
+    const int32_t reach_uv = coordinator->config->levelling.start_uv / 2;
+    for (uint8_t i = 0; i < coordinator->config->segment_count; i++) {
+        bms_summary_t range = {.min = INT32_MAX};
+        (void)level_of(coordinator, snapshot, i, &range);
+        coordinator->segments[i].in_round =
+            !coordinator->unmended || range.max > level_uv + reach_uv || range.min < level_uv - reach_uv;
+    }
+    coordinator->unmended = true;
+}
+
 /*
  * A segment without a balancer has no say: a spread that nothing can mend would start round after round.
  * After a trip none has, which ends the round.
@@ -255,21 +274,27 @@ static void plan_balancing(bms_coordinator_t *coordinator, const bms_pack_t *pac
     const bms_snapshot_t *snapshot = &pack->snapshot;
     bms_summary_t range = {.min = INT32_MAX};
     bms_cell_survey_t survey = {.level_uv = INT32_MAX, .finished = true};
+    const bool between_rounds = coordinator->levelling.level_uv == 0;
     for (uint8_t i = 0; i < coordinator->config->segment_count; i++) {
         const bms_segment_view_t *view = &coordinator->segments[i];
         if (pack->protection.safe && view->phase == BMS_SEGMENT_CONNECTED && view->balances) {
             survey.level_uv = clamp_i32(level_of(coordinator, snapshot, i, &range), 0, survey.level_uv);
-            survey.finished &= view->finished;
+            survey.finished &= view->finished || !view->in_round;
         }
     }
     survey.spread_uv = range.max - range.min;
     bms_levelling_step(&coordinator->levelling, &coordinator->config->levelling, snapshot, &survey);
+    if (between_rounds && coordinator->levelling.level_uv != 0) {
+        choose_segments(coordinator, snapshot);
+    } else if (survey.level_uv != 0 && survey.spread_uv <= coordinator->config->levelling.start_uv) {
+        coordinator->unmended = false;
+    }
 }
 
 static void send_order(bms_coordinator_t *coordinator, const bms_pack_t *pack)
 {
     const bms_segment_phase_t phase = coordinator->segments[coordinator->next].phase;
-    const bool balances = phase == BMS_SEGMENT_CONNECTED;
+    const bool balances = phase == BMS_SEGMENT_CONNECTED && coordinator->segments[coordinator->next].in_round;
     const segment_order_t order = {.target_uv = balances ? coordinator->levelling.level_uv : 0,
                                    .reset = phase == BMS_SEGMENT_REJOINING};
     bms_can_frame_t frame;
@@ -452,7 +477,7 @@ bms_status_t bms_coordinator_rejoin(bms_coordinator_t *coordinator, const bms_pa
     if (view->phase != BMS_SEGMENT_ISOLATED || is_connected(pack)) {
         return BMS_ERR_STATE;
     }
-    view->restarting = !view->heard;
+    view->restart_due = !view->heard;
     enter(view, BMS_SEGMENT_REJOINING, pack->snapshot.now_ms);
     return BMS_OK;
 }

@@ -351,6 +351,39 @@ TEST(a_trip_of_the_coordinator_ends_its_round)
     }
 }
 
+TEST(a_coordinator_on_a_slow_task_still_restarts_a_silent_segment)
+{
+    start();
+    rig_inject(MIDDLE, BMS_SIM_APP_STALL, 0, 0);
+    modular_run(&pack, 0, 1);
+    assert_int_equal(bms_coordinator_rejoin(&pack.coordinator, &HEAD->pack, 1), BMS_OK);
+    for (int call = 0; call < 3; call++) {
+        bms_sim_advance(HEAD->sim, 10000);
+        (void)bms_pack_step(&HEAD->pack);
+        assert_int_equal(bms_sim_pin(HEAD->sim, PIN_RESETS + 1), call == 0);
+    }
+}
+
+TEST(a_spread_that_one_segment_cannot_mend_does_not_drain_the_others)
+{
+    rig_build("segments.count=2", "sim.soc_spread_percent=1", "auxiliary.controller_A=0");
+    pack.segments[1].balancer_config.bleed_pin = 0;
+    pack.segments[1].balancer_config.converter.max_uv = BMS_UV(3.7); /* Its auxiliary cell is full. */
+    bms_sim_set_soc(MIDDLE->sim, BMS_SIM_ALL, 0.9);
+    rig_start();
+    modular_run(&pack, 0, 3);
+    for (int i = 0; pack.coordinator.levelling.level_uv != 0; i++) {
+        assert_true(i < 2000);
+        modular_run(&pack, 0, 1);
+    }
+    const uint32_t closings = pack.segments[0].matrix->closings;
+    const double soc = bms_sim_battery(pack.segments[0].board.sim).soc_mean;
+    modular_run(&pack, 0, 20);
+    assert_true(rig_spread() > 10);
+    assert_near(bms_sim_battery(pack.segments[0].board.sim).soc_mean, soc, 1e-5);
+    assert_int_equal(pack.segments[0].matrix->closings, closings);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -372,6 +405,8 @@ int main(void)
         cmocka_unit_test(a_frozen_cell_does_not_drain_the_other_segments),
         cmocka_unit_test(a_pack_that_measures_no_current_takes_a_segment_back_only_when_open),
         cmocka_unit_test(a_trip_of_the_coordinator_ends_its_round),
+        cmocka_unit_test(a_coordinator_on_a_slow_task_still_restarts_a_silent_segment),
+        cmocka_unit_test(a_spread_that_one_segment_cannot_mend_does_not_drain_the_others),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
