@@ -102,6 +102,14 @@ class OwnFrames(CanCase):
             self.assert_true(self.rows(candump(sorted(frames))))
             self.assertEqual(self.bmstool_json("inspect", self.scratch / "log")["format"]["base_id"], base)
 
+    def test_the_help_describes_each_key_of_the_format(self):
+        self.rows(candump(self.frames(), start=1700000000))
+        keys = self.bmstool_json("inspect", self.scratch / "log")["format"]
+        described = self.bmstool("inspect", "--help").stdout.partition("JSON:")[2]
+        self.assertLessEqual({"can_format", "base_id", "start"}, set(keys))
+        for key in keys:
+            self.assertIn(key, described)
+
     def test_several_packs_need_a_choice(self):
         frames = self.frames()
         both = candump(sorted(frames + [f._replace(id=f.id + 16) for f in frames if f.t < 3]))

@@ -190,7 +190,10 @@ const command_t command_inspect = {
         "any table of text; - is standard input.",
     .notes =
         "JSON: rows, duration_s, longest_step_s, net_ah, cells, format, columns, unused_columns, sign and "
-        "left_out.",
+        "left_out. format has kind and header_line, and where they apply delimiter, sheet and maker. For a "
+        "CAN log it has can_format, which is candump, Vector ASC or PEAK TRC; base_id, the first identifier "
+        "of libbms's frames, if those were read; and start, the date and time as text, if the log tells "
+        "them.",
     .example = "bmstool inspect cell.xlsx\n"
                "bmstool inspect ride.csv --column current=I_pack --unit current=mA --positive discharge -o "
                "plain.csv",
