@@ -153,6 +153,7 @@ class Check(testing.TestCase):
 
     def test_what_contradicts_the_cells_or_has_no_effect_is_warned_of(self):
         offer = "[storage]\nsector_bytes = 4096\n[setting]\nname = top\nkey = limits.cell_max_V\nmin = 3.5\nmax = "
+        table = "temperatures_C = {} 25 55\nresistances_ohm = {} 10000 3536"
         for text, keys in [
                 (LFP, []),
                 (LFP + offer + "3.65", []),
@@ -163,10 +164,32 @@ class Check(testing.TestCase):
                 (LFP.replace("capacity_Ah = 100", ""), ["cells.capacity_Ah"]),
                 (LFP.replace("min_C = 0", "min_C = -20"), ["limits.charge_temperature_min_C"]),
                 (LFP.replace("[estimator]", "charging_above_A = 500\n[estimator]"), ["limits.charging_above_A"]),
+                (LFP.replace("series_ohm = 10000", "series_ohm = 470"), ["thermistors.series_ohm"]),
+                (LFP.replace("r25_ohm = 10000\nbeta_K = 3435", table.format(0, 27280)), ["thermistors.series_ohm"]),
+                (LFP.replace("r25_ohm = 10000\nbeta_K = 3435", table.format(-20, 67770)), []),
+                (LFP.replace("max_C = 55", "max_C = 130"), ["thermistors.series_ohm"]),
                 (LFP + "[board]\nselect_pin = PA4", ["board.select_pin"]),
                 (LFP + "[can]\n[sim]\n[ Guard ]\n", ["[guard]", "[can]"])]:
             with self.subTest(keys=keys):
                 warnings = self.check(self.write("lfp.ini", text))["warnings"]
+                self.assertEqual([warning.split()[0] for warning in warnings], keys)
+
+    def test_a_model_that_the_firmware_would_not_use_is_warned_of(self):
+        self.bmstool("fit", "--chemistry", "lfp", "--capacity-ah", 100, "-o", self.scratch / "cell.ini")
+        pack = self.write("mine.ini", "[pack]\nbase = home-16s\n[cells]\nmodel = cell.ini\n")
+        self.assertRegex(" ".join(self.check(pack)["warnings"]), "^estimator.model .* not use the model cell.ini")
+        self.assertEqual(self.check(pack, {"estimator.model": "cell.ini"})["warnings"], [])
+
+    def test_what_is_unwise_beside_an_inverter_is_warned_of(self):
+        sma = {"inverter.protocol": "sma", "can.enabled": "yes"}
+        for changes, keys in [({"storage.enabled": "no"}, ["inverter.connect_at_start"]),
+                              ({"storage.keep_latched": "none"}, ["inverter.connect_at_start"]),
+                              ({"storage.enabled": "no", "inverter.connect_at_start": "no"}, []),
+                              (sma, ["can.bus"]),
+                              (sma | {"can.bus": 1}, []),
+                              ({"can.enabled": "yes"}, [])]:
+            with self.subTest(changes=changes):
+                warnings = self.check("home-16s", changes)["warnings"]
                 self.assertEqual([warning.split()[0] for warning in warnings], keys)
 
     def test_mistakes_that_only_the_tool_can_see_are_refused(self):

@@ -173,6 +173,11 @@ class Export(testing.TestCase):
         self.assertNotIn("link.", self.export("--set", "link.range_V=660", pack="formula-144s").stderr)
         self.assertEqual(self.export(pack="formula-140s").stderr, "")
 
+    def test_a_firmware_with_the_simulators_cell_is_warned_of(self):
+        self.assertRegex(self.export().stderr, "estimator.model is not stated.*set it to nmc")
+        for change in ("estimator.model=nmc", "cells.model=nca", "estimator.enabled=no"):
+            self.assertNotIn("estimator.model", self.export("--set", change).stderr)
+
 
 def record():
     for pack, folder, symbol in COMMITTED:

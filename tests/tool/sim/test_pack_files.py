@@ -104,6 +104,30 @@ class PackFiles(testing.TestCase):
         self.assertIn("in a circle", self.refusal(top))
         self.assertIn("--set: pack.base: there is no file or preset", self.refusal(top, "pack.base=none.ini"))
 
+    def test_a_key_replaces_those_of_the_base_that_it_excludes(self):
+        def firmware(base, text):
+            self.bmstool("export", "--pack", self.write("mine.ini", f"[pack]\nbase = {base}\n{text}"),
+                         "-o", self.scratch / "out", "--firmware-only")
+            return (self.scratch / "out/pack.c").read_text()
+
+        table = "[thermistors]\ntemperatures_C = -30 25 80\nresistances_ohm = 111300 10000 1668\n"
+        line = "[current]\ngain_A = 0.125\noffset_A = -256\n"
+        signal = "[can_current]\nsignal = 7|16@0-\nfactor = 0.1\n"
+        self.assertIn("&bms_model_lgm50", firmware("bench-16s", "[cells]\nmodel = lgm50\n"))
+        self.assertIn(".capacity_ah = 2.6F", firmware("bench-16s", "[cells]\nmodel = nca\n"))
+        self.assertIn(".first_cdeg = BMS_CDEG(-30.5)", firmware("bench-16s", table))
+        self.assertIn("BMS_CALIBRATION(0.125, -256)", firmware("bench-16s", line))
+        self.assertIn("start_bit = 7, .bits = 16", firmware("formula-140s", signal))
+        for base, there, back in [("bench-16s", table, "[thermistors]\nr25_ohm = 10000\nbeta_K = 3435\n"),
+                                  ("bench-16s", line, "[current]\nrange_A = 40\n"),
+                                  ("formula-140s", signal, "[can_current]\nsensor = ivt-s\n")]:
+            with self.subTest(back=back):
+                self.write("between.ini", f"[pack]\nbase = {base}\n{there}")
+                self.assertEqual(firmware("between.ini", back), firmware(base, ""))
+        both = self.write("both.ini", "[pack]\nbase = bench-16s\n[cells]\nmodel = lgm50\ncapacity_Ah = 5\n")
+        self.assertIn("leave out capacity_Ah", self.refusal(both))
+        self.assertIn("enabled = no", self.refusal("home-16s", "contactors.precharge_max_ms=3000"))
+
     def test_sensors_on_the_adc_and_on_can_read_the_truth(self):
         result = self.run_pack(SAMPLES / "every-part.ini", "drive.peak_kW=0")
         self.assertEqual((result["faults"], result["bus_violations"], result["states"][-1]["state"]), ([], 0, "drive"))

@@ -111,8 +111,8 @@ bool cell_type_load(cell_type_t *type, settings_t *settings, const cell_plan_t *
     } else if (model_path == NULL && (settings_has(settings, CELLS, "capacity_Ah") ||
                                       plan->resistance_ohm != 0 || type->group.ocv.count != 0)) {
         return settings_fail(settings, CELLS, "model",
-                             "brings its own capacity, resistance and curve; those keys are for a chemistry, "
-                             "and --model overrides them");
+                             "brings its own capacity, resistance and curve, so leave out capacity_Ah, "
+                             "resistance_ohm, soc_percent and ocv_V, which are for a chemistry");
     }
     if (text_choice(name, SIMULATED) >= 0) {
         type->group.chemistry = (bms_sim_chemistry_t)text_choice(name, SIMULATED);

@@ -6,9 +6,11 @@
 
 #include "cli/memory.h"
 #include "cli/text.h"
+#include "model/generic.h"
 
 #define PACK_FORMAT 1
 #define MOST_BASES 8
+#define MOST_REPLACED 10
 
 static const struct {
     const char *name;
@@ -74,6 +76,46 @@ static settings_t *load_base(settings_t *settings)
     return base;
 }
 
+/* Some things can be described in two ways that exclude each other. A file cannot delete a key of its base,
+ * so each key here replaces those of the other way, in its own section. */
+static const struct {
+    const char *key;
+    const char *replaced[MOST_REPLACED + 1];
+    const char *const *unless; /* values with which it does not; or NULL */
+} ALTERNATIVES[] = {
+    {"model", {"capacity_Ah", "resistance_ohm", "soc_percent", "ocv_V"}, generic_chemistries},
+    {"temperatures_C", {"r25_ohm", "beta_K"}, NULL},
+    {"beta_K", {"temperatures_C", "resistances_ohm"}, NULL},
+    {"gain_A", {"range_A"}, NULL},
+    {"gain_V", {"range_V"}, NULL},
+    {"range_A", {"gain_A", "offset_A"}, NULL},
+    {"range_V", {"gain_V", "offset_V"}, NULL},
+    {"signal", {"sensor", "input"}, NULL},
+    {"sensor",
+     {"signal", "factor", "offset", "multiplexer", "multiplexer_equals", "healthy", "healthy_equals",
+      "unavailable", "unavailable_equals", "counter"},
+     NULL},
+};
+
+static void drop_replaced(settings_t *base, const settings_t *heir)
+{
+    settings_t *stated = settings_copy(heir); /* Asking `heir` would make its unknown keys known. */
+    const char *section;
+    for (size_t s = 0; (section = settings_section(heir, s)) != NULL; s++) {
+        for (size_t i = 0; i < COUNT(ALTERNATIVES); i++) {
+            const char *value = settings_text(stated, section, ALTERNATIVES[i].key, NULL);
+            const char *const *unless = ALTERNATIVES[i].unless;
+            if (value == NULL || (unless != NULL && text_choice(value, unless) >= 0)) {
+                continue;
+            }
+            for (const char *const *key = ALTERNATIVES[i].replaced; *key != NULL; key++) {
+                settings_unset(base, section, *key);
+            }
+        }
+    }
+    settings_free(stated);
+}
+
 /* Follows `pack.base` from file to file. */
 static bool inherit(settings_t *settings)
 {
@@ -87,6 +129,7 @@ static bool inherit(settings_t *settings)
         }
         is_read = base != NULL && check_format(base);
         if (is_read) {
+            drop_replaced(base, settings);
             settings_inherit(settings, base);
         }
         settings_free(heir != settings ? heir : NULL);

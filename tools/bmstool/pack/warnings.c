@@ -81,6 +81,36 @@ static void review_temperatures(const review_t *review)
     }
 }
 
+static void review_thermistors(const review_t *review)
+{
+    double coldest_c;
+    double hottest_c;
+    if (thermistor_span(review->settings, &coldest_c, &hottest_c) &&
+        (number(review, LIMITS, "temperature_min_C") < coldest_c ||
+         number(review, LIMITS, "temperature_max_C") > hottest_c)) {
+        warn(review, "thermistors", "series_ohm",
+             "and the curve read only from %.0f to %.0f °C, so the pack trips as `sensor` within its limits",
+             coldest_c, hottest_c);
+    }
+}
+
+static void review_inverter(const review_t *review)
+{
+    settings_t *settings = review->settings;
+    const bool keeps_latches =
+        is_on(review, "storage") &&
+        !text_same_name(settings_text(settings, "storage", "keep_latched", "none"), "none");
+    if (settings_flag(settings, "inverter", "connect_at_start", false) && !keeps_latches) {
+        warn(review, "inverter", "connect_at_start",
+             "is set without storage.keep_latched, so a restart reconnects the pack after a latched fault");
+    }
+    if (text_same_name(settings_text(settings, "inverter", "protocol", ""), "sma") && is_on(review, "can") &&
+        settings_integer(settings, "can", "bus", 0, UINT8_MAX, 0) ==
+            settings_integer(settings, "inverter", "bus", 0, UINT8_MAX, 0)) {
+        warn(review, "can", "bus", "is also the inverter's, but a Sunny Island allows no other frames there");
+    }
+}
+
 static bool has_bq_chip(const review_t *review)
 {
     const char *chip = settings_text(review->settings, "monitor", "chip", "");
@@ -199,6 +229,12 @@ static void review_cells(const review_t *review, const char *model_path)
              "is not stated, so the state of charge is that of a cell of %g Ah",
              (double)type->file.model.capacity_ah);
     }
+    const char *believed = settings_text(review->settings, "estimator", "model", "");
+    if (is_on(review, "estimator") && model_path == NULL && text_choice(name, generic_chemistries) < 0 &&
+        text_choice(believed, generic_chemistries) >= 0) {
+        warn(review, "estimator", "model",
+             "is %s, so the firmware does not use the model %s; name it here too", believed, name);
+    }
     cell_type_free(type);
     free(type);
 }
@@ -221,6 +257,10 @@ void warn_of_unwise(const settings_t *settings, const char *model_path, cJSON *w
     /* A copy is free of the fault of a refused pack. */
     const review_t review = {settings_copy(settings), warnings};
     review_temperatures(&review);
+    review_thermistors(&review);
+    if (is_on(&review, "inverter")) {
+        review_inverter(&review);
+    }
     if (is_on(&review, "monitor")) {
         review_chips(&review);
     }
@@ -241,5 +281,12 @@ void warn_of_unstated_hardware(const description_t *d, cJSON *warnings)
     if (d->rig.power.link_codes_per_v != 0 && d->plan.link.range == 0 && d->plan.link.gain == 0) {
         warn(&review, "link", "range_V",
              "is not stated, so the firmware has the simulator's divider, and may end the precharge early");
+    }
+    if (d->state.estimator != NULL && d->cell_type.group.model == NULL && d->plan.estimator_model == NULL &&
+        d->options.model_path == NULL) {
+        warn(&review, "estimator", "model",
+             "is not stated, so the firmware has the simulator's made-up cell; "
+             "set it to %s, which suits real cells better",
+             d->cell_type.group.chemistry == BMS_SIM_LFP ? "lfp" : "nmc");
     }
 }

@@ -213,6 +213,15 @@ void settings_set(settings_t *settings, const char *section, const char *key, co
     put(settings, section, key, value);
 }
 
+void settings_unset(settings_t *settings, const char *section, const char *key)
+{
+    setting_t *entry = settings_find(settings, section, key);
+    if (entry != NULL) {
+        free(entry->value);
+        entry->value = NULL;
+    }
+}
+
 void settings_inherit(settings_t *settings, const settings_t *base)
 {
     for (const setting_t *from = base->entries; from != base->entries + base->count; from++) {

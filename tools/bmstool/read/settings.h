@@ -23,6 +23,9 @@ void settings_override(settings_t *settings, const char *assignment);
 /* Gives a key a value, as --set does. */
 void settings_set(settings_t *settings, const char *section, const char *key, const char *value);
 
+/* Makes a key absent. */
+void settings_unset(settings_t *settings, const char *section, const char *key);
+
 /* Takes over the keys of `base` that `settings` lacks. Messages about them name their own file. */
 void settings_inherit(settings_t *settings, const settings_t *base);
 

@@ -87,7 +87,8 @@ static const pack_key_t SUPPLY_KEYS[] = {
     KEY("end_A", supply.end_ma, A_TO_MA, 0, 65,
         "Below this the current has died away. Leave it out without a sensor.",
         .rule = "must be left out of a pack that measures no current"),
-    KEY("timeout_h", supply.timeout_s, H_TO_S, 0.001, 720, "The longest charge.", .required = true),
+    KEY("timeout_h", supply.timeout_s, H_TO_S, 0.001, 720, "The longest charge, balancing included.",
+        .required = true),
     PLAIN_KEY("enable_pin", supply.enable_pin, PIN,
               "Active while the supply is to be on. A relay needs none.", .usual = "2 with contactors"),
     KEY("outage_s", supply.outage_s, WHOLE, 0, 65535,
@@ -98,7 +99,8 @@ static const pack_key_t SUPPLY_KEYS[] = {
 static void build_supply(description_t *d, const instance_t *instance)
 {
     if (instance->on && section_is_on(d, "charger")) {
-        REJECT(d, "charger", "enabled", "a pack has a [supply] or a [charger], not both");
+        REJECT(d, "charger", "enabled",
+               "a pack has a [supply] or a [charger], not both; give one `enabled = no`");
     }
     if (!instance->on || d->options.use != USE_WHOLE) {
         return;
@@ -134,7 +136,8 @@ static const pack_key_t CHARGER_KEYS[] = {
         .rule = WITHIN_CELL_LIMITS),
     KEY("end_A", charger.end_ma, A_TO_MA, 0.001, 2000, "The current at which the charge ends.",
         .usual = "a twentieth", .rule = "must be below current_A"),
-    KEY("timeout_h", charger.timeout_s, H_TO_S, 0.001, 720, "The longest charge.", .required = true),
+    KEY("timeout_h", charger.timeout_s, H_TO_S, 0.001, 720, "The longest charge, balancing included.",
+        .required = true),
     KEY("derating_C", charger.derate_cdeg, C_TO_CDEG, 0.01, 100,
         "The current falls to 0 over this band at each end of the window.", .usual = "10"),
     KEY("silence_ms", charger.silence_ms, WHOLE, 1, 60000, "The longest time without a good report.",

@@ -37,6 +37,9 @@ extern const choice_t MODES[BMS_MODE_SLEEP + 1]; /* by bms_mode_t, those that ca
 /* Points a field at the curve of [thermistors], which is built when it is first needed. */
 void use_thermistor_curve(description_t *d, field_t field);
 
+/* The temperatures that this curve and its divider can read. False if the file has no sound curve. */
+bool thermistor_span(const settings_t *settings, double *coldest_c, double *hottest_c);
+
 /* Returns the sensors that they add to each device. */
 unsigned build_multiplexers(description_t *d, int gpio_count);
 

@@ -61,7 +61,8 @@ static void build_contactors(description_t *d, const instance_t *instance)
         SET_AS(d, rig.power.shutdown_pin, PIN, d->pack.shutdown_pin);
     }
     if (instance->on && section_is_on(d, RELAY)) {
-        REJECT(d, CONTACTORS, "enabled", "a pack has [contactors] or a [relay], not both");
+        REJECT(d, CONTACTORS, "enabled",
+               "a pack has [contactors] or a [relay], not both; give one `enabled = no`");
     }
     if (!instance->on || d->options.use == USE_LOG) {
         return;

@@ -1,4 +1,6 @@
 /* The [thermistors] section: one curve for every sensor. */
+#include <math.h>
+
 #include "pack/sections/sections.h"
 
 #define THERMISTORS "thermistors"
@@ -105,6 +107,31 @@ static void build_curve(description_t *d)
     SET(d, rig.world.ltc.ntc.series_ohm, d->plan.ntc.beta.series_ohm);
     SET(d, rig.world.ltc.ntc.supply_v, d->plan.chips.supply_mv / 1e3);
     SET_AS(d, rig.world.ltc.ntc.upper_leg, FLAG, d->plan.ntc.leg == BMS_NTC_UPPER_LEG);
+}
+
+bool thermistor_span(const settings_t *settings, double *coldest_c, double *hottest_c)
+{
+    settings_t *copy = settings_copy(settings);
+    for (size_t i = 0; settings_section(copy, i) != NULL; i++) {
+        settings_skip_section(copy, settings_section(copy, i));
+    }
+    message_mute(true); /* Reading the whole file has reported any fault. */
+    description_t *d = description_of(copy, (const section_t *const[]){&SECTION_THERMISTORS, NULL});
+    build_curve(d);
+    message_mute(false);
+
+    *coldest_c = INFINITY;
+    *hottest_c = -INFINITY;
+    for (uint16_t signal = 0; signal < UINT16_MAX && !settings_failed(copy); signal++) {
+        int16_t cdeg;
+        if (bms_ntc_convert(&d->ntc, signal, UINT16_MAX, &cdeg) == BMS_OK) {
+            *coldest_c = fmin(*coldest_c, cdeg / 1e2);
+            *hottest_c = fmax(*hottest_c, cdeg / 1e2);
+        }
+    }
+    description_free(d);
+    settings_free(copy);
+    return *coldest_c <= *hottest_c;
 }
 
 void use_thermistor_curve(description_t *d, field_t field)
