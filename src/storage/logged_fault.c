@@ -1,6 +1,5 @@
 #include "logged_fault.h"
 
-#include "../hal/bytes.h"
 #include "../hal/stored_fields.h"
 
 #define VERSION 1U
@@ -38,7 +37,7 @@ void bms_logged_fault_save(const bms_logged_fault_t *entry, uint8_t bytes[LOGGED
 
 bool bms_logged_fault_restore(bms_logged_fault_t *entry, const uint8_t bytes[LOGGED_FAULT_SIZE])
 {
-    if (bytes[0] != VERSION || get_le32(bytes + 1) <= entry->number) {
+    if (bytes[0] != VERSION || logged_fault_number(bytes) <= entry->number) {
         return false;
     }
     (void)bms_fields_restore(entry, bytes + 1, stored);

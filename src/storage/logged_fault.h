@@ -4,7 +4,14 @@
 
 #include "bms/storage.h"
 
+#include "../hal/bytes.h"
+
 #define LOGGED_FAULT_SIZE 57U
+
+static inline uint32_t logged_fault_number(const uint8_t bytes[LOGGED_FAULT_SIZE])
+{
+    return get_le32(bytes + 1);
+}
 
 void bms_logged_fault_save(const bms_logged_fault_t *entry, uint8_t bytes[LOGGED_FAULT_SIZE]);
 

@@ -15,6 +15,12 @@ bms_status_t bms_store_open(bms_store_t *store, const bms_store_config_t *config
 bms_status_t bms_store_get(const bms_store_t *store, uint8_t id, uint8_t *data, uint16_t *size);
 void bms_store_put(bms_store_t *store, uint8_t id, const uint8_t *data, uint16_t size);
 
+/* Frees a record's room. It stays in the memory, and is found by each `init`, until the next move. */
+static inline void store_forget(bms_store_t *store, uint8_t id)
+{
+    store->sizes[id] = 0;
+}
+
 /* Whether a record of `size` bytes can be written without an erase, and leave `room`. */
 bool bms_store_leaves(const bms_store_t *store, uint16_t size, uint32_t room);
 

@@ -250,6 +250,34 @@ TEST(every_size_of_flash_that_is_accepted_keeps_room_for_a_latch)
     assert_between(accepted, 2, 7);
 }
 
+TEST(a_log_that_is_shortened_for_a_latch_makes_room_and_keeps_its_newest_entries)
+{
+    keeper_prepare((bms_sim_storage_config_t){.size = 2 * 544, .sector_size = 544, .write_unit = 8});
+    keeper.config.log_count = 3;
+    keeper.config.background_erase = true;
+    keeper_restart();
+    for (int fault = 0; fault < 3; fault++) {
+        bms_pack_raise(pack, (bms_fault_kind_t)(BMS_FAULT_OUTPUT + fault), 0);
+        keeper_run(3);
+    }
+    keeper.bench.config.protection.recovery_min_uv = BMS_UV(2.0);
+    assert_refuses(bench_init(&keeper.bench, &refused), "store.sector_size");
+    keeper.config.log_count = 2;
+    for (int start = 0; start < 4; start++) {
+        keeper_restart();
+        assert_int_equal(keeper.meter.restored_cpct, 6000 - 500 * start);
+        assert_int_equal(bms_storage_fault(&keeper.storage, 0)->number, 3);
+        assert_int_equal(bms_storage_fault(&keeper.storage, 1)->number, 2);
+        keeper_run(1);
+        bms_sim_set_soc(keeper.bench.sim, BMS_SIM_ALL, 0.55 - 0.05 * start);
+        keeper_run(1);
+        bms_storage_save(&keeper.storage);
+        keeper_run(3);
+        assert_int_equal(keeper.storage.status, BMS_OK);
+    }
+    bench_finish(&keeper.bench);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -262,6 +290,7 @@ int main(void)
         cmocka_unit_test(a_power_cut_at_any_byte_leaves_the_old_latches_or_the_new),
         cmocka_unit_test(a_latch_does_not_wait_for_a_used_half_of_an_eeprom_to_be_cleaned),
         cmocka_unit_test(every_size_of_flash_that_is_accepted_keeps_room_for_a_latch),
+        cmocka_unit_test(a_log_that_is_shortened_for_a_latch_makes_room_and_keeps_its_newest_entries),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,5 @@
 /* The fault log in RAM. Entry n is stored as record FIRST_FAULT_ID + n. */
+#include "../../hal/arith.h"
 #include "storage_private.h"
 
 /* What an entry is worth when the log is full. An empty one is worth 0. */
@@ -19,19 +20,25 @@ const bms_logged_fault_t *bms_storage_fault(const bms_storage_t *storage, uint8_
     return NULL;
 }
 
-/* An entry of a log that was longer replaces the oldest. */
-void bms_storage_log_restore(bms_storage_t *storage, unsigned slot, const uint8_t bytes[LOGGED_FAULT_SIZE])
+/* An entry of a log that was longer replaces the oldest, unless an earlier start has moved it already. */
+uint32_t bms_storage_log_restore(bms_storage_t *storage, unsigned slot,
+                                 const uint8_t bytes[LOGGED_FAULT_SIZE])
 {
     bms_logged_fault_t *log = storage->config->log;
     if (slot >= storage->config->log_count) {
         slot = 0;
-        for (unsigned other = 1; other < storage->config->log_count; other++) {
+        for (unsigned other = 0; other < storage->config->log_count; other++) {
+            if (log[other].number == logged_fault_number(bytes)) {
+                return 0;
+            }
             slot = log[other].number < log[slot].number ? other : slot;
         }
     }
-    if (bms_logged_fault_restore(&log[slot], bytes) && log[slot].number > storage->trips) {
-        storage->trips = log[slot].number;
+    if (storage->config->log_count == 0 || !bms_logged_fault_restore(&log[slot], bytes)) {
+        return 0;
     }
+    storage->trips = max_u32(storage->trips, log[slot].number);
+    return RECORD_BIT(FIRST_FAULT_ID + slot);
 }
 
 static bool latches(const bms_protection_config_t *limits, const bms_fault_t *fault)

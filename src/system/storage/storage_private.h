@@ -59,9 +59,10 @@ void bms_storage_schedule(bms_storage_t *storage, const bms_pack_t *pack);
 void bms_storage_trip(void *state, bms_pack_t *pack, bms_fault_t *fault);
 bool bms_storage_is_flickering(const bms_storage_t *storage);
 
-/* storage_log.c. Adding returns the bit of the entry's record, or 0 if the log does not take it. */
+/* storage_log.c. Each returns the bit of the entry's record, or 0 if the log does not take it. */
 uint32_t bms_storage_log_add(bms_storage_t *storage, const bms_pack_t *pack, const bms_fault_t *fault);
-void bms_storage_log_restore(bms_storage_t *storage, unsigned slot, const uint8_t bytes[LOGGED_FAULT_SIZE]);
+uint32_t bms_storage_log_restore(bms_storage_t *storage, unsigned slot,
+                                 const uint8_t bytes[LOGGED_FAULT_SIZE]);
 
 /* storage_note.c. Restoring takes NULL if no note is stored. */
 void bms_storage_note_restore(bms_storage_t *storage, bms_pack_t *pack, const uint8_t *bytes);

@@ -72,8 +72,9 @@ static unsigned notes_needed(const bms_storage_t *storage, const bms_pack_t *pac
     return storage_may_erase(storage, pack) ? 1U : 3U;
 }
 
-/* Everything must fit in a sector, with room to replace the largest record. */
-static bms_status_t plan(bms_storage_t *storage, const bms_pack_t *pack, const char **refused)
+/* Everything must fit in a sector, with room to replace the largest record. `*spare` is what is left over. */
+static bms_status_t plan(bms_storage_t *storage, const bms_pack_t *pack, uint32_t *spare,
+                         const char **refused)
 {
     const bms_storage_config_t *config = storage->config;
     const uint32_t fault = bms_store_footprint(&storage->store, LOGGED_FAULT_SIZE);
@@ -99,6 +100,7 @@ static bms_status_t plan(bms_storage_t *storage, const bms_pack_t *pack, const c
 
     storage->room.for_note = min_u32(SPARED_NOTES * note, slack);
     storage->room.for_log = min_u32(SPARED_NOTES * note + SPARED_FAULTS * fault, slack);
+    *spare = slack - storage->room.for_log;
     storage->room.reserve = min_u32(RESERVED_SAVES * (sizes.save + fault), half);
     storage->room.low = min_u32(storage->room.reserve + RARE_SAVES * save, half);
     storage->schedule.lasting_s = default_period_s(config, pack->hal, save, slack + sizes.largest / 2U);
@@ -122,16 +124,27 @@ static uint16_t load(bms_storage_t *storage, uint8_t id)
     return size;
 }
 
-static void restore_faults(bms_storage_t *storage, bms_pack_t *pack)
+/* The entries of a log that was longer stay where they are while the `spare` room lasts. The rest move. */
+static void restore_faults(bms_storage_t *storage, bms_pack_t *pack, uint32_t spare)
 {
     const bms_storage_config_t *config = storage->config;
     const uint8_t *bytes = storage_buffer(storage);
+    const uint32_t footprint = bms_store_footprint(&storage->store, LOGGED_FAULT_SIZE);
+
     if (config->log_count != 0) {
         memset(config->log, 0, config->log_count * sizeof *config->log);
-        for (uint8_t id = FIRST_FAULT_ID; id < LIFETIME_ID; id++) {
-            if (load(storage, id) == LOGGED_FAULT_SIZE) {
-                bms_storage_log_restore(storage, id - FIRST_FAULT_ID, bytes);
-            }
+    }
+    for (uint8_t id = FIRST_FAULT_ID; id < LIFETIME_ID; id++) {
+        const unsigned slot = id - FIRST_FAULT_ID;
+        if (load(storage, id) != LOGGED_FAULT_SIZE) {
+            continue;
+        }
+        const uint32_t record = bms_storage_log_restore(storage, slot, bytes);
+        if (slot >= config->log_count && spare < footprint) {
+            store_forget(&storage->store, id);
+            storage->queue.due |= record;
+        } else if (slot >= config->log_count) {
+            spare -= footprint;
         }
     }
     bms_storage_note_restore(storage, pack, load(storage, NOTE_ID) == NOTE_SIZE ? bytes : NULL);
@@ -204,14 +217,15 @@ bms_status_t bms_storage_init(void *state, const void *settings, bms_pack_t *pac
 bms_status_t bms_storage_start(void *state, bms_pack_t *pack, const char **refused)
 {
     bms_storage_t *storage = state;
+    uint32_t spare = 0;
     if (storage->schedule.lasting_s != 0) {
         return BMS_OK; /* `init` has done it. */
     }
-    if (plan(storage, pack, refused) != BMS_OK) {
+    if (plan(storage, pack, &spare, refused) != BMS_OK) {
         return BMS_ERR_CONFIG;
     }
     bms_lifetime_init(&storage->lifetime, &pack->snapshot);
-    restore_faults(storage, pack);
+    restore_faults(storage, pack, spare);
     restore_items(storage, storage_clock_s(storage, pack));
     if (storage->lost == BMS_OK && !storage->config->background_erase && pack->hal->storage_erase != NULL) {
         erase_used_sectors(storage, pack);
