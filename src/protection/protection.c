@@ -241,17 +241,16 @@ static FOLDED void look_at(look_t *look, bms_summary_t *temperatures, const bms_
     bms_summary_t *summary = &look->summary;
     look->limits = window_at(config, window);
     look->hysteresis = look->limits->hysteresis;
-    if (config->charge_temperature_cdeg.max != 0 && window == WINDOW_CHARGE_TEMPERATURE &&
-        look->hysteresis == 0) {
+    if (has_charge_window(config) && window == WINDOW_CHARGE_TEMPERATURE && look->hysteresis == 0) {
         look->hysteresis = DEFAULT_CHARGE_HYSTERESIS_CDEG;
     }
     look->quantity = window_quantity(snapshot, window);
-    if (config->charge_temperature_cdeg.max != 0 && window == WINDOW_CHARGE_TEMPERATURE) {
+    if (has_charge_window(config) && window == WINDOW_CHARGE_TEMPERATURE) {
         *summary = *temperatures;
         return;
     }
     (void)bms_snapshot_summarise(snapshot, look->quantity, summary);
-    if (config->charge_temperature_cdeg.max != 0 && window == WINDOW_TEMPERATURE) {
+    if (has_charge_window(config) && window == WINDOW_TEMPERATURE) {
         *temperatures = *summary;
     }
     if (config->pack_mv.max != 0 && window == WINDOW_PACK) {
@@ -355,8 +354,7 @@ OUT_OF_LINE void bms_protection_step(bms_protection_t *protection, const bms_sna
     learn_zero(protection, snapshot);
     look.warnings = (kinds_t)(protection->warnings & LIMITS);
     look.elapsed_ms = saturate_u16(snapshot->now_ms - protection->stepped_ms);
-    look.charging =
-        config_of(protection)->charge_temperature_cdeg.max != 0 && is_charging(protection, snapshot);
+    look.charging = has_charge_window(config_of(protection)) && is_charging(protection, snapshot);
     protection->stepped_ms = snapshot->now_ms;
     count_down(&protection->startup_left_ms, look.elapsed_ms);
     protection->tripped |= protection->latched; /* Only a flipped bit could have parted them. */

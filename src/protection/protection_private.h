@@ -4,9 +4,16 @@
 
 #include "bms/protection.h"
 
+#include "../hal/arith.h"
 #include "../hal/seal.h"
 
 #define LAST_FAULT_KIND BMS_FAULT_INSULATION
+
+/* Either end of it may be 0 °C. */
+static FOLDED_INLINE bool has_charge_window(const bms_protection_config_t *config)
+{
+    return config->charge_temperature_cdeg.min != config->charge_temperature_cdeg.max;
+}
 
 static inline uint8_t protection_seal(const bms_protection_t *protection)
 {

@@ -146,6 +146,27 @@ TEST(a_charge_that_goes_on_after_the_trip_is_still_a_charge)
     assert_true(rig.pins[COIL]);
 }
 
+/* As when only its lower end is written. */
+TEST(a_charge_window_that_ends_at_zero_trips_like_any_other)
+{
+    static const struct {
+        int32_t temperature_cdeg;
+        bms_fault_set_t tripped;
+    } cases[] = {{BMS_CDEG(-10), FAULT(CHARGE_UNDERTEMPERATURE)},
+                 {BMS_CDEG(-2), 0},
+                 {BMS_CDEG(25), FAULT(CHARGE_OVERTEMPERATURE)}};
+    for (size_t i = 0; i < BMS_COUNT(cases); i++) {
+        rig_prepare(&rig);
+        rig.config.protection.charge_temperature_cdeg = (bms_window_t){.min = BMS_CDEG(-5)};
+        rig_set_all(&rig, BMS_TEMPERATURE_CDEG, cases[i].temperature_cdeg);
+        rig.value[BMS_CURRENT_MA][0] = 0;
+        rig_start(&rig);
+        rig.value[BMS_CURRENT_MA][0] = 5000;
+        rig_run(&rig, 1000);
+        assert_int_equal(rig.pack.protection.tripped, cases[i].tripped);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -156,6 +177,7 @@ int main(void)
         cmocka_unit_test(a_zero_that_drifts_while_the_relay_is_open_is_followed_but_a_spike_is_not),
         cmocka_unit_test(a_pack_that_was_parked_in_frost_can_be_driven),
         cmocka_unit_test(a_charge_that_goes_on_after_the_trip_is_still_a_charge),
+        cmocka_unit_test(a_charge_window_that_ends_at_zero_trips_like_any_other),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

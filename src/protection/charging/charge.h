@@ -5,6 +5,8 @@
 #include "bms/charging.h"
 #include "bms/units.h"
 
+#include "../protection_private.h"
+
 /* In milliseconds this fits 32 bits. */
 #define MAX_CHARGE_S (30UL * 24 * 3600)
 /* A current that dies away further than this from full has not ended the charge. */
@@ -55,7 +57,7 @@ static inline int32_t margin_cdeg(const bms_summary_t *temperatures, int32_t min
 static inline int32_t charge_margin_cdeg(const bms_protection_config_t *limits,
                                          const bms_summary_t *temperatures)
 {
-    const bool stated = limits->charge_temperature_cdeg.max != 0;
+    const bool stated = has_charge_window(limits);
     const bms_window_t *window = stated ? &limits->charge_temperature_cdeg : &limits->temperature_cdeg;
     return margin_cdeg(temperatures, stated || window->min > 0 ? window->min : 0, window->max);
 }
