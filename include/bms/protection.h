@@ -125,29 +125,29 @@ typedef struct {
     bool safe;                /**< A whole valid scan has been within limits and nothing has tripped. */
     bool may_charge;          /**< Current may flow in. */
     bool may_discharge;       /**< Current may flow out. */
+    bool started;             /**< @private */
     /** Worst case from the onset to the verdict. If `init` refuses the timing, the time that is needed. */
     uint16_t electrical_reaction_ms;
     uint16_t temperature_reaction_ms;     /**< The same for temperatures. */
     uint16_t electrical_ride_through_ms;  /**< The shortest in force, which `init` may have cut to fit. */
     uint16_t temperature_ride_through_ms; /**< The same for temperatures. */
 
+    uint16_t causes;                       /**< @private The limits and losses whose cause is still there. */
+    uint16_t startup_left_ms;              /**< @private */
+    bms_spell_t spell;                     /**< @private Of the cells. */
     const bms_protection_config_t *config; /**< @private */
     bms_protection_plan_t plan;            /**< @private */
     bms_backoff_t backoff;                 /**< @private */
-    uint16_t causes;                       /**< @private The limits and losses whose cause is still there. */
-    bms_fault_set_t reported;              /**< @private The same, for causes that are watched elsewhere. */
+    bms_fault_set_t reported;              /**< @private As `causes`, for those that are watched elsewhere. */
     int32_t zero_ma;            /**< @private The size of the current sensor's offset; 0 until it is known. */
     uint32_t stepped_ms;        /**< @private */
-    uint16_t startup_left_ms;   /**< @private */
     uint16_t level[BMS_LIMITS]; /**< @private In half milliseconds. */
+    uint16_t upheld;            /**< @private The limits in `reported` that a chip's comparators hold. */
     uint8_t seal;               /**< @private Of the plan. */
-    bool started;               /**< @private */
     bool awaiting;              /**< @private Something besides the readings is not ready yet. */
     bool seen_charging;         /**< @private As the latest valid current showed. */
     bool charger_on;            /**< @private */
     bool disconnected;          /**< @private The pack's switches are known to be open. */
-    bms_spell_t spell;          /**< @private Of the cells. */
-    uint16_t upheld;            /**< @private The limits in `reported` that a chip's comparators hold. */
 } bms_protection_t;
 
 /**

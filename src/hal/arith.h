@@ -38,6 +38,16 @@
 #define SMALL_CODE 0
 #endif
 
+/*
+ * For a function whose branches GCC would weave into its caller's when it inlines it, with a copy of the code
+ * between them for each way through. It does that even when it optimises for size.
+ */
+#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__) && !defined(__AVR__)
+#define APART __attribute__((__noinline__))
+#else
+#define APART
+#endif
+
 unsigned bms_count_bits(uint32_t bits);
 
 static inline uint32_t min_u32(uint32_t a, uint32_t b)

@@ -24,6 +24,13 @@
 #define IS_NULL(pointer) ((pointer) == NULL)
 #endif
 
+/* For a test that only shows BMS_ONLY() what it may drop. The code behind it is right without the test. */
+#ifdef ARDUINO_ARCH_AVR
+#define ONLY_IF(test) (test)
+#else
+#define ONLY_IF(test) (true || (test))
+#endif
+
 /* For an `init` whose accessor does not give back the configuration that it was called with. */
 #define REFUSE_NOT_ONLY(refused) refuse_field(refused, bms_field_only)
 

@@ -16,7 +16,7 @@ typedef uint16_t kinds_t;
     (BIT(CELL_OVERVOLTAGE) | BIT(PACK_OVERVOLTAGE) | BIT(CHARGE_OVERCURRENT) | CHARGE_TEMPERATURE)
 #define FROM_DISCHARGING (BIT(CELL_UNDERVOLTAGE) | BIT(PACK_UNDERVOLTAGE) | BIT(DISCHARGE_OVERCURRENT))
 #define LOSSES (BIT(COMMUNICATION) | BIT(SENSOR) | BIT(OPEN_WIRE) | BIT(MONITOR_CHIP))
-#define UPPER_LIMITS 0x155U /* Every other kind; see windows.h. */
+#define ALL_FAULTS (~(bms_fault_set_t)0)
 #define LIMITS (KIND(BMS_LIMITS) - 1U)
 /* The limits that have a spell. A current is a mean already, and its pulses are no ripple. An AVR has no
  * room. */
@@ -41,30 +41,35 @@ typedef uint16_t kinds_t;
 /* Noise at the edge of the charge window would make the switches chatter. */
 #define DEFAULT_CHARGE_HYSTERESIS_CDEG 100
 
-/* One step's look at one window. */
+/* One step's look at one window, and at one of its two limits. */
 typedef struct {
-    bms_summary_t summary;
-    const bms_window_t *limits;
-    int32_t hysteresis;
+    bms_quantity_t quantity;
+    uint8_t loss; /* The kind of fault that the missing readings would be. */
+    bool applies; /* The charge window does so only while the pack is being charged. */
+    bool has_readings;
+    bool complete;  /* All of them are valid. */
+    bool lost;      /* Readings are missing, and the start-up no longer excuses it. */
     kinds_t broken; /* The limits that are broken now, in all windows so far. */
     kinds_t warnings;
     uint16_t elapsed_ms;
-    bms_quantity_t quantity;
-    bool charging;
-    bool lost; /* Readings are missing, and the start-up no longer excuses it. */
+    const bms_summary_t *summary;
+    int32_t hysteresis;
+    /* For a lower limit these three are mirrored, so that beyond a limit is always above it. */
+    int32_t worst;
+    int32_t limit;
+    int32_t warning;
 } look_t;
 
 static void update_verdict(bms_protection_t *protection)
 {
-    const bms_fault_set_t tripped = protection->tripped;
+    const bms_fault_set_t barring = protection->started ? protection->tripped : ALL_FAULTS;
     const bms_fault_set_t one_way = config_of(protection)->allow_recovery ? ~protection->latched : 0;
 
-    protection->safe = protection->started && tripped == 0;
+    protection->safe = barring == 0;
     protection->may_discharge =
-        protection->started &&
-        (tripped & ~(one_way & (FROM_CHARGING | BMS_FAULT_BIT(BMS_FAULT_CHARGER)))) == 0;
-    protection->may_charge = protection->started && (tripped & ~(one_way & FROM_DISCHARGING)) == 0 &&
-                             (protection->causes & CHARGE_TEMPERATURE) == 0;
+        (barring & ~(one_way & (FROM_CHARGING | BMS_FAULT_BIT(BMS_FAULT_CHARGER)))) == 0;
+    protection->may_charge =
+        (barring & ~(one_way & FROM_DISCHARGING)) == 0 && (protection->causes & CHARGE_TEMPERATURE) == 0;
 }
 
 static FOLDED bool has_to_latch(bms_protection_t *protection, const bms_fault_t *fault)
@@ -81,9 +86,14 @@ static FOLDED bool has_to_latch(bms_protection_t *protection, const bms_fault_t 
 static void trip(bms_protection_t *protection, bms_fault_t *fault, bool latches)
 {
     const bms_fault_set_t bit = BMS_FAULT_BIT(fault->kind);
+    bms_fault_set_t known = protection->tripped;
 
     /* A fault that is in force trips again if it latches only now. */
-    if ((protection->tripped & bit) != 0 && (!latches || (protection->latched & bit) != 0)) {
+    if (latches) {
+        known &= protection->latched;
+        protection->latched |= bit;
+    }
+    if ((known & bit) != 0) {
         return;
     }
     fault->time_ms = protection->stepped_ms;
@@ -93,7 +103,6 @@ static void trip(bms_protection_t *protection, bms_fault_t *fault, bool latches)
         protection->first = *fault;
         fault = &protection->first;
     }
-    protection->latched |= latches ? bit : 0;
     protection->tripped |= bit;
     update_verdict(protection);
     if (protection->plan.on_trip != NULL) {
@@ -104,7 +113,7 @@ static void trip(bms_protection_t *protection, bms_fault_t *fault, bool latches)
 /* `kind` is a limit, or the loss of a reading. */
 static void trip_on_reading(bms_protection_t *protection, const look_t *look, uint8_t kind)
 {
-    const bms_summary_t *summary = &look->summary;
+    const bms_summary_t *summary = look->summary;
     bms_fault_t fault = {.kind = kind, .quantity = (uint8_t)look->quantity};
 
     if (kind >= BMS_LIMITS) {
@@ -120,45 +129,27 @@ static void trip_on_reading(bms_protection_t *protection, const look_t *look, ui
     trip(protection, &fault, has_to_latch(protection, &fault));
 }
 
+/* The kinds follow each other as their causes do: communication, sensor, open wire and monitor chip. */
 static uint8_t kind_of_loss(bms_status_t cause)
 {
-    if (cause >= BMS_ERR_OPEN_WIRE) {
-        return cause == BMS_ERR_OPEN_WIRE ? BMS_FAULT_OPEN_WIRE : BMS_FAULT_MONITOR_CHIP;
-    }
-    return cause >= BMS_ERR_RANGE ? BMS_FAULT_SENSOR : BMS_FAULT_COMMUNICATION;
-}
-
-static bool is_past(bool upper, const int32_t *value, int32_t level)
-{
-    return upper ? *value > level : *value < level;
+    return (uint8_t)(BMS_FAULT_COMMUNICATION + (cause >= BMS_ERR_RANGE) + (cause >= BMS_ERR_OPEN_WIRE) +
+                     (cause > BMS_ERR_OPEN_WIRE));
 }
 
 /*
  * Sets `bit` when a reading is past `level`, and clears it when all are back inside by the hysteresis.
  * Returns whether one is past it.
  */
-static bool track(kinds_t *set, kinds_t bit, const look_t *look, int32_t level)
+APART OUT_OF_LINE static bool track(kinds_t *set, kinds_t bit, const look_t *look, int32_t level)
 {
-    const bool upper = (bit & UPPER_LIMITS) != 0;
-    const int32_t *worst = upper ? &look->summary.max : &look->summary.min;
-
-    if (look->summary.valid_count != 0 && is_past(upper, worst, level)) {
+    if (look->has_readings && look->worst > level) {
         *set |= bit;
         return true;
     }
-    if (look->summary.status == BMS_OK &&
-        !is_past(upper, worst, upper ? level - look->hysteresis : level + look->hysteresis)) {
+    if (look->complete && look->worst <= level - look->hysteresis) {
         *set &= (kinds_t)~bit;
     }
     return false;
-}
-
-static int32_t warning_level(const bms_window_t *limits, bool upper)
-{
-    if (limits->warn_min == limits->warn_max) {
-        return upper ? limits->max : limits->min;
-    }
-    return clamp_i32(upper ? limits->warn_max : limits->warn_min, limits->min, limits->max);
 }
 
 static void count_down(uint16_t *count, uint16_t step)
@@ -167,16 +158,17 @@ static void count_down(uint16_t *count, uint16_t step)
 }
 
 /* Runs a limit's timer up or down, and returns whether it has expired. It counts in half milliseconds. */
-static bool run_timer(uint16_t *level, uint16_t threshold_ms, uint16_t elapsed_ms, bool up)
+APART OUT_OF_LINE static bool run_timer(uint16_t *level, uint16_t threshold_ms, uint16_t elapsed_ms, bool up)
 {
     const uint16_t expired = (uint16_t)(2U * threshold_ms);
     if (!up) {
         count_down(level, elapsed_ms);
         return false;
     }
-    const uint16_t risen = add_u16(add_u16(*level, elapsed_ms), elapsed_ms);
-    *level = risen < expired ? risen : expired;
-    return risen >= expired;
+    const unsigned left = *level < expired ? (unsigned)expired - *level : 0U;
+    const bool over = elapsed_ms >= (left + 1U) / 2U;
+    *level = over ? expired : (uint16_t)(*level + 2U * elapsed_ms);
+    return over;
 }
 
 /*
@@ -184,8 +176,8 @@ static bool run_timer(uint16_t *level, uint16_t threshold_ms, uint16_t elapsed_m
  * are also added up, in a spell that begins when the limit is broken. Returns whether they have been beyond
  * it on the whole, for the ride-through time.
  */
-OUT_OF_LINE static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, uint8_t kind,
-                                         bool broken)
+APART static bool has_a_long_spell(bms_protection_t *protection, const look_t *look, uint8_t kind,
+                                   bool broken)
 {
     bms_spell_t *spell = &protection->spell;
     if (broken && spell->lasted_ms == 0) {
@@ -193,13 +185,11 @@ OUT_OF_LINE static bool has_a_long_spell(bms_protection_t *protection, const loo
     } else if (spell->lasted_ms == 0 || spell->kind != kind) {
         return false;
     }
-    const bool upper = kind % 2U == 0;
-    const uint32_t beyond = upper ? (uint32_t)look->summary.max - (uint32_t)look->limits->max
-                                  : (uint32_t)look->limits->min - (uint32_t)look->summary.min;
+    const uint32_t beyond = (uint32_t)look->worst - (uint32_t)look->limit;
     const int32_t step = (int32_t)min_u32(broken ? beyond : (0U - beyond) / INSIDE_DIVISOR, MAX_TOTAL);
     const uint16_t timer_ms = protection->level[kind] / 2U;
 
-    if (look->summary.valid_count != 0) {
+    if (look->has_readings) {
         spell->excess = clamp_i32(spell->excess + (broken ? step : -step), -MAX_TOTAL, MAX_TOTAL);
     }
     spell->lasted_ms = add_u16(spell->lasted_ms, look->elapsed_ms);
@@ -216,44 +206,41 @@ OUT_OF_LINE static bool has_a_long_spell(bms_protection_t *protection, const loo
 static void judge_limit(bms_protection_t *protection, look_t *look, uint8_t kind)
 {
     const kinds_t bit = KIND(kind);
-    const bool upper = kind % 2U == 0;
-    const bool applies = kind / 2U != WINDOW_CHARGE_TEMPERATURE || look->charging;
 
-    (void)track(&look->warnings, bit, look, warning_level(look->limits, upper));
-    const bool broken =
-        track(&protection->causes, bit, look, upper ? look->limits->max : look->limits->min) && applies;
-    look->broken |= broken ? bit : 0;
-    const bool expired = run_timer(&protection->level[kind], protection->plan.threshold_ms[kind / 2U],
-                                   look->elapsed_ms, broken || (applies && look->lost));
-    if (!((bit & RIPPLING) != 0 && has_a_long_spell(protection, look, kind, broken)) && !expired) {
-        return;
+    (void)track(&look->warnings, bit, look, look->warning);
+    const bool broken = track(&protection->causes, bit, look, look->limit) && look->applies;
+    if (broken) {
+        look->broken |= bit;
+    }
+    bool expired = run_timer(&protection->level[kind], protection->plan.threshold_ms[kind / 2U],
+                             look->elapsed_ms, broken || (look->applies && look->lost));
+    if ((bit & RIPPLING) != 0) {
+        expired |= has_a_long_spell(protection, look, kind, broken);
     }
     /* The timer of a limit that has tripped is full already, and says nothing about a loss. */
-    if (broken || (protection->tripped & bit) == 0) {
-        trip_on_reading(protection, look, broken ? kind : kind_of_loss(look->summary.status));
+    if (expired && (broken || (protection->tripped & bit) == 0)) {
+        trip_on_reading(protection, look, broken ? kind : look->loss);
     }
 }
 
-/* `temperatures` is kept from the first window that is judged on them, for the second. */
-static FOLDED void look_at(look_t *look, bms_summary_t *temperatures, const bms_protection_config_t *config,
-                           const bms_snapshot_t *snapshot, unsigned window)
+/* `temperatures` is kept from the first window that is judged on them, for the second. `other` is not. */
+static FOLDED void look_at(look_t *look, bms_summary_t *temperatures, bms_summary_t *other,
+                           const bms_protection_config_t *config, const bms_snapshot_t *snapshot,
+                           unsigned window)
 {
-    bms_summary_t *summary = &look->summary;
-    look->limits = window_at(config, window);
-    look->hysteresis = look->limits->hysteresis;
-    if (has_charge_window(config) && window == WINDOW_CHARGE_TEMPERATURE && look->hysteresis == 0) {
-        look->hysteresis = DEFAULT_CHARGE_HYSTERESIS_CDEG;
-    }
-    look->quantity = window_quantity(snapshot, window);
-    if (has_charge_window(config) && window == WINDOW_CHARGE_TEMPERATURE) {
-        *summary = *temperatures;
+    look->quantity = bms_window_quantity(snapshot, window);
+    bms_summary_t *summary =
+        ONLY_IF(has_charge_window(config)) && look->quantity == BMS_TEMPERATURE_CDEG ? temperatures : other;
+    look->summary = summary;
+    look->hysteresis = window_at(config, window)->hysteresis;
+    if (ONLY_IF(has_charge_window(config)) && window == WINDOW_CHARGE_TEMPERATURE) {
+        if (look->hysteresis == 0) {
+            look->hysteresis = DEFAULT_CHARGE_HYSTERESIS_CDEG;
+        }
         return;
     }
     (void)bms_snapshot_summarise(snapshot, look->quantity, summary);
-    if (has_charge_window(config) && window == WINDOW_TEMPERATURE) {
-        *temperatures = *summary;
-    }
-    if (config->pack_mv.max != 0 && window == WINDOW_PACK) {
+    if (ONLY_IF(config->pack_mv.max != 0) && window == WINDOW_PACK) {
         summary->valid_count = bms_snapshot_pack_mv(snapshot, &summary->min) == BMS_OK;
         summary->max = summary->min;
         summary->min_index = 0;
@@ -323,38 +310,73 @@ static bool is_charging(bms_protection_t *protection, const bms_snapshot_t *snap
     return protection->charger_on || protection->seen_charging;
 }
 
-/* Returns whether all of the window's readings are valid. */
-static bool judge_window(bms_protection_t *protection, look_t *look, uint8_t window)
+static FOLDED bool warns_early(const bms_window_t *limits)
 {
-    const bool complete = look->summary.status == BMS_OK;
-    const uint8_t loss = kind_of_loss(look->summary.status);
+    return limits->warn_min != limits->warn_max;
+}
 
-    look->lost = !complete && (protection->started || protection->startup_left_ms == 0);
-    if (!complete) {
+static FOLDED bool has_warning_levels(const bms_protection_config_t *config)
+{
+    return warns_early(&config->cell_uv) || warns_early(&config->temperature_cdeg) ||
+           warns_early(&config->current_ma) || warns_early(&config->pack_mv) ||
+           warns_early(&config->charge_temperature_cdeg);
+}
+
+/* Turns the order of values round. Negating could overflow. */
+static int32_t mirrored(int32_t value)
+{
+    return -1 - value;
+}
+
+static void judge_limits(bms_protection_t *protection, look_t *look, uint8_t window)
+{
+    const bms_window_t *limits = window_at(config_of(protection), window);
+    const bool early = ONLY_IF(has_warning_levels(config_of(protection))) && warns_early(limits);
+
+    look->worst = look->summary->max;
+    look->limit = limits->max;
+    look->warning = early ? clamp_i32(limits->warn_max, limits->min, limits->max) : look->limit;
+    judge_limit(protection, look, (uint8_t)(2U * window));
+
+    look->worst = mirrored(look->summary->min);
+    look->limit = mirrored(limits->min);
+    look->warning = early ? mirrored(clamp_i32(limits->warn_min, limits->min, limits->max)) : look->limit;
+    judge_limit(protection, look, (uint8_t)(2U * window + 1U));
+}
+
+APART static void judge_window(bms_protection_t *protection, look_t *look, uint8_t window)
+{
+    const bms_status_t status = look->summary->status;
+
+    look->has_readings = look->summary->valid_count != 0;
+    look->complete = status == BMS_OK;
+    look->loss = kind_of_loss(status);
+    look->lost = false;
+    if (!look->complete) {
         /* A fault cannot be seen to have gone while readings are missing, whatever the reason. */
         protection->causes |= LOSSES;
+        look->lost = protection->started || protection->startup_left_ms == 0;
+        look->warnings |= look->lost ? KIND(look->loss) : 0;
     }
-    if (look->lost) {
-        look->warnings |= KIND(loss);
+    if (status >= BMS_ERR_OPEN_WIRE) {
+        trip_on_reading(protection, look, look->loss);
     }
-    if (look->summary.status >= BMS_ERR_OPEN_WIRE) {
-        trip_on_reading(protection, look, loss);
-    }
-    judge_limit(protection, look, (uint8_t)(2U * window));
-    judge_limit(protection, look, (uint8_t)(2U * window + 1U));
-    return complete;
+    judge_limits(protection, look, window);
 }
 
 OUT_OF_LINE void bms_protection_step(bms_protection_t *protection, const bms_snapshot_t *snapshot)
 {
-    look_t look = {.broken = 0};
+    const bms_protection_config_t *config = config_of(protection);
+    look_t look;
     bms_summary_t temperatures = {.status = BMS_ERR_NO_DATA};
+    bms_summary_t other;
     bool complete = !protection->awaiting;
 
     learn_zero(protection, snapshot);
+    look.broken = 0;
     look.warnings = (kinds_t)(protection->warnings & LIMITS);
     look.elapsed_ms = saturate_u16(snapshot->now_ms - protection->stepped_ms);
-    look.charging = has_charge_window(config_of(protection)) && is_charging(protection, snapshot);
+    const bool charging = has_charge_window(config) && is_charging(protection, snapshot);
     protection->stepped_ms = snapshot->now_ms;
     count_down(&protection->startup_left_ms, look.elapsed_ms);
     protection->tripped |= protection->latched; /* Only a flipped bit could have parted them. */
@@ -362,8 +384,11 @@ OUT_OF_LINE void bms_protection_step(bms_protection_t *protection, const bms_sna
 
     for (uint8_t window = 0; window < (uint8_t)WINDOWS; window++) {
         if (protection->plan.threshold_ms[window] != 0) {
-            look_at(&look, &temperatures, config_of(protection), snapshot, window);
-            complete &= judge_window(protection, &look, window);
+            look.applies =
+                !ONLY_IF(has_charge_window(config)) || window != WINDOW_CHARGE_TEMPERATURE || charging;
+            look_at(&look, &temperatures, &other, config, snapshot, window);
+            judge_window(protection, &look, window);
+            complete &= look.complete;
         }
     }
     protection->warnings = look.warnings;

@@ -18,12 +18,23 @@
 
 typedef enum { FLAW_WINDOW, FLAW_MIN, FLAW_MAX, FLAW_NONE } flaw_t;
 
+APART FOLDED bms_quantity_t bms_window_quantity(const bms_snapshot_t *snapshot, unsigned window)
+{
+    if (window == WINDOW_CHARGE_TEMPERATURE) {
+        return BMS_TEMPERATURE_CDEG;
+    }
+    if (window == WINDOW_PACK && layout_of(snapshot)->cell_count != 0) {
+        return BMS_CELL_UV;
+    }
+    return (bms_quantity_t)window;
+}
+
 #define NAME(field, flaw)                                          \
     ((flaw) == FLAW_MIN   ? ROM_STRING("protection." field ".min") \
      : (flaw) == FLAW_MAX ? ROM_STRING("protection." field ".max") \
                           : ROM_STRING("protection." field))
 
-static FOLDED const char *name_of(unsigned window, flaw_t flaw)
+APART static FOLDED const char *name_of(unsigned window, flaw_t flaw)
 {
     switch (window) {
     case WINDOW_CELL:
@@ -40,7 +51,7 @@ static FOLDED const char *name_of(unsigned window, flaw_t flaw)
 }
 
 /* The bounds catch a limit that was left out or given in the wrong unit. */
-static FOLDED flaw_t find_flaw(const bms_window_t *limits, unsigned window)
+APART static FOLDED flaw_t find_flaw(const bms_window_t *limits, unsigned window)
 {
     int32_t floor = 1;
     int32_t ceiling = INT32_MAX / 2;
@@ -67,8 +78,8 @@ static FOLDED flaw_t find_flaw(const bms_window_t *limits, unsigned window)
     return FLAW_NONE;
 }
 
-static FOLDED bool is_required(const bms_snapshot_t *snapshot, const bms_sampling_t *sampling,
-                               unsigned window)
+APART static FOLDED bool is_required(const bms_snapshot_t *snapshot, const bms_sampling_t *sampling,
+                                     unsigned window)
 {
     switch (window) {
     case WINDOW_CELL:
@@ -101,8 +112,8 @@ static uint16_t ride_through_ms(const bms_fault_timing_t *timing, uint16_t deadl
  * to the ride-through time. A fault shows within one refresh, and its timer is seen to have expired
  * within one interval. Returns whether the deadline is met.
  */
-static OUT_OF_LINE bool plan_timer(bms_protection_t *protection, unsigned window, bool thermal,
-                                   uint16_t lag_ms)
+APART OUT_OF_LINE static bool plan_timer(bms_protection_t *protection, unsigned window, bool thermal,
+                                         uint16_t lag_ms)
 {
     const bms_protection_config_t *config = config_of(protection);
     const bms_fault_timing_t *timing = thermal ? &config->temperature_timing : &config->electrical_timing;
@@ -145,7 +156,7 @@ static FOLDED const char *check_window(const bms_protection_t *protection, const
     if (limits->min == 0 && limits->max == 0 && !is_required(snapshot, sampling, window)) {
         return NULL;
     }
-    const bms_quantity_t quantity = window_quantity(snapshot, window);
+    const bms_quantity_t quantity = bms_window_quantity(snapshot, window);
     const flaw_t flaw = find_flaw(limits, window);
     if (flaw == FLAW_NONE && sampling->refresh_ms[quantity] != 0 &&
         bms_snapshot_count(snapshot, quantity) != 0) {
@@ -171,7 +182,7 @@ static const char *plan_timers(bms_protection_t *protection, const bms_snapshot_
 {
     const char *missed = NULL;
     for (uint8_t window = 0; window < (uint8_t)WINDOWS; window++) {
-        const bms_quantity_t quantity = window_quantity(snapshot, window);
+        const bms_quantity_t quantity = bms_window_quantity(snapshot, window);
         const bool thermal = quantity == BMS_TEMPERATURE_CDEG;
         const bms_window_t *limits = window_at(config_of(protection), window);
         const uint16_t lag_ms =

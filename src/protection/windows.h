@@ -20,15 +20,6 @@ static inline const bms_window_t *window_at(const bms_protection_config_t *confi
 }
 
 /* The readings that a window is judged on. The pack voltage is the sum of the cells, if there are any. */
-static inline bms_quantity_t window_quantity(const bms_snapshot_t *snapshot, unsigned window)
-{
-    if (window == WINDOW_CHARGE_TEMPERATURE) {
-        return BMS_TEMPERATURE_CDEG;
-    }
-    if (window == WINDOW_PACK && layout_of(snapshot)->cell_count != 0) {
-        return BMS_CELL_UV;
-    }
-    return (bms_quantity_t)window;
-}
+bms_quantity_t bms_window_quantity(const bms_snapshot_t *snapshot, unsigned window);
 
 #endif
