@@ -136,6 +136,25 @@ typedef struct {
     bool idle;            /**< There is no load; see `rest_ma`. */
     bool stuck;           /**< The current sensor is stuck. */
 
+    /* The small fields stand here, where short instructions reach them. */
+    uint8_t taken;             /**< @private */
+    uint8_t weights;           /**< @private The sum of those of the samples in hand. */
+    uint8_t current_input;     /**< @private `input_count` if there is none. */
+    bool waiting;              /**< @private */
+    bool disconnected;         /**< @private */
+    bool tapered;              /**< @private */
+    uint8_t swings;            /**< @private */
+    bool rose;                 /**< @private */
+    uint8_t rippling;          /**< @private Bursts for which ripple is still taken to be there. */
+    uint8_t barred_steps;      /**< @private For the part: steps that may not wait. */
+    bool halfway;              /**< @private A pair lacks its second half. */
+    bool waited;               /**< @private For the part: the previous step took a pair. */
+    bool closing;              /**< @private The next step completes a pair. */
+    uint16_t elapsed_ms;       /**< @private Between the last two bursts. */
+    uint16_t quiet_ms;         /**< @private */
+    uint16_t reference_age_ms; /**< @private */
+    uint16_t swing_age_ms;     /**< @private */
+
     const bms_analog_config_t *config; /**< @private */
     const bms_hal_t *hal;              /**< @private */
     uint32_t started_us;               /**< @private */
@@ -145,27 +164,10 @@ typedef struct {
     int32_t drift_q8;                  /**< @private In mA. */
     uint32_t anchor_q8;                /**< @private The code from which the current has not moved. */
     int32_t reference_mv;              /**< @private 0 if there is none. */
-    uint16_t elapsed_ms;               /**< @private Between the last two bursts. */
-    uint16_t quiet_ms;                 /**< @private */
-    uint16_t reference_age_ms;         /**< @private */
-    uint16_t swing_age_ms;             /**< @private */
-    uint8_t swings;                    /**< @private */
-    bool rose;                         /**< @private */
-    uint8_t taken;                     /**< @private */
-    uint8_t current_input;             /**< @private `input_count` if there is none. */
-    bool waiting;                      /**< @private */
-    bool disconnected;                 /**< @private */
-    bool tapered;                      /**< @private */
-    uint8_t weights;                   /**< @private The sum of those of the samples in hand. */
     uint32_t earlier_us;               /**< @private The last step that took samples. */
     bms_idle_t load;                   /**< @private */
     uint32_t paired_us;                /**< @private When the first half of a pair was taken. */
     uint32_t called_us;                /**< @private For the part: its previous step. */
-    uint8_t rippling;                  /**< @private Bursts for which ripple is still taken to be there. */
-    uint8_t barred_steps;              /**< @private For the part: steps that may not wait. */
-    bool halfway;                      /**< @private A pair lacks its second half. */
-    bool waited;                       /**< @private For the part: the previous step took a pair. */
-    bool closing;                      /**< @private The next step completes a pair. */
 } bms_analog_t;
 
 /** The part: `BMS_PART(bms_analog, &analog, &analog_config)`. */

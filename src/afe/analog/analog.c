@@ -105,7 +105,7 @@ void bms_analog_restart(bms_analog_t *analog)
     analog->taken = 0;
 }
 
-static void start_burst(bms_analog_t *analog, uint32_t now_us)
+APART static void start_burst(bms_analog_t *analog, uint32_t now_us)
 {
     const bms_analog_config_t *config = analog->config;
     for (uint8_t i = 0; i < config->input_count; i++) {
@@ -128,8 +128,8 @@ static bool convert(bms_analog_t *analog, uint8_t channel, uint16_t *code)
     return false;
 }
 
-static bool is_saturated(const bms_analog_input_t *input, const bms_calibration_t *calibration, uint16_t top,
-                         uint16_t code)
+APART static bool is_saturated(const bms_analog_input_t *input, const bms_calibration_t *calibration,
+                               uint16_t top, uint16_t code)
 {
     if (code >= top - input->margin_codes) {
         /* A thermistor's conversion says whether it is open or shorted, unless scaling hides the rail. */
@@ -137,7 +137,8 @@ static bool is_saturated(const bms_analog_input_t *input, const bms_calibration_
     }
     /* Voltages, and shunts that see one direction, rest at the bottom: there it is a true zero. */
     return input->quantity == BMS_CURRENT_MA && code <= input->margin_codes &&
-           (analog_value_q8(calibration, (uint32_t)top * (256U / 32U)) < 0) == (calibration->gain_q16 > 0);
+           (bms_analog_value_q8(calibration, (uint32_t)top * (256U / 32U)) < 0) ==
+               (calibration->gain_q16 > 0);
 }
 
 /*
@@ -263,7 +264,7 @@ static uint32_t until_due_us(const bms_analog_t *analog, uint32_t now_us)
 }
 
 /* After a long gap the ripple cannot cancel any more, so a tapered burst ends at the cost of a plain one. */
-static bool must_cut_short(const bms_analog_t *analog, uint32_t now_us)
+APART static bool must_cut_short(const bms_analog_t *analog, uint32_t now_us)
 {
     return analog->tapered && analog->taken != 0 && now_us - analog->earlier_us >= LONGEST_BRIDGED_US;
 }
@@ -374,7 +375,7 @@ bms_status_t bms_analog_get(const bms_analog_t *analog, uint8_t input, int32_t *
     if (channel->status != BMS_OK) {
         return channel->status;
     }
-    int64_t value_q8 = analog_value_q8(&channel->calibration, channel->code_q8);
+    int64_t value_q8 = bms_analog_value_q8(&channel->calibration, channel->code_q8);
     if (input == analog->current_input) {
         if (analog->stuck) {
             return BMS_ERR_SENSOR;

@@ -11,15 +11,20 @@
 #define INPUT_SIZE 10U
 #define TAG_CALIBRATED 0x80U /* Beside the quantity. */
 
-static bool fits(int64_t value_q8)
+APART int64_t bms_analog_value_q8(const bms_calibration_t *calibration, uint32_t code_q8)
 {
+    return (int64_t)calibration->gain_q16 * (int32_t)code_q8 / 65536 + (int64_t)calibration->offset * 256;
+}
+
+APART static bool fits(const bms_calibration_t *calibration, uint16_t code)
+{
+    const int64_t value_q8 = bms_analog_value_q8(calibration, (uint32_t)code * 256U);
     return value_q8 > -MAX_VALUE_Q8 && value_q8 < MAX_VALUE_Q8;
 }
 
 bool bms_analog_is_usable(const bms_analog_config_t *config, const bms_calibration_t *calibration)
 {
-    return calibration->gain_q16 != 0 && fits(analog_value_q8(calibration, 0)) &&
-           fits(analog_value_q8(calibration, (uint32_t)analog_top_code(config) * 256U));
+    return calibration->gain_q16 != 0 && fits(calibration, 0) && fits(calibration, analog_top_code(config));
 }
 
 static bool accepts(const bms_analog_config_t *config, uint8_t input, const bms_calibration_t *calibration)

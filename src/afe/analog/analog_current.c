@@ -10,7 +10,13 @@
 #define SWINGS_APART_MS 60000U
 #define SWINGS_WHEN_STUCK 3U
 
-static bool is_within(int64_t value_q8, uint16_t limit)
+/* The value, or INT32_MAX if it does not fit. Either way it is then far from any rest or drift. */
+static int32_t narrowed(int64_t value_q8)
+{
+    return value_q8 == (int32_t)value_q8 ? (int32_t)value_q8 : INT32_MAX;
+}
+
+static bool is_within(int32_t value_q8, uint16_t limit)
 {
     return value_q8 <= (int32_t)limit * 256 && value_q8 >= (int32_t)limit * -256;
 }
@@ -36,11 +42,10 @@ static void age_evidence(bms_analog_t *analog, const bms_analog_channel_t *chann
     }
 }
 
-static bool is_at_rest(bms_analog_t *analog, int64_t current_q8)
+static bool is_at_rest(bms_analog_t *analog, int32_t current_q8)
 {
     const uint16_t rest_ma = analog->config->rest_ma;
-    const int32_t current_ma = current_q8 == (int32_t)current_q8 ? (int32_t)current_q8 / 256 : INT32_MAX;
-    return rest_ma != 0 && bms_is_at_rest(&analog->load, current_ma, rest_ma, analog->elapsed_ms);
+    return rest_ma != 0 && bms_is_at_rest(&analog->load, current_q8 / 256, rest_ma, analog->elapsed_ms);
 }
 
 void bms_analog_follow_load(bms_analog_t *analog)
@@ -50,11 +55,11 @@ void bms_analog_follow_load(bms_analog_t *analog)
         return;
     }
     const bms_analog_channel_t *channel = &config->channels[analog->current_input];
-    const int64_t raw_q8 = analog_value_q8(&channel->calibration, channel->code_q8);
-    const int64_t current_q8 = raw_q8 - analog->drift_q8;
+    const int64_t raw_q8 = bms_analog_value_q8(&channel->calibration, channel->code_q8);
+    const int32_t current_q8 = narrowed(raw_q8 - analog->drift_q8);
     const bool small = config->rest_ma != 0 && is_within(current_q8, config->rest_ma);
     /* More than a drift can explain is a real current, through a welded contactor for one. */
-    const bool cut_off = analog->disconnected && is_within(raw_q8, config->max_drift_ma);
+    const bool cut_off = analog->disconnected && is_within(narrowed(raw_q8), config->max_drift_ma);
 
     if (channel->status == BMS_OK) {
         age_evidence(analog, channel);
@@ -67,8 +72,7 @@ void bms_analog_follow_load(bms_analog_t *analog)
     analog->idle = rested && small;
     if (rested && (small || cut_off)) {
         const int32_t limit_q8 = (int32_t)config->max_drift_ma * 256;
-        analog->drift_q8 =
-            clamp_i32(analog->drift_q8 + (int32_t)current_q8 / ZERO_FILTER_BURSTS, -limit_q8, limit_q8);
+        analog->drift_q8 = clamp_i32(analog->drift_q8 + current_q8 / ZERO_FILTER_BURSTS, -limit_q8, limit_q8);
     }
 }
 

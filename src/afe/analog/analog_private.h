@@ -56,10 +56,7 @@ static inline uint16_t analog_top_code(const bms_analog_config_t *config)
 }
 
 /* The calibrated value of a code, in 256ths of a mA or mV. */
-static inline int64_t analog_value_q8(const bms_calibration_t *calibration, uint32_t code_q8)
-{
-    return (int64_t)calibration->gain_q16 * (int32_t)code_q8 / 65536 + (int64_t)calibration->offset * 256;
-}
+int64_t bms_analog_value_q8(const bms_calibration_t *calibration, uint32_t code_q8);
 
 /* Half a period of the ripple on 50 Hz mains. */
 #define PAIR_US 5000U
