@@ -28,3 +28,8 @@ uint16_t bms_to_cpct(float share)
 {
     return (uint16_t)(share * 1e4F + 0.5F);
 }
+
+float bms_settled(float x)
+{
+    return settled(x);
+}

@@ -38,6 +38,18 @@ float bms_distance_outside(float value, float low, float high);
 /* For a share from 0 to 6.5. */
 uint16_t bms_to_cpct(float share);
 
+/* sqrtf() would link the C library's errno, where an ARM with an FPU has the same result in one instruction.
+ */
+static inline float square_root(float value)
+{
+#if defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP)
+    __asm__("vsqrt.f32 %0, %0" : "+t"(value));
+    return value;
+#else
+    return sqrtf(value);
+#endif
+}
+
 static inline float squared(float value)
 {
     return value * value;
@@ -58,5 +70,8 @@ static inline float settled(float x)
     const float series = x * (1.0F + x * (0.5F + x * (0.09F + x * 0.115F)));
     return series / (1.0F + series);
 }
+
+/* The same, as a call. */
+float bms_settled(float x);
 
 #endif

@@ -131,7 +131,7 @@ bool bms_health_step(bms_health_t *health, const bms_ekf_t *ekf, float dt_s, flo
 
 float bms_health_capacity_sigma(const bms_health_t *health)
 {
-    return sqrtf(bms_clamp_share(health->gain_var + health->tilt_var)) * squared(health->capacity);
+    return square_root(bms_clamp_share(health->gain_var + health->tilt_var)) * squared(health->capacity);
 }
 
 /* Draws a scale towards 1. A change whose square is `doubt_var` is halved. */
@@ -171,7 +171,7 @@ enum { SAVED_CAPACITY, SAVED_RESISTANCE, SAVED_SIGMA, SAVED_EVIDENCE, SAVED_VALU
 void bms_health_save(const bms_health_t *health, uint8_t bytes[BMS_HEALTH_SAVED_BYTES])
 {
     const float values[SAVED_VALUES] = {health->capacity, health->resistance,
-                                        sqrtf(bms_clamp_share(health->gain_var)), health->evidence};
+                                        square_root(bms_clamp_share(health->gain_var)), health->evidence};
     for (size_t i = 0; i < SAVED_VALUES; i++) {
         put_le16(&bytes[2 * i], bms_to_cpct(values[i]));
     }

@@ -188,5 +188,5 @@ float bms_model_hysteresis_at(const bms_model_t *model, float soc, float guess)
 
 float bms_model_settled(float time_s, float tau_s)
 {
-    return settled(time_s / tau_s);
+    return bms_settled(time_s / tau_s);
 }

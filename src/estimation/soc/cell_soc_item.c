@@ -24,7 +24,7 @@ static uint16_t save(const void *state, uint8_t *bytes)
         for (uint16_t i = 0; i < cells->count; i++, bytes += CELL_BYTES) {
             const bms_cell_difference_t *cell = &cells->config->differences[i];
             put_difference(bytes, cell->soc);
-            put_difference(bytes + 2, sqrtf(fabsf(cell->soc_var)));
+            put_difference(bytes + 2, square_root(fabsf(cell->soc_var)));
             put_difference(bytes + 4, cell->resistance);
         }
     }

@@ -1,4 +1,5 @@
 /* The filter's step. The matrices are written out, since most of their entries are 0 or 1. */
+#include "../../hal/arith.h"
 #include "ekf_state.h"
 
 /* The model is looked up again when the state has moved this far. */
@@ -39,6 +40,12 @@
 #define SLOPE_SIGMAS 1.2F   /* the slope is taken this far either side of the SOC */
 #define FAST_LASTS_S \
     10.0F /* the faster pair's error at a start lasts, so it counts as this much more noise */
+
+/* A step needs it three times, so it is inlined unless flash matters more than time. */
+static inline float settling(float x)
+{
+    return SMALL_CODE ? bms_settled(x) : settled(x);
+}
 
 /* The tangent would make the filter sure of itself on a steep spot that the cell may not be at, and so would
  * a chord that reaches a cliff. Of the chords to either side, the flatter one counts most. */
@@ -152,7 +159,7 @@ static inline void predict_errors(bms_ekf_t *ekf, float dt_s, float per_a, float
     p[P_SR] -= per_a * p[P_RB];
     p[P_BB] += squared(noise->bias_walk_c * ekf->capacity_ah) * dt_s;
 
-    const float renewed = float_bits(noise->ocv_span) != 0 ? settled(moved / noise->ocv_span) : 0.0F;
+    const float renewed = float_bits(noise->ocv_span) != 0 ? settling(moved / noise->ocv_span) : 0.0F;
     const float ocv_kept = 1.0F - renewed;
     ekf->ocv_error_v *= ocv_kept;
     p[P_SO] = (p[P_SO] - per_a * p[P_BO]) * ocv_kept;
@@ -175,13 +182,13 @@ static void predict(bms_ekf_t *ekf, float dt_s, float load_a)
         bms_ekf_refresh(ekf);
     }
 
-    float share = settled(dt_s * cache->per_tau[0]);
+    float share = settling(dt_s * cache->per_tau[0]);
     ekf->rc_v[0] += share * (point->r_ohm[0] * load_a - ekf->rc_v[0]);
     if (ekf->two_pairs) {
         if (!within(ekf->fast_var, NEGLIGIBLE_VAR)) {
             ekf->fast_var *= squared(1.0F - share);
         }
-        share = settled(dt_s * cache->per_tau[1]);
+        share = settling(dt_s * cache->per_tau[1]);
         ekf->rc_v[1] += share * (point->r_ohm[1] * load_a - ekf->rc_v[1]);
     }
     const float span = ekf->slice.model->hysteresis_span;
@@ -212,7 +219,7 @@ static void note_outlier(bms_ekf_t *ekf, float dt_s, float load_a)
         bms_ekf_doubt_soc(ekf, squared(charge_as * cache->soc_per_as));
         ekf->covariance[P_RR] += squared(charge_as * point->r_ohm[ekf->two_pairs] * cache->per_tau[1]);
         ekf->fast_var +=
-            ekf->two_pairs ? squared(point->r_ohm[0] * load_a * settled(dt_s * cache->per_tau[0])) : 0.0F;
+            ekf->two_pairs ? squared(point->r_ohm[0] * load_a * settling(dt_s * cache->per_tau[0])) : 0.0F;
     }
     ekf->counters.outliers++;
     ekf->doubt_s += bms_clamp(dt_s, 0.0F, MOST_DOUBT_AT_ONCE_S);
@@ -232,7 +239,7 @@ static inline void loosen_if_strayed(bms_ekf_t *ekf, float dt_s, float drop)
     const float model_v = drop - ekf->rc_fix_v;
     if (fabsf(hidden_v) >
         ekf->cache.stray_v + fabsf(model_v) * (hidden_v * model_v > 0.0F ? WORST_SAG : 1.0F)) {
-        const float share = settled(dt_s * (1.0F / LOOSEN_S));
+        const float share = settling(dt_s * (1.0F / LOOSEN_S));
         bms_ekf_doubt_soc(ekf, share * squared(LOOSEN_SOC));
         ekf->covariance[P_BB] += share * squared(ekf->bias_a);
     }
@@ -362,8 +369,8 @@ static void predict_blind(bms_ekf_t *ekf, float dt_s)
     bms_ekf_doubt_soc(ekf, squared(BLIND_LOAD_C / 3600.0F) * dt_s * (2.0F * ekf->blind_s + dt_s));
     ekf->blind_s += dt_s;
     const float full_v = ekf->point.r_ohm[ekf->two_pairs] * BLIND_LOAD_C * ekf->capacity_ah;
-    ekf->covariance[P_RR] += 2.0F * squared(full_v) * settled(dt_s * ekf->cache.per_tau[1]) *
-                             settled(ekf->blind_s * ekf->cache.per_tau[1]);
+    ekf->covariance[P_RR] += 2.0F * squared(full_v) * settling(dt_s * ekf->cache.per_tau[1]) *
+                             settling(ekf->blind_s * ekf->cache.per_tau[1]);
     if (ekf->blind_s > MAX_BLIND_S) {
         lose_track(ekf);
     }
@@ -457,8 +464,8 @@ float bms_ekf_soc(const bms_ekf_t *ekf)
 
 float bms_ekf_soc_sigma(const bms_ekf_t *ekf)
 {
-    return sqrtf(bms_clamp(ekf->covariance[P_SS] + squared(ekf->noise->soc_floor), LEAST_SOC_VAR,
-                           squared(UNKNOWN_SIGMA)));
+    return square_root(bms_clamp(ekf->covariance[P_SS] + squared(ekf->noise->soc_floor), LEAST_SOC_VAR,
+                                 squared(UNKNOWN_SIGMA)));
 }
 
 float bms_ekf_rest_v(const bms_ekf_t *ekf)

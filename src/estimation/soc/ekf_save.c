@@ -1,5 +1,6 @@
 /* The filter's state as bytes; docs/reference/formats.md gives the layouts. There is room for one of its two
  * filters, so it keeps the one that gives the SOC, and the other starts from that. */
+#include "../../hal/arith.h"
 #include "../../hal/bytes.h"
 #include "../derived.h"
 #include "ekf_state.h"
@@ -86,7 +87,7 @@ bms_status_t bms_ekf_save(const bms_ekf_t *ekf, uint8_t bytes[BMS_EKF_SAVED_BYTE
 }
 
 /* False if one of them is beyond all reason. */
-static bool read_values(const uint8_t *bytes, float *values)
+APART static bool read_values(const uint8_t *bytes, float *values)
 {
     bool is_sound = true;
     for (size_t i = 0; i < VALUES; i++) {
@@ -127,18 +128,19 @@ static void restore_tracker(bms_ekf_t *ekf, const float *values)
     ekf->counts = true;
 }
 
-/* After an unknown time, a reset in mid-drive as well as a night, a pair has anything from all of its voltage
- * to none. */
+/* What a rest leaves. After an unknown time, a reset in mid-drive as well as a night, that may be all or
+ * none. */
+APART static float kept_after(uint32_t off_s, float tau_s)
+{
+    return off_s == UINT32_MAX ? 0.5F : 1.0F - bms_model_settled((float)off_s, tau_s);
+}
+
 static void relax_pairs(bms_ekf_t *ekf, const float *saved_v, uint32_t off_s)
 {
     float *p = ekf->covariance;
-    float kept = 0.5F;
-    for (size_t pair = 0; pair < BMS_MODEL_PAIRS; pair++) {
-        if (off_s != UINT32_MAX) {
-            kept = 1.0F - bms_model_settled((float)off_s, ekf->point.tau_s[pair]);
-        }
-        ekf->rc_v[pair] = saved_v[pair] * kept;
-    }
+    const float kept = kept_after(off_s, ekf->point.tau_s[1]);
+    ekf->rc_v[0] = saved_v[0] * kept_after(off_s, ekf->point.tau_s[0]);
+    ekf->rc_v[1] = saved_v[1] * kept;
     ekf->rc_fix_v = 0.0F;
     p[P_SR] *= kept;
     p[P_RR] *= kept * kept;
@@ -191,8 +193,8 @@ bms_status_t bms_ekf_restore(bms_ekf_t *ekf, const uint8_t bytes[BMS_EKF_SAVED_B
     bms_ekf_choose_source(ekf);
     const float rest_s = off_s == UINT32_MAX ? UNKNOWN_OFF_S : (float)off_s;
     bms_ekf_doubt_soc(ekf, squared(SELF_DISCHARGE_PER_S * rest_s) + squared(doubt));
-    ekf->tracker.recent_c = (is_first ? 0.0F : LOAD_STEP_C * (float)bytes[AT_LOAD]) *
-                            (off_s == UINT32_MAX ? 0.5F : 1.0F - bms_model_settled(rest_s, RECOVERY_S));
+    ekf->tracker.recent_c =
+        (is_first ? 0.0F : LOAD_STEP_C * (float)bytes[AT_LOAD]) * kept_after(off_s, RECOVERY_S);
     if (!ekf->full) { /* it would never correct what a full filter saved */
         ekf->bias_a = ekf->ocv_error_v = 0.0F;
         memset(&ekf->covariance[P_SB], 0, (P_COUNT - P_SB) * sizeof(float));

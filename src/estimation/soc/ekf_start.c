@@ -226,7 +226,7 @@ static void start_from_voltage(bms_ekf_t *ekf, float load_a, float voltage_v)
     const float loaded = bms_clamp_share(fabsf(load_a) / (AT_REST_C * ekf->capacity_ah) - 1.0F);
     doubt_pairs(ekf, load_a, loaded * (usual_load_a(ekf) + LASTING_SHARE * fabsf(load_a)));
     doubt_hysteresis(ekf);
-    const float reach_v = START_SIGMAS * sqrtf(start_variance(ekf, load_a));
+    const float reach_v = START_SIGMAS * square_root(start_variance(ekf, load_a));
     const float low = soc_at_rest(ekf, ocv_v - reach_v, guess);
     const float high = soc_at_rest(ekf, ocv_v + reach_v, guess);
     const float soc = ekf->soc + loaded * (0.5F * (low + high) - ekf->soc);
@@ -250,7 +250,7 @@ static bool is_ruled_out_on_the_way(bms_ekf_t *ekf, float reach, float ocv_v, fl
 {
     const bms_model_noise_t *noise = ekf->noise;
     const float miss_v = noise->miss_v > 0.0F ? noise->miss_v : noise->voltage_v;
-    const float error_v = RULED_OUT_SIGMAS * sqrtf(squared(noise->ocv_v) + squared(miss_v));
+    const float error_v = RULED_OUT_SIGMAS * square_root(squared(noise->ocv_v) + squared(miss_v));
     slack_v += RULED_OUT_SIGMAS * bms_ekf_unfitted_v(ekf);
     bms_model_point_t *point = &ekf->point; /* borrowed, to spare the stack */
     bool is_out = false;
@@ -273,7 +273,8 @@ static bool is_ruled_out(bms_ekf_t *ekf, float voltage_v, float one_drop_v, floa
     const float ocv_v = voltage_v - 0.5F * (one_drop_v + other_drop_v);
     const float recovering_v = ekf->tracker.recent_c * bms_ekf_lasting_drop_v(ekf);
     const float slack_v = 0.5F * fabsf(one_drop_v - other_drop_v) + (ekf->unchecked ? recovering_v : 0.0F);
-    const float reach_v = RULED_OUT_SIGMAS * sqrtf(ekf->covariance[P_OO] + ekf->cache.miss_var) + slack_v;
+    const float reach_v =
+        RULED_OUT_SIGMAS * square_root(ekf->covariance[P_OO] + ekf->cache.miss_var) + slack_v;
     return ocv_v + reach_v < bms_slice_branch_v(&ekf->slice, ekf->soc - reach, -1.0F) ||
            ocv_v - reach_v > bms_slice_branch_v(&ekf->slice, ekf->soc + reach, 1.0F) ||
            is_ruled_out_on_the_way(ekf, reach, ocv_v, slack_v);

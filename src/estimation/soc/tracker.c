@@ -174,7 +174,7 @@ void bms_tracker_take_offset(bms_tracker_t *tracker, const offset_evidence_t *ev
         return;
     }
     if (evidence->is_bound && within(miss, evidence->sigma_c)) { /* the same bound each day is no news */
-        mix(tracker, TRACK_BIAS, TRACK_BIAS, sqrtf(variance / bias[TRACK_BIAS]) - 1.0F);
+        mix(tracker, TRACK_BIAS, TRACK_BIAS, square_root(variance / bias[TRACK_BIAS]) - 1.0F);
     } else {
         update(tracker, bias, miss, (bias[TRACK_BIAS] - variance) / squared(bias[TRACK_BIAS]), TRACK_GAIN);
     }
@@ -244,8 +244,8 @@ static void read_voltage(const bms_tracker_t *tracker, sighting_t *sighting, flo
         squared(sighting->error_scale) * (squared(PASSING_SHARE * rough_v) + squared(PASSING_DROP * load_v)) +
         SCATTER_VARS * sighting->scatter_var;
     const float error_v =
-        sqrtf(passing_var + squared(shifted_v) * tracker->covariance[TRACK_SHIFT][TRACK_SHIFT] +
-              squared(sagged_v) * tracker->covariance[TRACK_SAG][TRACK_SAG]);
+        square_root(passing_var + squared(shifted_v) * tracker->covariance[TRACK_SHIFT][TRACK_SHIFT] +
+                    squared(sagged_v) * tracker->covariance[TRACK_SAG][TRACK_SAG]);
 
     /* The slope is that of the curve where the voltage is, since the estimate may be on another part. */
     sighting->ocv_v -= shifted_v * state[TRACK_SHIFT] + sagged_v * state[TRACK_SAG];
