@@ -91,14 +91,16 @@ typedef struct {
     uint16_t command_timeouts; /**< Times that commands have stopped. */
     uint16_t send_errors;      /**< Frames that the HAL did not take. */
 
+    /* The small fields stand here, where short instructions reach them. */
+    uint8_t command_counter; /**< @private */
+    uint8_t command_mode;    /**< @private */
+    bool command_reset;      /**< @private */
+    bool stepped;            /**< @private The frames that came before `init` have been taken. */
+    bool owes_first_fault;   /**< @private */
+
     const bms_can_config_t *config; /**< @private */
     bms_can_round_t rounds[2];      /**< @private */
     uint32_t command_ms;            /**< @private */
-    uint8_t command_counter;        /**< @private */
-    uint8_t command_mode;           /**< @private */
-    bool command_reset;             /**< @private */
-    bool stepped;                   /**< @private The frames that came before `init` have been taken. */
-    bool owes_first_fault;          /**< @private */
     uint16_t crc_errors;            /**< Commands with a wrong CRC. */
     uint16_t late_commands;         /**< Commands that may have waited in the HAL's queue for too long. */
 } bms_can_t;

@@ -66,6 +66,14 @@ typedef struct {
     uint16_t precharge_ms;    /**< How long the latest precharge that succeeded took. */
     bool interlock_open;      /**< `interlock_pin` is inactive or cannot be read. */
 
+    /* The small fields stand here, where short instructions reach them. */
+    uint8_t stage;          /**< @private */
+    bool cooling;           /**< @private The resistor was in use within `cooldown_s`. */
+    bool wishes;            /**< @private A pack's output stage drives the pins. */
+    bool summed;            /**< @private The cells were all valid when they were last added up. */
+    uint8_t summed_updates; /**< @private The snapshot's count of updates then. */
+    bms_mode_t target;      /**< @private */
+
     const bms_contactors_config_t *config; /**< @private */
     const bms_hal_t *hal;                  /**< @private */
     bms_permit_t permit;                   /**< @private */
@@ -73,16 +81,9 @@ typedef struct {
     uint32_t expected_ms;                  /**< @private When the link was last as the stage expects. */
     uint32_t measured_ms;                  /**< @private When it was last valid. */
     uint32_t heated_ms;                    /**< @private When the resistor was last in use. */
-    bool cooling;                          /**< @private That was within `cooldown_s`. */
-    bool wishes;                           /**< @private A pack's output stage drives the pins. */
     int32_t start_mv;                      /**< @private The link as the stage began. */
-    bms_mode_t target;                     /**< @private */
-    uint8_t stage;                         /**< @private */
-    uint8_t
-        summed_updates; /**< @private The snapshot's count of updates when the cells were last added up. */
-    uint32_t summed_ms; /**< @private When that was. */
-    int32_t summed_mv;  /**< @private Their sum. */
-    bool summed;        /**< @private They were all valid. */
+    uint32_t summed_ms;                    /**< @private When the cells were last added up. */
+    int32_t summed_mv;                     /**< @private Their sum. */
 } bms_contactors_t;
 
 /** Opens the contactors and checks the configuration. */

@@ -38,8 +38,7 @@ float bms_distance_outside(float value, float low, float high);
 /* For a share from 0 to 6.5. */
 uint16_t bms_to_cpct(float share);
 
-/* sqrtf() would link the C library's errno, where an ARM with an FPU has the same result in one instruction.
- */
+/* sqrtf() links the C library's errno. An ARM with an FPU has the same result in one instruction. */
 static inline float square_root(float value)
 {
 #if defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP)

@@ -9,15 +9,10 @@
 #define CRC_BYTE 6U
 #define CRC_POLYNOMIAL 0x1DU
 
-static int32_t divide_rounded(int32_t value, int32_t divisor)
+/* In steps of 10, rounded. A voltage is signed too, since a discharged link can read just below zero. */
+APART static void put_tens(can_writer_t *writer, bool valid, int32_t value, unsigned bits)
 {
-    return value / divisor + value % divisor / ((divisor + 1) / 2);
-}
-
-/* In steps of 10 mV, and signed, since a discharged link can read just below zero. */
-static void put_voltage(can_writer_t *writer, bms_status_t status, int32_t voltage_mv)
-{
-    bms_can_put_signed(writer, status == BMS_OK, divide_rounded(voltage_mv, 10), VOLTAGE_BITS);
+    bms_can_put_signed(writer, valid, value / 10 + value % 10 / 5, bits);
 }
 
 /* Counted from 1, so that 0 can mean none. */
@@ -25,6 +20,11 @@ static void put_position(can_writer_t *writer, bool valid, uint16_t index, unsig
 {
     const uint32_t position = index + (uint32_t)1;
     bms_can_put(writer, valid && position >> bits == 0 ? position : 0, bits);
+}
+
+APART static void put_flag(can_writer_t *writer, uint32_t any)
+{
+    bms_can_put(writer, any != 0, 1);
 }
 
 static void put_status(can_writer_t *writer, const bms_pack_t *pack, bool commanded)
@@ -37,15 +37,15 @@ static void put_status(can_writer_t *writer, const bms_pack_t *pack, bool comman
 
     bms_can_put(writer, pack->mode, 4);
     bms_can_put(writer, pack->requested_mode, 4);
-    bms_can_put(writer, pack->closed, 1);
-    bms_can_put(writer, protection->tripped != 0, 1);
-    bms_can_put(writer, protection->may_charge, 1);
-    bms_can_put(writer, protection->may_discharge, 1);
-    bms_can_put(writer, protection->latched != 0, 1);
-    bms_can_put(writer, protection->warnings != 0, 1);
+    put_flag(writer, pack->closed);
+    put_flag(writer, protection->tripped);
+    put_flag(writer, protection->may_charge);
+    put_flag(writer, protection->may_discharge);
+    put_flag(writer, protection->latched);
+    put_flag(writer, protection->warnings);
     bms_can_put(writer, commanded, 2);
     bms_can_put_signed(writer, current == BMS_OK, current_ma, CURRENT_BITS);
-    put_voltage(writer, voltage, pack_mv);
+    put_tens(writer, voltage == BMS_OK, pack_mv, VOLTAGE_BITS);
 }
 
 static uint8_t add_to_crc(uint8_t crc, uint8_t byte)
@@ -83,6 +83,12 @@ bms_fault_set_t bms_can_decode_faults(const bms_can_frame_t *frame)
     return bms_can_get(&reader, 32);
 }
 
+/* Bounded, so that the product of two fits. */
+APART static int32_t hundreds(int32_t value)
+{
+    return clamp_i32(value / 100, 0, INT16_MAX);
+}
+
 bms_available_t bms_can_available(const bms_pack_t *pack, unsigned horizon)
 {
     const bms_window_t *window = &pack->config->protection.current_ma;
@@ -92,11 +98,11 @@ bms_available_t bms_can_available(const bms_pack_t *pack, unsigned horizon)
         return pack->estimate->status == BMS_OK ? pack->estimate->available[horizon] : available;
     }
     if (bms_snapshot_pack_mv(&pack->snapshot, &pack_mv) == BMS_OK) {
-        const int32_t decivolts = clamp_i32(pack_mv / 100, 0, INT16_MAX);
+        const int32_t decivolts = hundreds(pack_mv);
         available.discharge_ma = -window->min;
         available.charge_ma = window->max;
-        available.discharge_w = clamp_i32(available.discharge_ma / 100, 0, INT16_MAX) * decivolts / 100;
-        available.charge_w = clamp_i32(available.charge_ma / 100, 0, INT16_MAX) * decivolts / 100;
+        available.discharge_w = hundreds(available.discharge_ma) * decivolts / 100;
+        available.charge_w = hundreds(available.charge_ma) * decivolts / 100;
     }
     return available;
 }
@@ -125,9 +131,9 @@ static void put_range(can_writer_t *writer, const bms_pack_t *pack, bms_quantity
         bms_can_put_cell(writer, valid, summary.min);
         bms_can_put_cell(writer, valid, summary.max);
     } else {
-        bms_can_put_signed(writer, valid, divide_rounded(summary.min, 10), 13);
-        bms_can_put_signed(writer, valid, divide_rounded(summary.max, 10), 13);
-        bms_can_put_signed(writer, valid, divide_rounded(summary.mean, 10), 13);
+        put_tens(writer, valid, summary.min, 13);
+        put_tens(writer, valid, summary.max, 13);
+        put_tens(writer, valid, summary.mean, 13);
     }
     put_position(writer, valid, summary.min_index, POSITION_BITS);
     put_position(writer, valid, summary.max_index, POSITION_BITS);
@@ -163,7 +169,7 @@ static void put_estimate(can_writer_t *writer, const bms_pack_t *pack, unsigned 
 }
 
 /* Tells the invalid readings of the last frame from its filling. */
-static void put_in_last_frame(can_writer_t *writer, uint16_t count)
+APART static void put_in_last_frame(can_writer_t *writer, uint16_t count)
 {
     bms_can_put(writer, count != 0 ? (count - 1U) % CAN_READINGS_PER_FRAME + 1U : 0U, 2);
 }
@@ -174,8 +180,8 @@ static void put_system(can_writer_t *writer, const bms_pack_t *pack)
     const bms_status_t link = bms_snapshot_get(&pack->snapshot, BMS_LINK_MV, 0, &link_mv);
     bms_can_put(writer, pack->fan_duty_cpct, 16);
     bms_can_put(writer, pack->late_calls, 16);
-    put_voltage(writer, link, link_mv);
-    bms_can_put(writer, pack->estimate != NULL && pack->estimate->wrong_model, 1);
+    put_tens(writer, link == BMS_OK, link_mv, VOLTAGE_BITS);
+    put_flag(writer, pack->estimate != NULL && pack->estimate->wrong_model);
     put_in_last_frame(writer, pack->snapshot.config->cell_count);
     put_in_last_frame(writer, pack->snapshot.config->temperature_count);
 }

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "../../hal/arith.h"
 #include "../../hal/refuse.h"
 #include "charge.h"
 #include "set_point.h"
@@ -50,12 +51,12 @@ void bms_charger_report(bms_charger_t *charger, const bms_charger_status_t *stat
     }
 }
 
-static uint32_t response_s(const bms_charger_config_t *config)
+APART static uint32_t response_s(const bms_charger_config_t *config)
 {
     return config->response_s != 0 ? config->response_s : DEFAULT_RESPONSE_S;
 }
 
-static uint32_t silence_ms(const bms_charger_config_t *config)
+APART static uint32_t silence_ms(const bms_charger_config_t *config)
 {
     return config->silence_ms != 0 ? config->silence_ms : DEFAULT_SILENCE_MS;
 }

@@ -120,7 +120,7 @@ static void enter(bms_contactors_t *contactors, stage_t stage, uint32_t now_ms)
     contactors->expected_ms = now_ms;
 }
 
-static void open_all(bms_contactors_t *contactors, uint32_t now_ms)
+APART static void open_all(bms_contactors_t *contactors, uint32_t now_ms)
 {
     if (contactors->stage != STAGE_OPEN) {
         enter(contactors, STAGE_OPEN, now_ms);
@@ -207,7 +207,7 @@ static void blame_slow_precharge(const bms_contactors_t *contactors, const view_
     }
 }
 
-static bool has_precharged(bms_contactors_t *contactors, const view_t *view)
+APART static bool has_precharged(bms_contactors_t *contactors, const view_t *view)
 {
     const bms_contactors_config_t *config = contactors->config;
     if (!is_precharged(config, view)) {

@@ -87,7 +87,7 @@ static bool send(const bms_can_t *can, const bms_pack_t *pack, unsigned message,
     return bms_can_bus_send(pack->hal, can->config->bus, &frame);
 }
 
-static bool send_next(const bms_can_t *can, const bms_pack_t *pack, unsigned which)
+APART static bool send_next(const bms_can_t *can, const bms_pack_t *pack, unsigned which)
 {
     const bms_can_round_t *round = &can->rounds[which];
     const unsigned cell_frames = frames_for(pack->snapshot.config->cell_count);
