@@ -36,7 +36,14 @@ typedef enum BMS_BYTE_ENUM {
 
 typedef struct bms_pack bms_pack_t; /**< See #bms_pack. */
 
-/** What a kind of part does. The library has one for each module; an application can write its own. */
+/**
+ * What a kind of part does. The library has one for each module; an application can write its own.
+ *
+ * The library's parts run in a fixed order. A part of your own that measures runs after the library's
+ * sources. One that has a `claim` runs after the switches, and before charging, balancing and reports. Any
+ * other runs before a switch that is listed after it, and otherwise after the parts that are listed before
+ * it.
+ */
 typedef struct {
     /** Checks `config` and starts `state`. A part that measures calls bms_pack_declare() here. */
     bms_status_t (*init)(void *state, const void *config, bms_pack_t *pack, const char **refused);
@@ -51,6 +58,10 @@ typedef struct {
     void (*trip)(void *state, bms_pack_t *pack, bms_fault_t *fault);
     /** It writes to the snapshot: it runs before protection, and not while the pack is paused. */
     bool measures;
+    /** @cond PRIVATE */
+    int8_t rank;       /* Of a library part, in pack_config.h. 0: it is the application's own. */
+    bool has_switches; /* It runs a chip that has some of the pack's pins. */
+    /** @endcond */
     /**
      * Optional. Calls bms_pack_claim_pin(), bms_pack_claim_readings() and bms_pack_need(), and does nothing
      * else. It runs before any `init`, on a configuration that has not been checked, and may run again.
@@ -58,13 +69,6 @@ typedef struct {
     void (*claim)(const void *config, bms_pack_t *pack);
     /** Optional. Runs once the `init` of every part has succeeded, for work that depends on the others. */
     bms_status_t (*start)(void *state, bms_pack_t *pack, const char **refused);
-    /**
-     * Leave it 0. The library's parts run in the order of their ranks. A part of your own that measures runs
-     * after the library's sources. One that has a `claim` runs after the switches, and before charging,
-     * balancing and reports. Any other runs before a switch that is listed after it, and otherwise after the
-     * parts that are listed before it.
-     */
-    int8_t rank;
     /** Optional. The bus whose frames `receive` sees. `init` refuses one that is missing. */
     uint8_t (*can_bus)(const void *config);
 } bms_part_type_t;
@@ -113,54 +117,61 @@ typedef struct {
 typedef struct {
     /** @private Set by a part whose chip has switches. It follows each writing of the pins. */
     void (*drive_chip)(void *chip, const bms_pack_t *pack, uint8_t granted_roles);
-    void *chip;               /**< @private For that function. */
-    uint16_t tick_ms;         /**< @private How often protection runs. */
-    uint8_t listens;          /**< @private A bit for each CAN bus whose frames a part wants. */
-    uint8_t output_count;     /**< @private */
-    uint8_t roles;            /**< @private The `role_bit`s of all outputs. */
-    uint8_t order[32];        /**< @private The first parts of the list, by rank. */
-    bms_output_t outputs[20]; /**< @private The shutdown pin, then the pins of the parts. */
+    void *chip;                           /**< @private For that function. */
+    void (*step_again)(bms_pack_t *pack); /**< @private Set by the analog part; see bms_pack::encore. */
+    uint16_t tick_ms;                     /**< @private How often protection runs. */
+    uint8_t listens;                      /**< @private A bit for each CAN bus whose frames a part wants. */
+    uint8_t output_count;                 /**< @private */
+    uint8_t roles;                        /**< @private The `role_bit`s of all outputs. */
+    uint8_t order[32];                    /**< @private The first parts of the list, by rank. */
+    bms_output_t outputs[20];             /**< @private The shutdown pin, then the pins of the parts. */
 } bms_plan_t;
 
-/** The state of a pack. The application reads the public fields, and only parts write them. */
+/**
+ * The state of a pack. The application reads the public fields, and only parts write them. The small fields
+ * come first, where an MCU reaches them with its shortest instructions.
+ */
 struct bms_pack {
     const bms_pack_config_t *config; /**< As given to `init`. */
     const bms_hal_t *hal;            /**< As given to `init`. */
-    bms_snapshot_t snapshot;         /**< The measurements. */
-    bms_protection_t protection;     /**< The verdict. */
-    bms_sampling_t sampling;         /**< What the parts have declared. */
-    uint32_t now_us;                 /**< The HAL's time, taken anew after each part that measures. */
-    const bms_estimate_t *estimate;  /**< Set by the part that estimates; NULL without one. */
-    const uint8_t *bleeding;         /**< Set by the balancer: bit i % 8 of byte i / 8 for cell i; or NULL. */
-    uint16_t fan_duty_cpct;          /**< Set by the fan. */
     bms_mode_t mode;                 /**< Set by the part that switches; standby without one. */
     bms_mode_t requested_mode;       /**< See bms_pack_request(). */
     bool closed;                     /**< The shutdown circuit is closed. That needs no request. */
     bool paused;                     /**< See bms_pack_pause(). */
-    uint16_t late_calls;             /**< Times that protection ran later than planned for. Wraps. */
-    uint16_t hal_errors;             /**< Failures to drive a pin or to receive from CAN. Wraps. */
 
-    bms_plan_t plan;           /**< @private */
-    bool wishes[20];           /**< @private One for each of the plan's outputs. */
-    uintptr_t pointer_sum;     /**< @private Of the pointers that every step follows. */
+    bool running;          /**< @private `init` has succeeded. */
+    bool dozing;           /**< @private A part has put the pack to sleep without a request. */
+    uint8_t interrupted;   /**< @private Steps for which the pins stay released, so that the parts notice. */
+    uint8_t failed_output; /**< @private 1 + the index of a pin that could not be written, or 0. */
+    uint8_t seal;          /**< @private Of the plan. */
+    uint8_t unclaimed;     /**< @private A bit for each quantity that an own part writes without a claim. */
+    bool encore;           /**< @private The plan's `step_again` is due at the end of this step. */
+    bool charged;          /**< @private Set by the part that charges: the charge is done. */
+    uint16_t judged_ms;    /**< @private When protection last ran. */
+
+    uint16_t late_calls;     /**< Times that protection ran later than planned for. Wraps. */
+    uint16_t hal_errors;     /**< Failures to drive a pin or to receive from CAN. Wraps. */
+    bms_sampling_t sampling; /**< What the parts have declared. */
+    uint32_t now_us;         /**< The HAL's time, taken anew after each part that measures. */
+
     struct bms_claims *claims; /**< @private Only during `init`. */
     uint32_t busy_us;          /**< @private The longest that all parts block in one step. */
-    uint16_t judged_ms;        /**< @private When protection last ran. */
-    uint8_t seal;              /**< @private Of the plan. */
-    uint8_t failed_output;     /**< @private 1 + the index of a pin that could not be written, or 0. */
+    uintptr_t pointer_sum;     /**< @private Of the pointers that every step follows. */
     int32_t full_uv;           /**< @private Set by the part that charges: a full cell's voltage; or 0. */
-    bool charged;              /**< @private Set by that part: the charge is done. */
-    bool encore;         /**< @private The analog part wants to be stepped again at the end of this step. */
-    uint8_t interrupted; /**< @private Steps for which the pins stay released, so that the parts notice. */
-    uint8_t unclaimed;   /**< @private A bit for each quantity that an own part writes without a claim. */
-    bool dozing;         /**< @private A part has put the pack to sleep without a request. */
-    bool running;        /**< @private `init` has succeeded. */
-    bool may_rest;       /**< @private The part that is being stepped has said so. */
-    uint16_t resting;    /**< @private A bit for each place whose part is left out until there is news. */
-    uint16_t situation;  /**< @private What those parts have seen. */
-    uint32_t drained_ms[BMS_CAN_BUSES]; /**< @private When each bus's queue of frames was last empty. */
 
-    const bms_chips_t *chips; /**< Set by the part that runs monitor chips; NULL without one. */
+    bms_protection_t protection;    /**< The verdict. */
+    bms_snapshot_t snapshot;        /**< The measurements. */
+    const bms_estimate_t *estimate; /**< Set by the part that estimates; NULL without one. */
+    const bms_chips_t *chips;       /**< Set by the part that runs monitor chips; NULL without one. */
+    const uint8_t *bleeding;        /**< Set by the balancer: bit i % 8 of byte i / 8 for cell i; or NULL. */
+    uint16_t fan_duty_cpct;         /**< Set by the fan. */
+
+    bool may_rest;      /**< @private The part that is being stepped has said so. */
+    uint16_t resting;   /**< @private A bit for each place whose part is left out until there is news. */
+    uint16_t situation; /**< @private What those parts have seen. */
+    uint32_t drained_ms[BMS_CAN_BUSES]; /**< @private When each bus's queue of frames was last empty. */
+    bool wishes[20];                    /**< @private One for each of the plan's outputs. */
+    bms_plan_t plan;                    /**< @private */
 };
 
 /**

@@ -7,6 +7,12 @@
 /* A reading without data has no use for its time stamp, which holds this while the reading is claimed. */
 #define CLAIMED 1U
 
+/* The bit of a number within its byte of a set. */
+static OUT_OF_LINE uint8_t bit_of(uint8_t number)
+{
+    return (uint8_t)(1U << number % 8U);
+}
+
 static OUT_OF_LINE void deny(bms_claims_t *claims, const char *field)
 {
     if (claims->refused == NULL) {
@@ -36,7 +42,7 @@ void bms_pack_declare(bms_pack_t *pack, const bms_source_t *source)
     if (source->quantity < BMS_QUANTITIES && source->refresh_ms != 0) {
         raise_to(&pack->sampling.refresh_ms[source->quantity], source->refresh_ms);
         if (pack->claims != NULL) {
-            pack->claims->declared = (uint8_t)(pack->claims->declared | 1U << source->quantity);
+            pack->claims->declared |= bit_of((uint8_t)source->quantity);
         }
     }
     raise_to(&pack->sampling.startup_ms, source->startup_ms);
@@ -51,16 +57,17 @@ uint32_t bms_pack_declare_rare(bms_pack_t *pack, uint32_t busy_us)
 void bms_pack_claim_readings(bms_pack_t *pack, bms_quantity_t quantity, uint16_t first, uint16_t count,
                              const char *field)
 {
-    if (pack->claims == NULL || pack->snapshot.config == NULL) {
+    bms_claims_t *claims = pack->claims;
+    if (claims == NULL || pack->snapshot.config == NULL) {
         return;
     }
-    if (pack->claims->is_own) {
-        pack->claims->own_claims = (uint8_t)(pack->claims->own_claims | 1U << quantity % 8U);
+    if (claims->is_own) {
+        claims->own_claims |= bit_of((uint8_t)quantity);
     }
     for (; count != 0; count--) {
         bms_reading_t *reading = bms_snapshot_reading(&pack->snapshot, quantity, first++);
         if (reading == NULL || reading->time_ms == CLAIMED) {
-            deny(pack->claims, field);
+            deny(claims, field);
             return;
         }
         reading->time_ms = CLAIMED;
@@ -77,16 +84,17 @@ void bms_pack_need(bms_pack_t *pack, bms_quantity_t quantity, const char *field)
     }
 }
 
-static void deny_pin(bms_claims_t *claims, const char *field)
+/* A part could activate a shared pin by releasing it in its own polarity, so none is started. */
+static OUT_OF_LINE void deny_pin(bms_claims_t *claims, const char *field)
 {
     deny(claims, field);
-    claims->pin_refused = true;
+    claims->vetoed = true;
 }
 
 bool bms_pack_reserve_pin(bms_pack_t *pack, bms_pin_t pin, const char *field)
 {
     uint8_t *taken = &pack->claims->pins[(uint8_t)pin / 8U];
-    const uint8_t bit = (uint8_t)(1U << pin % 8U);
+    const uint8_t bit = bit_of((uint8_t)pin);
     if (pin == 0) {
         return false;
     }

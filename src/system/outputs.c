@@ -4,6 +4,7 @@
 #include "supervisor.h"
 
 #define PATHS (ROLE_BIT(BMS_ROLE_DISCHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))
+#define EITHER_WAY (ROLE_BIT(BMS_ROLE_BOTH_WAYS) | ROLE_BIT(BMS_ROLE_SEGMENT))
 
 static uint8_t plan_seal(const bms_plan_t *plan)
 {
@@ -32,10 +33,14 @@ OUT_OF_LINE bool bms_outputs_add(bms_pack_t *pack, bms_pin_t pin, bms_pin_role_t
     return true;
 }
 
+static FOLDED bool has_chip_pins(const bms_pack_t *pack)
+{
+    return may_have_chip_pins(pack_config(pack)) && pack->plan.drive_chip != NULL;
+}
+
 bool bms_outputs_write(bms_pack_t *pack, bms_pin_t pin, bool active, uint8_t index)
 {
-    if (bms_hal_set_pin(pack->hal, pin, active) == BMS_OK ||
-        (is_chip_pin(pin) && pack->plan.drive_chip != NULL)) {
+    if (bms_hal_set_pin(pack->hal, pin, active) == BMS_OK || (has_chip_pins(pack) && is_chip_pin(pin))) {
         return true;
     }
     pack->hal_errors++;
@@ -45,27 +50,37 @@ bool bms_outputs_write(bms_pack_t *pack, bms_pin_t pin, bool active, uint8_t ind
     return false;
 }
 
+FOLDED bool bms_outputs_are_blind_to_charging(const bms_pack_t *pack)
+{
+    const bms_window_t *window = &pack_config(pack)->protection.charge_temperature_cdeg;
+    return window->min != window->max && pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 &&
+           (pack->plan.roles & (ROLE_BIT(BMS_ROLE_CHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))) == 0 &&
+           pack->full_uv == 0;
+}
+
 /* The roles whose wishes are granted now. */
 static uint8_t granted_roles(const bms_pack_t *pack)
 {
     const bms_protection_t *protection = &pack->protection;
-    uint8_t roles = 0;
+    uint8_t roles = protection->tripped == 0 ? ROLE_BIT(BMS_ROLE_SEGMENT) : 0;
+
     if (pack->paused || pack->interrupted != 0 || pack->dozing || pack->requested_mode == BMS_MODE_SLEEP) {
         return 0;
     }
-    if (pack->requested_mode == BMS_MODE_CHARGE && !protection->may_charge && is_blind_to_charging(pack)) {
-        return protection->tripped == 0 ? ROLE_BIT(BMS_ROLE_SEGMENT) : 0;
+    if (pack->requested_mode == BMS_MODE_CHARGE && !protection->may_charge &&
+        bms_outputs_are_blind_to_charging(pack)) {
+        return roles;
     }
     if (protection->safe) {
-        roles |= ROLE_BIT(BMS_ROLE_WHILE_SAFE);
+        roles |= ROLE_BIT(BMS_ROLE_WHILE_SAFE) | ROLE_BIT(BMS_ROLE_SEGMENT);
     }
     if (protection->may_charge) {
-        roles |= ROLE_BIT(BMS_ROLE_CHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS);
+        roles |= ROLE_BIT(BMS_ROLE_CHARGE) | EITHER_WAY;
     }
     if (protection->may_discharge) {
-        roles |= ROLE_BIT(BMS_ROLE_DISCHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS);
+        roles |= ROLE_BIT(BMS_ROLE_DISCHARGE) | EITHER_WAY;
     }
-    return roles != 0 || protection->tripped == 0 ? (uint8_t)(roles | ROLE_BIT(BMS_ROLE_SEGMENT)) : 0;
+    return roles;
 }
 
 static void drive_shutdown_pin(bms_pack_t *pack, bool close)
@@ -93,7 +108,7 @@ static void drive_roles(bms_pack_t *pack, uint8_t granted)
     if (close) {
         drive_shutdown_pin(pack, true);
     }
-    if (pack->plan.drive_chip != NULL) {
+    if (has_chip_pins(pack)) {
         pack->plan.drive_chip(pack->plan.chip, pack, granted);
     }
     /* Without switches of the stage's own, current can flow whenever protection allows it. */

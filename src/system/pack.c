@@ -90,18 +90,6 @@ static inline uint32_t step_parts(bms_pack_t *pack, bool measuring)
     return delay_us;
 }
 
-/* It has a sample to take some time after its first, and waits for that once no one else can be held up. */
-static void step_analog_again(bms_pack_t *pack)
-{
-    for (uint8_t i = 0; i < pack_config(pack)->part_count; i++) {
-        const bms_part_t *part = &pack_config(pack)->parts[i];
-        if (part->type->rank == RANK_ANALOG && part->type->measures) {
-            bms_pack_read_clock(pack);
-            (void)part->type->step(part->state, pack);
-        }
-    }
-}
-
 static uint16_t unjudged_ms(const bms_pack_t *pack)
 {
     return (uint16_t)((uint16_t)pack->snapshot.now_ms - pack->judged_ms);
@@ -195,9 +183,9 @@ uint32_t bms_pack_step(bms_pack_t *pack)
     } else if (pack->now_us != before_us && pack->hal->watchdog_kick != NULL) {
         pack->hal->watchdog_kick(pack->hal->context);
     }
-    if (TAKES_PAIRS && pack->encore) {
+    if (TAKES_PAIRS && pack->encore && pack->plan.step_again != NULL) {
         pack->encore = false;
-        step_analog_again(pack);
+        pack->plan.step_again(pack);
     }
     if (backlog || was_paused != pack->paused) {
         return 0;

@@ -10,7 +10,7 @@ static FOLDED uint8_t part_count(const bms_pack_t *pack)
     return pack_config(pack)->parts != NULL ? pack_config(pack)->part_count : 0;
 }
 
-static OUT_OF_LINE bool is_whole(const bms_part_t *part)
+static bool is_whole(const bms_part_t *part)
 {
     return part->type != NULL && part->state != NULL && part->config != NULL;
 }
@@ -81,13 +81,16 @@ void bms_pack_run_claims(bms_pack_t *pack, bms_claims_t *claims)
     for (uint8_t place = 0; place < part_count(pack); place++) {
         const bms_part_t *part = bms_pack_part_at(pack, place);
         claims->pin_index = 0;
-        if (is_whole(part) && part->type->claim != NULL) {
+        if (!is_whole(part)) {
+            claims->refused = bms_field_parts;
+            claims->vetoed = true;
+        } else if (part->type->claim != NULL) {
             claims->is_own = part->type->rank == RANK_OWN;
             part->type->claim(part->config, pack);
         }
     }
     bms_pack_claim_pin(pack, config->fault_pin, BMS_ROLE_SIGNAL, ROM_STRING("fault_pin"));
-    if (claims->release_chip != NULL) {
+    if (may_have_chip_pins(config) && claims->release_chip != NULL) {
         claims->release_chip(claims->chip_config, pack->hal);
     }
 }
@@ -107,11 +110,7 @@ static bms_status_t check_config(const bms_pack_t *pack, const char **refused)
     if (config->call_interval_us == 0) {
         return REFUSE(refused, "call_interval_us");
     }
-    bool whole = part_count(pack) != 0;
-    for (uint8_t i = 0; i < part_count(pack); i++) {
-        whole = whole && is_whole(&config->parts[i]);
-    }
-    return whole ? BMS_OK : refuse_field(refused, bms_field_parts);
+    return part_count(pack) != 0 ? BMS_OK : refuse_field(refused, bms_field_parts);
 }
 
 /* In the order of the list, on which an application's own parts may count. */
@@ -172,9 +171,7 @@ static bms_status_t start(bms_pack_t *pack, bms_claims_t *claims, const char **r
     if (status != BMS_OK) {
         return status;
     }
-    /* With a shared pin no part is started, since one could activate it by releasing it in its own polarity.
-     */
-    if (!claims->pin_refused) {
+    if (!claims->vetoed) {
         status = pack->failed_output == 0 ? init_parts(pack, refused) : BMS_ERR_HAL;
         if (status != BMS_OK) {
             return status;
@@ -190,7 +187,7 @@ static bms_status_t start(bms_pack_t *pack, bms_claims_t *claims, const char **r
     }
     /* Nothing could heed the setting. A part with an output of its own might, so that pack is let pass. */
     if (status == BMS_OK && pack_config(pack)->protection.charging_above_ma != 0 &&
-        is_blind_to_charging(pack) && pack->plan.output_count == 1) {
+        bms_outputs_are_blind_to_charging(pack) && pack->plan.output_count == 1) {
         return REFUSE(refused, "protection.charging_above_ma");
     }
     return status;

@@ -12,9 +12,9 @@
 typedef struct bms_claims {
     const char *refused;                /* The first claim that could not be granted. */
     const char *needed[BMS_QUANTITIES]; /* A field that needs the quantity. */
-    bool pin_refused;                   /* A claim of a pin was among them. */
-    bool is_own;                        /* The present part is the application's own. */
-    uint8_t pin_index;                  /* Counts the present part's pins. */
+    bool vetoed;       /* No part may be started: a pin was refused, or a part is not whole. */
+    bool is_own;       /* The present part is the application's own. */
+    uint8_t pin_index; /* Counts the present part's pins. */
 
     /* Each has a bit for each quantity. */
     uint8_t declared;       /* By the present part. */
@@ -44,15 +44,6 @@ static inline unsigned part_number(const bms_pack_t *pack, unsigned place)
 }
 
 #define ROLE_BIT(role) (1U << (role))
-
-/* There is a charge window, but no current to trip on, and nothing but the shutdown pin to stop a charge. */
-static FOLDED_INLINE bool is_blind_to_charging(const bms_pack_t *pack)
-{
-    const bms_window_t *window = &pack_config(pack)->protection.charge_temperature_cdeg;
-    return window->min != window->max && pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 &&
-           (pack->plan.roles & (ROLE_BIT(BMS_ROLE_CHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))) == 0 &&
-           pack->full_uv == 0;
-}
 
 /* Protection runs this many times within the electrical deadline: every 7 ms by default. */
 #define TICKS_PER_DEADLINE 64U
@@ -84,8 +75,14 @@ static FOLDED bool may_listen(const bms_pack_config_t *config)
 {
     return ANY_PART_MAY_HAVE(config, receive != NULL);
 }
+
+static FOLDED bool may_have_chip_pins(const bms_pack_config_t *config)
+{
+    return ANY_PART_MAY_HAVE(config, has_switches);
+}
 #else
 #define may_listen(config) true
+#define may_have_chip_pins(config) true
 #endif
 
 /* receive.c */
@@ -114,6 +111,9 @@ void bms_claims_keep_latch(bms_claims_t *claims, bms_fault_kind_t kind, uint16_t
 
 /* Hands a pin to the output stage. Returns whether there was room. */
 bool bms_outputs_add(bms_pack_t *pack, bms_pin_t pin, bms_pin_role_t role, uint8_t index);
+
+/* There is a charge window, but no current to trip on, and nothing but the shutdown pin to stop a charge. */
+bool bms_outputs_are_blind_to_charging(const bms_pack_t *pack);
 
 /* Renews the seal after a change to the plan, or tells whether the plan still agrees with it. */
 void bms_outputs_seal(bms_pack_t *pack);

@@ -228,6 +228,7 @@ const bms_part_type_t bms_bq_part = {.init = init,
                                      .step = step,
                                      .trip = trip,
                                      .measures = true,
+                                     .has_switches = true,
                                      .claim = claim,
                                      .start = start,
                                      .rank = RANK_BQ};

@@ -33,23 +33,22 @@ static uint8_t find_bit(uint32_t mask, unsigned *before)
     return 0;
 }
 
-/* The same for the GPIO of a device's sensor. */
-static uint8_t find_gpio(const thermistors_t *thermistors, unsigned device, unsigned *before)
+/* The same for the GPIO of a sensor among those on a device's multiplexers. */
+static uint8_t find_mux_output(const thermistors_t *thermistors, unsigned *before)
 {
-    const uint8_t gpio = find_bit(thermistors_of(thermistors, device), before);
-    for (unsigned mux = 0; gpio == 0 && mux < thermistors->mux_count; mux++) {
+    for (unsigned mux = 0; mux < thermistors->mux_count; mux++) {
         if (*before < thermistors->muxes[mux].input_count) {
             return thermistors->muxes[mux].output_gpio;
         }
         *before -= thermistors->muxes[mux].input_count;
     }
-    return gpio;
+    return 0;
 }
 
 /* An open wire is reported on the cell below its pin, and C0 on the device's first. */
 static void move_to_open_pin(bms_fault_t *fault, const bms_chip_t *chip, unsigned first_cell)
 {
-    const unsigned below = bms_count_bits(chip->channels & (((uint32_t)1 << chip->open_pin) - 1U));
+    const unsigned below = bms_count_bits(chip->channels) - bms_count_bits(chip->channels >> chip->open_pin);
     fault->channel = chip->open_pin;
     fault->index = (uint16_t)(first_cell + (below != 0 ? below - 1U : 0));
 }
@@ -65,8 +64,10 @@ FOLDED void bms_monitor_locate(const thermistors_t *thermistors, const bms_chips
     }
     for (uint8_t device = 0; chips->describe(chips->driver, device, &chip); device++) {
         const unsigned first = fault->index - before;
-        const uint8_t channel =
-            is_cell ? find_bit(chip.channels, &before) : find_gpio(thermistors, device, &before);
+        uint8_t channel = find_bit(is_cell ? chip.channels : thermistors_of(thermistors, device), &before);
+        if (channel == 0 && !is_cell) {
+            channel = find_mux_output(thermistors, &before);
+        }
         if (channel != 0) {
             fault->device = device;
             fault->channel = channel;

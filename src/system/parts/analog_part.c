@@ -114,6 +114,19 @@ static void declare(const bms_analog_config_t *config, bms_pack_t *pack, uint32_
     }
 }
 
+/* A part has a sample to take some time after its first, and waits for that once no one else can be held up.
+ */
+static void step_again(bms_pack_t *pack)
+{
+    for (uint8_t i = 0; i < pack_config(pack)->part_count; i++) {
+        const bms_part_t *part = &pack_config(pack)->parts[i];
+        if (part->type->rank == RANK_ANALOG && part->type->measures) {
+            bms_pack_read_clock(pack);
+            (void)part->type->step(part->state, pack);
+        }
+    }
+}
+
 static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, const char **refused)
 {
     const bms_analog_config_t *config = settings;
@@ -126,6 +139,7 @@ static bms_status_t init(void *state, const void *settings, bms_pack_t *pack, co
     if (status == BMS_OK) {
         declare(config, pack, pack->config->call_interval_us, busy_us(config));
         (void)bms_pack_declare_rare(pack, may_take_pairs(state, pack) ? PAIR_US : 0);
+        pack->plan.step_again = TAKES_PAIRS ? step_again : NULL;
     }
     return status;
 }
