@@ -180,6 +180,15 @@ class Check(testing.TestCase):
         self.assertRegex(" ".join(self.check(pack)["warnings"]), "^estimator.model .* not use the model cell.ini")
         self.assertEqual(self.check(pack, {"estimator.model": "cell.ini"})["warnings"], [])
 
+    def test_a_gauge_that_contradicts_its_cells_or_limits_is_warned_of(self):
+        for changes, expected in (({"cells.series": 4}, "limits.pack_max_V .* overcharge.* 5.31 V"),
+                                  ({"cells.model": "lfp"}, "limits.pack_max_V .* overcharge.* 4.25 V"),
+                                  ({"cells.series": 7}, "limits.pack_max_V is only 3.04 V"),
+                                  ({"gauge.full_V": 21.5}, "gauge.full_V is above"),
+                                  ({"gauge.empty_V": 12}, "gauge.empty_V is below")):
+            with self.subTest(changes):
+                self.assertRegex(" ".join(self.check("tool-5s", changes)["warnings"]), "^" + expected)
+
     def test_what_is_unwise_beside_an_inverter_is_warned_of(self):
         sma = {"inverter.protocol": "sma", "can.enabled": "yes"}
         for changes, keys in [({"storage.enabled": "no"}, ["inverter.connect_at_start"]),

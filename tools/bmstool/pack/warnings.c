@@ -180,10 +180,14 @@ static void review_chips(const review_t *review)
     }
 }
 
+static double overcharged_v(double full_v)
+{
+    return full_v + (full_v < HIGHEST_FULL_LFP_V ? LFP_HEADROOM_V : USUAL_HEADROOM_V);
+}
+
 static void review_highest_cell(const review_t *review, const char *section, const char *key, double full_v)
 {
-    const double headroom_v = full_v < HIGHEST_FULL_LFP_V ? LFP_HEADROOM_V : USUAL_HEADROOM_V;
-    if (number(review, section, key) > full_v + headroom_v) {
+    if (number(review, section, key) > overcharged_v(full_v)) {
         warn(review, section, key, "would allow an overcharge, since by cells.model a cell is full at %.2f V",
              full_v);
     }
@@ -210,6 +214,30 @@ static void review_cell_limits(const review_t *review, const bms_model_t *model)
     }
 }
 
+/* A gauge sees no cell, so only the pack's limits stand between its cells and an overcharge. */
+static void review_gauge(const review_t *review, const bms_model_t *model)
+{
+    const double series = number(review, "cells", "series");
+    const double highest_v = number(review, LIMITS, "pack_max_V");
+
+    if (highest_v / series > overcharged_v(bms_model_ocv_v(model, 1, ROOM_C))) {
+        warn(review, LIMITS, "pack_max_V",
+             "would allow an overcharge, since it is %.2f V for each of %g cells", highest_v / series,
+             series);
+    }
+    if (highest_v / series < bms_model_ocv_v(model, 0.5F, ROOM_C)) {
+        warn(review, LIMITS, "pack_max_V",
+             "is only %.2f V for each of %g cells, which are then under half full", highest_v / series,
+             series);
+    }
+    if (number(review, "gauge", "full_V") > highest_v) {
+        warn(review, "gauge", "full_V", "is above limits.pack_max_V, so the pack trips before it is full");
+    }
+    if (number(review, "gauge", "empty_V") < number(review, LIMITS, "pack_min_V")) {
+        warn(review, "gauge", "empty_V", "is below limits.pack_min_V, so the pack trips before it is empty");
+    }
+}
+
 static void review_cells(const review_t *review, const char *model_path)
 {
     cell_type_t *type = allocate(1, sizeof *type);
@@ -221,6 +249,9 @@ static void review_cells(const review_t *review, const char *model_path)
     message_mute(false);
     if (is_read) {
         review_cell_limits(review, &type->file.model);
+    }
+    if (is_read && is_on(review, "gauge")) {
+        review_gauge(review, &type->file.model);
     }
     if (is_on(review, "estimator") && text_choice(name, generic_chemistries) >= 0 &&
         !settings_has(review->settings, "cells", "capacity_Ah") &&
