@@ -13,7 +13,7 @@ static OUT_OF_LINE uint8_t bit_of(uint8_t number)
     return (uint8_t)(1U << number % 8U);
 }
 
-static OUT_OF_LINE void deny(bms_claims_t *claims, const char *field)
+static OUT_OF_LINE APART void deny(bms_claims_t *claims, const char *field)
 {
     if (claims->refused == NULL) {
         claims->refused = field != NULL ? field : bms_field_parts;
@@ -122,9 +122,9 @@ void bms_pack_claim_pin(bms_pack_t *pack, bms_pin_t pin, bms_pin_role_t role, co
     }
 }
 
-void bms_claims_note_source(bms_pack_t *pack, const bms_part_type_t *type, uint32_t busy_us)
+void bms_claims_note_source(bms_claims_t *claims, bms_pack_t *pack, const bms_part_type_t *type,
+                            uint32_t busy_us)
 {
-    bms_claims_t *claims = pack->claims;
     const uint8_t declared = claims->declared;
 
     claims->declared = 0;
@@ -157,30 +157,29 @@ static bool has_unclaimed_reading(bms_snapshot_t *snapshot, bms_quantity_t quant
     return false;
 }
 
-static void check_quantity(bms_pack_t *pack, bms_quantity_t quantity, bool has_unclaimed_source)
+/* The field to refuse if the sources of a quantity do not cover its readings and needs; otherwise NULL. */
+static APART const char *find_gap(const bms_claims_t *claims, bms_pack_t *pack, bms_quantity_t quantity,
+                                  bool has_unclaimed_source)
 {
-    const char *needed = pack->claims->needed[quantity];
-    const bool left_over = has_unclaimed_reading(&pack->snapshot, quantity);
-
     if (pack->sampling.refresh_ms[quantity] == 0 || bms_snapshot_count(&pack->snapshot, quantity) == 0) {
         /* Protection names the window of cells or sensors that nothing measures at all. */
-        if (needed != NULL) {
-            deny(pack->claims, needed);
-        }
-    } else if (has_unclaimed_source) {
-        if (!left_over) {
-            deny(pack->claims, NULL);
-        }
-    } else if (left_over && quantity <= BMS_TEMPERATURE_CDEG) {
-        deny(pack->claims, quantity == BMS_CELL_UV ? bms_field_cell_count : bms_field_temperature_count);
+        return claims->needed[quantity];
     }
+    if (!has_unclaimed_reading(&pack->snapshot, quantity)) {
+        return has_unclaimed_source ? bms_field_parts : NULL;
+    }
+    if (has_unclaimed_source || quantity > BMS_TEMPERATURE_CDEG) {
+        return NULL;
+    }
+    return quantity == BMS_CELL_UV ? bms_field_cell_count : bms_field_temperature_count;
 }
 
-void bms_claims_check(bms_pack_t *pack)
+void bms_claims_check(bms_claims_t *claims, bms_pack_t *pack)
 {
     uint8_t unclaimed = pack->unclaimed;
-    for (uint8_t quantity = 0; quantity < BMS_QUANTITIES; quantity++, unclaimed >>= 1) {
-        check_quantity(pack, (bms_quantity_t)quantity, (unclaimed & 1U) != 0);
+    for (uint8_t quantity = 0; quantity < BMS_QUANTITIES && claims->refused == NULL;
+         quantity++, unclaimed >>= 1) {
+        claims->refused = find_gap(claims, pack, (bms_quantity_t)quantity, (unclaimed & 1U) != 0);
     }
 }
 

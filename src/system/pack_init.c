@@ -114,7 +114,7 @@ static bms_status_t check_config(const bms_pack_t *pack, const char **refused)
 }
 
 /* In the order of the list, on which an application's own parts may count. */
-static bms_status_t init_parts(bms_pack_t *pack, const char **refused)
+static bms_status_t init_parts(bms_pack_t *pack, bms_claims_t *claims, const char **refused)
 {
     for (uint8_t i = 0; i < part_count(pack); i++) {
         const bms_part_t *part = &pack_config(pack)->parts[i];
@@ -126,7 +126,7 @@ static bms_status_t init_parts(bms_pack_t *pack, const char **refused)
         if (status != BMS_OK) {
             return status;
         }
-        bms_claims_note_source(pack, part->type, pack->busy_us - before_us);
+        bms_claims_note_source(claims, pack, part->type, pack->busy_us - before_us);
         if (may_listen(pack_config(pack)) && !bms_pack_listen(pack, part)) {
             return REFUSE(refused, "hal.more_can");
         }
@@ -172,11 +172,11 @@ static bms_status_t start(bms_pack_t *pack, bms_claims_t *claims, const char **r
         return status;
     }
     if (!claims->vetoed) {
-        status = pack->failed_output == 0 ? init_parts(pack, refused) : BMS_ERR_HAL;
+        status = pack->failed_output == 0 ? init_parts(pack, claims, refused) : BMS_ERR_HAL;
         if (status != BMS_OK) {
             return status;
         }
-        bms_claims_check(pack);
+        bms_claims_check(claims, pack);
     }
     if (claims->refused != NULL) {
         return refuse_field(refused, claims->refused);

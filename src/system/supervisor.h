@@ -96,13 +96,14 @@ bool bms_pack_receive(bms_pack_t *pack);
 /* claims.c */
 
 /* Notes what a part has declared in its `init`. */
-void bms_claims_note_source(bms_pack_t *pack, const bms_part_type_t *type, uint32_t busy_us);
+void bms_claims_note_source(bms_claims_t *claims, bms_pack_t *pack, const bms_part_type_t *type,
+                            uint32_t busy_us);
 
 /* Works out the interval of protection, and adds the parts' blocking time to every time that it can delay. */
 void bms_claims_add_blocking(bms_pack_t *pack);
 
 /* Checks that the claims fit together, once every part has made its own. It may set `refused`. */
-void bms_claims_check(bms_pack_t *pack);
+void bms_claims_check(bms_claims_t *claims, bms_pack_t *pack);
 
 /* Has the pack start with this fault latched. */
 void bms_claims_keep_latch(bms_claims_t *claims, bms_fault_kind_t kind, uint16_t index);

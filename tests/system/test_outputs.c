@@ -431,6 +431,17 @@ TEST(without_a_current_frost_opens_the_shutdown_pin_unless_a_switch_bars_the_cha
     }
 }
 
+TEST(without_a_current_a_charge_window_that_ends_at_0_degrees_still_opens_the_shutdown_pin)
+{
+    rig_prepare(&rig);
+    rig_omit(&rig, BMS_CURRENT_MA);
+    rig.config.protection.charging_above_ma = 0;
+    rig.config.protection.charge_temperature_cdeg = (bms_window_t){.min = BMS_CDEG(-5), .max = 0};
+    rig_start(&rig);
+    rig_request(&rig, BMS_MODE_CHARGE);
+    assert_false(rig.pins[RIG_SHUTDOWN]);
+}
+
 TEST(a_step_asks_for_the_next_at_the_tick)
 {
     rig_prepare(&rig);
@@ -482,6 +493,8 @@ int main(void)
         cmocka_unit_test(a_long_init_kicks_the_watchdog_between_the_parts),
         cmocka_unit_test(a_part_can_keep_the_watchdog_alive_only_while_every_pin_is_released),
         cmocka_unit_test(without_a_current_frost_opens_the_shutdown_pin_unless_a_switch_bars_the_charge),
+        cmocka_unit_test(
+            without_a_current_a_charge_window_that_ends_at_0_degrees_still_opens_the_shutdown_pin),
         cmocka_unit_test(a_step_asks_for_the_next_at_the_tick),
         cmocka_unit_test(the_watchdog_of_a_refused_pack_runs_from_the_refusal_in_any_order),
     };

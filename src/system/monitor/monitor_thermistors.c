@@ -25,7 +25,7 @@ FOLDED unsigned bms_thermistors_count(const thermistors_t *thermistors)
 }
 
 /* The code of a thermistor's reading, or the reason why there is none. */
-static inline uint16_t convert(const bms_ntc_t *ntc, uint16_t signal, uint16_t supply)
+static APART uint16_t convert(const bms_ntc_t *ntc, uint16_t signal, uint16_t supply)
 {
     int16_t temperature_cdeg;
 
