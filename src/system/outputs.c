@@ -1,6 +1,7 @@
 /* The output stage: the one place that drives a pin that lets current flow. */
 #include "../hal/arith.h"
 #include "../hal/chip_pin.h"
+#include "../protection/protection_private.h"
 #include "supervisor.h"
 
 #define PATHS (ROLE_BIT(BMS_ROLE_DISCHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))
@@ -52,8 +53,8 @@ bool bms_outputs_write(bms_pack_t *pack, bms_pin_t pin, bool active, uint8_t ind
 
 FOLDED bool bms_outputs_are_blind_to_charging(const bms_pack_t *pack)
 {
-    const bms_window_t *window = &pack_config(pack)->protection.charge_temperature_cdeg;
-    return window->min != window->max && pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 &&
+    return has_charge_window(&pack_config(pack)->protection) &&
+           pack->sampling.refresh_ms[BMS_CURRENT_MA] == 0 &&
            (pack->plan.roles & (ROLE_BIT(BMS_ROLE_CHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))) == 0 &&
            pack->full_uv == 0;
 }
