@@ -393,7 +393,7 @@ OUT_OF_LINE void bms_protection_step(bms_protection_t *protection, const bms_sna
     }
     protection->warnings = look.warnings;
     clear_recovered(protection);
-    if (complete && (look.broken & ~protection->tripped) == 0) {
+    if (complete && (kinds_t)(look.broken & ~protection->tripped) == 0) {
         protection->started = true;
     }
     update_verdict(protection);

@@ -37,13 +37,13 @@ bms_status_t bms_ntc_table_method(const bms_ntc_t *ntc, uint_fast16_t share, int
     point = skip_if_colder(point, 1, share);
 
     /* Beyond either end of the table, `past` wraps or exceeds the segment. */
-    const uint32_t past = point[0] - (uint32_t)share;
-    const uint32_t span = (uint32_t)point[0] - point[1];
+    const unsigned past = point[0] - (unsigned)share;
+    const unsigned span = (unsigned)point[0] - point[1];
     if (past >= span) {
         return BMS_ERR_RANGE;
     }
-    const uint32_t above_first_cdeg =
-        (uint32_t)(point - table->shares) * table->step_cdeg + past * table->step_cdeg / span;
+    const unsigned above_first_cdeg = (unsigned)(point - table->shares) * table->step_cdeg +
+                                      (unsigned)((uint32_t)past * table->step_cdeg / span);
     *temperature_cdeg = (int16_t)(table->first_cdeg + (int32_t)above_first_cdeg);
     return BMS_OK;
 }
