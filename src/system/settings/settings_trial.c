@@ -155,13 +155,13 @@ static void renew_parts(bms_pack_t *pack, const trial_t *trial)
     }
 }
 
-/* A bit for each window that protects. The charge window needs its `max` for that. */
+/* A bit for each window that protects. */
 static unsigned windows_in_use(const bms_protection_config_t *limits)
 {
     unsigned used = 0;
     for (unsigned window = 0; window < WINDOWS; window++) {
         const bms_window_t *at = window_at(limits, window);
-        used = used << 1 | (at->max != 0 || (at->min != 0 && window != WINDOW_CHARGE_TEMPERATURE));
+        used = used << 1 | (at->min != at->max);
     }
     return used;
 }

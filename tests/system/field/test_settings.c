@@ -305,7 +305,7 @@ static bool is_cool_enough_for_the_case(const bms_pack_t *pack)
 TEST(no_window_is_switched_on_or_off_and_the_application_has_the_last_word)
 {
     owner_prepare(&owner, THREE_CONTACTORS);
-    limits->charge_temperature_cdeg = (bms_window_t){.min = BMS_CDEG(-5), .max = BMS_CDEG(45)};
+    limits->charge_temperature_cdeg = (bms_window_t){.max = BMS_CDEG(45)};
     owner_offer(&owner, (bms_setting_t){"warm", &limits->charge_temperature_cdeg.max, 0, BMS_CDEG(45)});
     owner.settings_config.accept = is_cool_enough_for_the_case;
     rig_start(rig);
