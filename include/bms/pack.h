@@ -254,7 +254,8 @@ typedef enum BMS_BYTE_ENUM {
 
 /**
  * For a part's `claim`: it alone drives this pin, which is released at once. If it is taken, `init` refuses
- * `field`. One that is not connected is skipped. Besides signals, the parts can have 19 pins in all.
+ * `field`, as it does for a call from `init` or `start`. One that is not connected is skipped. Besides
+ * signals, the parts can have 19 pins in all.
  *
  * #BMS_ROLE_DISCHARGE and #BMS_ROLE_BOTH_WAYS are for the switches of the pack's main path. While all of
  * those are released, the pack counts as disconnected, and a small current as the sensor's offset. So give a

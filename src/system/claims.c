@@ -93,16 +93,17 @@ static OUT_OF_LINE void deny_pin(bms_claims_t *claims, const char *field)
 
 bool bms_pack_reserve_pin(bms_pack_t *pack, bms_pin_t pin, const char *field)
 {
-    uint8_t *taken = &pack->claims->pins[(uint8_t)pin / 8U];
+    bms_claims_t *claims = pack->claims;
+    const uint8_t byte = (uint8_t)pin / 8U;
     const uint8_t bit = bit_of((uint8_t)pin);
     if (pin == 0) {
         return false;
     }
-    if ((*taken & bit) != 0) {
-        deny_pin(pack->claims, field);
+    if (claims->pins == NULL || (claims->pins[byte] & bit) != 0) {
+        deny_pin(claims, field);
         return false;
     }
-    *taken |= bit;
+    claims->pins[byte] |= bit;
     return true;
 }
 

@@ -72,8 +72,10 @@ static void sort_parts(bms_pack_t *pack)
 void bms_pack_run_claims(bms_pack_t *pack, bms_claims_t *claims)
 {
     const bms_pack_config_t *config = pack_config(pack);
+    uint8_t pins[(UINT8_MAX + 1) / 8] = {0};
 
     memset(claims, 0, sizeof *claims);
+    claims->pins = pins;
     pack->claims = claims;
     pack->plan.output_count = 0;
     sort_parts(pack);
@@ -90,6 +92,7 @@ void bms_pack_run_claims(bms_pack_t *pack, bms_claims_t *claims)
         }
     }
     bms_pack_claim_pin(pack, config->fault_pin, BMS_ROLE_SIGNAL, ROM_STRING("fault_pin"));
+    claims->pins = NULL;
     if (may_have_chip_pins(config) && claims->release_chip != NULL) {
         claims->release_chip(claims->chip_config, pack->hal);
     }
@@ -178,10 +181,12 @@ static bms_status_t start(bms_pack_t *pack, bms_claims_t *claims, const char **r
         }
         bms_claims_check(claims, pack);
     }
+    if (claims->refused == NULL) {
+        status = start_parts(pack, refused);
+    }
     if (claims->refused != NULL) {
         return refuse_field(refused, claims->refused);
     }
-    status = start_parts(pack, refused);
     if (status == BMS_OK) {
         status = start_protection(pack, refused);
     }

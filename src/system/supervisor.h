@@ -34,7 +34,9 @@ typedef struct bms_claims {
     void (*release_chip)(const void *config, const bms_hal_t *hal);
     const void *chip_config;
 
-    uint8_t pins[32]; /* A bit for each pin number that is driven. */
+    /* A bit for each pin number that is driven. NULL after the claims, to leave the parts' `init` more stack.
+     */
+    uint8_t *pins;
 } bms_claims_t;
 
 /* Which of the list runs in this place. */

@@ -373,6 +373,31 @@ TEST(an_input_may_read_an_output_back_and_the_cells_stay_protected)
     }
 }
 
+static bms_status_t claim_late(void *state, bms_pack_t *pack, const char **refused)
+{
+    (void)state;
+    (void)refused;
+    bms_pack_claim_pin(pack, BMS_PIN(COIL), BMS_ROLE_WHILE_SAFE, "heater.pin");
+    return BMS_OK;
+}
+
+static bms_status_t claim_in_init(void *state, const void *config, bms_pack_t *pack, const char **refused)
+{
+    return *(const bool *)config ? claim_late(state, pack, refused) : BMS_OK;
+}
+
+TEST(a_pin_that_is_claimed_too_late_is_refused)
+{
+    static const bms_part_type_t heater = {.init = claim_in_init, .start = claim_late};
+    static const bool in_init[] = {false, true};
+
+    for (size_t i = 0; i < BMS_COUNT(in_init); i++) {
+        prepare();
+        rig_add(&rig, (bms_part_t){&heater, &rig, &in_init[i]});
+        assert_pack_refuses("heater.pin");
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -391,6 +416,7 @@ int main(void)
         cmocka_unit_test(latches_that_a_part_restores_hold_from_the_start),
         cmocka_unit_test(every_mode_and_fault_has_its_name),
         cmocka_unit_test(an_input_may_read_an_output_back_and_the_cells_stay_protected),
+        cmocka_unit_test(a_pin_that_is_claimed_too_late_is_refused),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
