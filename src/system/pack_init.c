@@ -124,8 +124,8 @@ static bms_status_t init_parts(bms_pack_t *pack, bms_claims_t *claims, const cha
         const uint32_t before_us = pack->busy_us;
 
         const bms_status_t status = part->type->init(part->state, part->config, pack, refused);
-        bms_pack_keep_alive(
-            pack); /* After a refusal too, or the last kick would depend on the list's order. */
+        /* After a refusal too, or the last kick would depend on the list's order. */
+        bms_pack_keep_alive(pack);
         if (status != BMS_OK) {
             return status;
         }
