@@ -196,13 +196,6 @@ typedef struct {
      * 0.3 V, and so misses a cell that reads that much more too high.
      */
     bool no_bus_bars;
-    /**
-     * For an MCU with little flash: bms_ltc::timing as `init` gave it elsewhere, with this release and the
-     * same pack. It is taken on trust, so have a test compare it. With only.h, 2 KB of code are then left
-     * out. It is refused with DMA, and where bleeding sets the pace of a pack without multiplexers. Scans
-     * then do nothing against ripple, so take it from a HAL without `delay_us`.
-     */
-    const bms_ltc_timing_t *timing;
 } bms_ltc_config_t;
 
 /** What has happened since `init`, over all devices. They wrap. */
@@ -249,8 +242,8 @@ struct bms_ltc {
         bool confirming;    /* A check has failed once, and its repeat cannot wait for multiplexers. */
         uint16_t dither;    /* Its high bits are random, and change with each scan. */
         uint16_t settle_us; /* What the cell inputs need before their next conversion. */
+        uint32_t now_ms;    /* The snapshot's clock as of the latest request, or that of a rehearsal. */
         uint32_t scan_ms;   /* When this cycle's scan began. */
-        uint32_t setup_us;  /* From configuring the chips to the next scan. */
     } cycle;
     /** @private The diagnostics' rota. */
     struct {

@@ -21,16 +21,6 @@
 #define FOLDED_INLINE inline
 #endif
 
-/*
- * For a function whose address is taken in code that BMS_ONLY() makes dead. avr-gcc sees that too late to
- * drop the function, but the linker can if it has a section to itself.
- */
-#ifdef __AVR__
-#define DROPPABLE(name) __attribute__((__section__(".text.bms_" name)))
-#else
-#define DROPPABLE(name)
-#endif
-
 /* Whether flash matters more than time: the short cuts are then left out. */
 #if defined(__OPTIMIZE_SIZE__) || defined(__AVR__)
 #define SMALL_CODE 1
@@ -50,12 +40,22 @@
 
 unsigned bms_count_bits(uint32_t bits);
 
+/* Raises `*most` to a value, or to UINT16_MAX if that is less. */
+void bms_raise_u16(uint16_t *most, uint32_t value);
+
+uint32_t bms_ceil_us_to_ms(uint32_t duration_us);
+
 static inline uint32_t min_u32(uint32_t a, uint32_t b)
 {
     return a < b ? a : b;
 }
 
 static inline uint32_t max_u32(uint32_t a, uint32_t b)
+{
+    return a > b ? a : b;
+}
+
+static inline unsigned max_unsigned(unsigned a, unsigned b)
 {
     return a > b ? a : b;
 }
@@ -84,11 +84,6 @@ static inline uint16_t add_u16(uint16_t a, uint16_t b)
 static inline uint32_t delay_ms_to_us(uint32_t delay_ms)
 {
     return min_u32(delay_ms, 1800000UL) * 1000UL;
-}
-
-static inline uint32_t ceil_us_to_ms(uint32_t duration_us)
-{
-    return duration_us != 0 ? (duration_us - 1U) / 1000U + 1U : 0;
 }
 
 #endif

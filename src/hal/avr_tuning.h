@@ -11,6 +11,8 @@
 #pragma GCC optimize("no-forward-propagate")
 #pragma GCC optimize("no-ipa-sra")
 #pragma GCC optimize("no-optimize-sibling-calls")
+#pragma GCC optimize("no-ira-hoist-pressure")
+#pragma GCC optimize("no-tree-tail-merge")
 #endif
 
 #endif

@@ -20,13 +20,6 @@ static OUT_OF_LINE APART void deny(bms_claims_t *claims, const char *field)
     }
 }
 
-static OUT_OF_LINE void raise_to(uint16_t *time_ms, uint32_t least_ms)
-{
-    if (least_ms > *time_ms) {
-        *time_ms = saturate_u16(least_ms);
-    }
-}
-
 static OUT_OF_LINE void lengthen(uint16_t *time_ms, uint16_t extra_ms)
 {
     *time_ms = add_u16(*time_ms, extra_ms);
@@ -34,18 +27,18 @@ static OUT_OF_LINE void lengthen(uint16_t *time_ms, uint16_t extra_ms)
 
 static OUT_OF_LINE uint16_t to_ms(uint32_t duration_us)
 {
-    return saturate_u16(ceil_us_to_ms(duration_us));
+    return saturate_u16(bms_ceil_us_to_ms(duration_us));
 }
 
 void bms_pack_declare(bms_pack_t *pack, const bms_source_t *source)
 {
     if (source->quantity < BMS_QUANTITIES && source->refresh_ms != 0) {
-        raise_to(&pack->sampling.refresh_ms[source->quantity], source->refresh_ms);
+        bms_raise_u16(&pack->sampling.refresh_ms[source->quantity], source->refresh_ms);
         if (pack->claims != NULL) {
             pack->claims->declared |= bit_of((uint8_t)source->quantity);
         }
     }
-    raise_to(&pack->sampling.startup_ms, source->startup_ms);
+    bms_raise_u16(&pack->sampling.startup_ms, source->startup_ms);
     pack->busy_us += source->busy_us;
 }
 

@@ -39,10 +39,6 @@ static const bms_ntc_table_t ntc_table = {
 };
 static const bms_ntc_t ntc = BMS_NTC(bms_ntc_table, &ntc_table, BMS_NTC_LOWER_LEG);
 
-#ifdef ARDUINO_ARCH_AVR
-static const bms_ltc_timing_t timing = UNO_TIMING;
-#endif
-
 static WIRED bms_monitor_config_t monitor_config = {
     .ltc =
         {
@@ -55,9 +51,6 @@ static WIRED bms_monitor_config_t monitor_config = {
             .scan_period_ms = 60,
             .diagnostics = &bms_ltc_diagnostics,
             .bleeding = &bms_ltc_bleeding,
-#ifdef ARDUINO_ARCH_AVR
-            .timing = &timing,
-#endif
         },
     .ntc = &ntc,
     .thermistor_mask = BMS_LTC_FIRST(THERMISTORS),

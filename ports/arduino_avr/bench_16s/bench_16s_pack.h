@@ -4,12 +4,6 @@
 
 #include "bms/pack.h"
 
-/* What `init` works out for this pack on an Uno. A desktop test compares it, so that the Uno need not. */
-#define UNO_TIMING                           \
-    {                                        \
-        990, 73, 92, 92, 924, 353, 605, 2347 \
-    }
-
 #ifdef __cplusplus
 extern "C" {
 #endif

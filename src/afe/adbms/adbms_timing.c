@@ -99,7 +99,7 @@ static uint32_t rehearse(rehearsal_t *rehearsal, mood_t mood)
 static void work_out_timing(rehearsal_t *rehearsal, bms_adbms_timing_t *timing)
 {
     const bms_adbms_t *adbms = rehearsal->adbms;
-    const uint32_t margin_ms = ceil_us_to_ms(late_us(rehearsal, bms_adbms_busy_us(adbms)));
+    const uint32_t margin_ms = bms_ceil_us_to_ms(late_us(rehearsal, bms_adbms_busy_us(adbms)));
     const uint32_t calm_ms = rehearse(rehearsal, CALM) + margin_ms;
     const uint32_t direct_age_ms = rehearsal->direct.age_ms;
     const bool endless = adbms->mux.positions != 0 && rehearsal->round.count <= LEAST_ROUNDS;
@@ -153,7 +153,7 @@ bms_status_t bms_adbms_plan(bms_adbms_t *adbms, uint32_t others_us, uint32_t sta
     work_out_timing(&rehearsal, &adbms->timing);
 
     const uint32_t lateness_us = adbms->link.call_interval_us + others_us + stall_us;
-    const char *missed = find_missed_deadline(adbms, ACTING_MS + ceil_us_to_ms(lateness_us));
+    const char *missed = find_missed_deadline(adbms, ACTING_MS + bms_ceil_us_to_ms(lateness_us));
     bms_adbms_restart(adbms);
     adbms->running = missed == NULL;
     return missed == NULL ? BMS_OK : refuse_field(refused, missed);

@@ -247,7 +247,7 @@ static void finish_burst(bms_analog_t *analog)
         analog->saturations = (uint16_t)(analog->saturations + (channel->status == BMS_ERR_RANGE));
     }
     /* Time that nobody watched, as before the first burst or in a pause, proves no rest. */
-    analog->elapsed_ms = (uint16_t)min_u32(ceil_us_to_ms(sampled_us - analog->sampled_us),
+    analog->elapsed_ms = (uint16_t)min_u32(bms_ceil_us_to_ms(sampled_us - analog->sampled_us),
                                            analog_period_ms(config, analog->idle) + 100U);
     analog->sampled_us = sampled_us;
     analog->bursts++;

@@ -82,10 +82,10 @@ void bms_bq_plan(bms_bq_t *bq, uint32_t lateness_us)
     const uint32_t transfer_us = words_us(bq->config, WORDS_PER_TRANSFER, 1);
     /* From one storing to the next: the readout, a whole loop of the chip, and the poll that sees its end. */
     const uint32_t cycle_ms =
-        bq_loop_ms(bq) + ceil_us_to_ms(bus_us + (bus_us / bq->budget_us + 1U) * lateness_us + POLL_US);
+        bq_loop_ms(bq) + bms_ceil_us_to_ms(bus_us + (bus_us / bq->budget_us + 1U) * lateness_us + POLL_US);
     const uint32_t setup_ms =
-        ceil_us_to_ms(SETUP_WAITS * (MODE_CHANGE_US + lateness_us) +
-                      2U * (COMMAND_US + 2U * transfer_us + 2U * lateness_us) * bq_block_count(bq));
+        bms_ceil_us_to_ms(SETUP_WAITS * (MODE_CHANGE_US + lateness_us) +
+                          2U * (COMMAND_US + 2U * transfer_us + 2U * lateness_us) * bq_block_count(bq));
     const uint32_t temperature_ms = bq_temperature_lag_ms(bq) + cycle_ms + CLOCK_ROUNDING_MS;
 
     bq->timing = (bms_bq_timing_t){

@@ -11,24 +11,23 @@ typedef struct {
     bool dma;
 } dry_bus_t;
 
-DROPPABLE("dry_bus") static inline uint32_t dry_bus_now_us(void *context)
+static inline uint32_t dry_bus_now_us(void *context)
 {
     return ((const dry_bus_t *)context)->now_us;
 }
 
-DROPPABLE("dry_bus") static inline void dry_bus_delay_us(void *context, uint16_t duration_us)
+static inline void dry_bus_delay_us(void *context, uint16_t duration_us)
 {
     ((dry_bus_t *)context)->now_us += duration_us;
 }
 
-DROPPABLE("dry_bus") static inline bms_status_t dry_bus_poll(void *context, uint8_t number)
+static inline bms_status_t dry_bus_poll(void *context, uint8_t number)
 {
     const dry_bus_t *bus = context;
     (void)number;
     return bus->now_us < bus->free_us ? BMS_PENDING : BMS_OK;
 }
 
-DROPPABLE("dry_bus")
 static inline bms_status_t dry_bus_transfer(void *context, uint8_t number, uint8_t *data, uint16_t size)
 {
     dry_bus_t *bus = context;

@@ -2,7 +2,6 @@
 #include "ltc_private.h"
 
 #define DEFAULT_BLEED_MS 15U
-#define DEFAULT_SETTLE_US 5000U
 /* A cycle of 7/2 times the time for which the switches are open leaves them closed for over 70 %. */
 #define HALF_CYCLES_PER_OPEN 7U
 
@@ -29,7 +28,7 @@ static bool is_left_alone(const bms_ltc_t *ltc, const bms_ltc_device_t *device)
 }
 
 /* The switches of a device that are asked for and may close. */
-static uint32_t find_switches(const bms_ltc_t *ltc, const bms_ltc_device_t *device)
+OUT_OF_LINE static uint32_t find_switches(const bms_ltc_t *ltc, const bms_ltc_device_t *device)
 {
     uint16_t cell = device->first_cell;
     uint32_t switches = 0;
@@ -56,7 +55,7 @@ static bool choose_switches(bms_ltc_t *ltc)
 {
     const bms_ltc_config_t *config = config_of(ltc);
     uint32_t any = 0;
-    if (ltc->snapshot->now_ms - ltc->bleed.asked_ms > BMS_LTC_BLEED_HOLD_MS) {
+    if (ltc->cycle.now_ms - ltc->bleed.asked_ms > BMS_LTC_BLEED_HOLD_MS) {
         ltc->bleed.cells = NULL;
     }
     for (bms_ltc_device_t *device = config->devices; device != config->devices + config->device_count;
@@ -69,7 +68,7 @@ static bool choose_switches(bms_ltc_t *ltc)
 
 static uint16_t closed_for_ms(const bms_ltc_t *ltc)
 {
-    return (uint16_t)(ltc->snapshot->now_ms - ltc->bleed.closed_ms);
+    return (uint16_t)(ltc->cycle.now_ms - ltc->bleed.closed_ms);
 }
 
 static bool fills_cycles(const bms_ltc_config_t *config)
@@ -77,34 +76,27 @@ static bool fills_cycles(const bms_ltc_config_t *config)
     return config->multiplexing != NULL || bleeding_sets_the_pace(config);
 }
 
-static uint32_t spell_left_us(const bms_ltc_t *ltc)
+static unsigned spell_left_ms(const bms_ltc_t *ltc)
 {
-    const uint32_t left_ms =
-        bms_time_left(closed_for_ms(ltc), 0, or_default(config_of(ltc)->bleed_ms, DEFAULT_BLEED_MS));
-    const uint32_t cycle_left_ms = fills_cycles(config_of(ltc))
-                                       ? bms_time_left(ltc->snapshot->now_ms + ltc->ripple.rest_ms,
-                                                       ltc->cycle.scan_ms, ltc->bleed.cycle_ms)
+    const unsigned spell_ms = or_default(config_of(ltc)->bleed_ms, DEFAULT_BLEED_MS);
+    const unsigned closed_ms = closed_for_ms(ltc);
+    const unsigned cycle_left_ms = fills_cycles(config_of(ltc))
+                                       ? (unsigned)bms_time_left(ltc->cycle.now_ms + ltc->ripple.rest_ms,
+                                                                 ltc->cycle.scan_ms, ltc->bleed.cycle_ms)
                                        : 0;
-    return bms_ltc_is_hurried(ltc)
-               ? 0
-               : max_u32(max_u32(left_ms, cycle_left_ms) * 1000U, bms_ltc_period_left_us(ltc));
-}
-
-static uint16_t settle_us(const bms_ltc_t *ltc)
-{
-    return (uint16_t)or_default(config_of(ltc)->bleed_settle_us, DEFAULT_SETTLE_US);
+    return max_unsigned(closed_ms < spell_ms ? spell_ms - closed_ms : 0, cycle_left_ms);
 }
 
 static bool close_switches(bms_ltc_t *ltc)
 {
     if (ltc->cycle.phase++ != 0) {
-        ltc->bleed.closed_ms = (uint16_t)ltc->snapshot->now_ms;
+        ltc->bleed.closed_ms = (uint16_t)ltc->cycle.now_ms;
         if (LTC_PLANS && is_dry(ltc) && ltc->checks.running != BMS_LTC_CHECK_SUM) {
-            ltc->bleed.open_ms = (uint16_t)(ltc->snapshot->now_ms - ltc->cycle.scan_ms);
+            ltc->bleed.open_ms = (uint16_t)(ltc->cycle.now_ms - ltc->cycle.scan_ms);
         }
         return false;
     }
-    if (bms_ltc_is_hurried(ltc) || !(choose_switches(ltc) || is_calm(ltc))) {
+    if (bms_ltc_is_hurried(ltc) || !(is_calm(ltc) || choose_switches(ltc))) {
         return false;
     }
     ltc->bleed.closed = true;
@@ -117,10 +109,10 @@ static bool open_switches(bms_ltc_t *ltc)
 {
     if (ltc->bleed.closed) {
         ltc->bleed.closed = false;
-        bms_ltc_pause(ltc, spell_left_us(ltc));
+        bms_ltc_rest(ltc, spell_left_ms(ltc));
         bms_ltc_write(ltc, ltc->layout.config_groups, bms_ltc_fill_config);
-        ltc->cycle.settle_us =
-            settle_us(ltc); /* The filters recover while the next scan converts its GPIOs. */
+        /* The filters recover while the next scan converts its GPIOs. */
+        ltc->cycle.settle_us = bleed_settle_us(config_of(ltc));
         ltc->cycle.phase++;
         return true;
     }
@@ -144,8 +136,7 @@ static uint32_t opening_ms(const bms_ltc_t *ltc)
     const uint32_t bus_us = frames * bms_ltc_frame_us(ltc, BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(config)));
     const bool in_one_step =
         bus_us < ltc->link.bus_time_us / 2U && ltc->link.call_interval_us > BRISK_CALLS_US;
-    return ceil_us_to_ms(bus_us + (in_one_step ? 1U : frames + 1U) *
-                                      (ltc->link.call_interval_us + ltc->link.others_us));
+    return bms_ceil_us_to_ms(bus_us + (in_one_step ? 1U : frames + 1U) * bms_ltc_late_us(ltc, 0));
 }
 
 /* About what ripple adds to a scan. `init` times that too, but a charger makes little. */
@@ -164,8 +155,8 @@ static void fill_cycles(bms_ltc_t *ltc, ltc_cycles_t *cycles)
 {
     const uint32_t to_scan_ms = opening_ms(ltc);
     if (bleeding_sets_the_pace(config_of(ltc))) {
-        cycles->wanted_ms =
-            (bms_time_left(ripple_ms(ltc), 0, ltc->bleed.open_ms) + to_scan_ms) * HALF_CYCLES_PER_OPEN / 2U;
+        const uint32_t open_ms = bms_time_left(ripple_ms(ltc), 0, ltc->bleed.open_ms) + to_scan_ms;
+        cycles->wanted_ms = saturate_u16(open_ms * HALF_CYCLES_PER_OPEN / 2U);
     }
     ltc->bleed.cycle_ms = saturate_u16(bms_time_left(to_scan_ms + 1U, 0, cycles->plain_ms));
 }
@@ -175,8 +166,6 @@ static bms_status_t prepare(bms_ltc_t *ltc, ltc_cycles_t *cycles, const char **r
     if (cycles != NULL && fills_cycles(config_of(ltc))) {
         fill_cycles(ltc, cycles);
     }
-    /* Configuring a chip may be what opens its switches. */
-    ltc->cycle.setup_us = max_u32(ltc->cycle.setup_us, settle_us(ltc));
     return config_of(ltc)->bleed_ms <= LTC_MAX_PAUSE_MS ? BMS_OK : REFUSE(refused, "ltc.bleed_ms");
 }
 

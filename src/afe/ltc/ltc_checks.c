@@ -5,7 +5,7 @@
 #define STACK_ITEM 1U /* Of ADSTAT. */
 
 /* Twice the worst error of one converter at 7 kHz, and as much again for noise. */
-#define OVERLAP_TOLERANCE 150
+#define OVERLAP_TOLERANCE 150U
 #define ANALOG_SUPPLY_MIN 45000U
 #define ANALOG_SUPPLY_MAX 55000U
 #define DIGITAL_SUPPLY_MIN 27000U
@@ -100,7 +100,9 @@ void bms_ltc_convert_for_check(bms_ltc_t *ltc, uint16_t command, unsigned inputs
 
 static void expect(bms_ltc_device_t *device, bool good)
 {
-    device->flags = (uint8_t)(device->flags | (good ? 0 : FLAG_FAILED));
+    if (!good) {
+        device->flags |= FLAG_FAILED;
+    }
 }
 
 static void report_pin(bms_ltc_device_t *device, unsigned pin)
@@ -145,23 +147,23 @@ static inline void watch_wire(const bms_ltc_t *ltc, bms_ltc_device_t *device, un
     }
 }
 
-/* Whether the running check has put a result there that it cares about. */
-static bool is_wanted(const bms_ltc_t *ltc, unsigned slot)
+/* Whether the running check has put a result that it cares about into a word of the group in hand. */
+static bool is_wanted(const bms_ltc_t *ltc, uint8_t word)
 {
     switch (ltc->checks.running) {
     case BMS_LTC_CHECK_SUM:
-        return slot <= SLOT_STACK;
+        return ltc->link.group != GROUP_STATA || word == 0;
     case BMS_LTC_CHECK_OVERLAP:
-        return slot % WORDS_PER_GROUP != 2;
+        return word != 2;
     case BMS_LTC_CHECK_DECODER:
         return false;
     default:
-        return slot % WORDS_PER_GROUP == 0 ||
+        return word == 0 ||
                (ltc->link.group != GROUP_AUXD && ltc->link.group != GROUP_STATB);
     }
 }
 
-OUT_OF_LINE static void judge_result(bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned slot, uint16_t code)
+OUT_OF_LINE static void judge_result(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t slot, uint16_t code)
 {
     if (is_of_wires(ltc->checks.running)) {
         if (LTC_FINDS_NUDGES) {
@@ -169,12 +171,13 @@ OUT_OF_LINE static void judge_result(bms_ltc_t *ltc, bms_ltc_device_t *device, u
         }
         watch_wire(ltc, device, slot, code);
     } else if (ltc->checks.running == BMS_LTC_CHECK_OVERLAP) {
-        const int32_t apart = (int32_t)code - (int32_t)device->work;
-        expect(device,
-               slot % WORDS_PER_GROUP == 0 || (apart >= -OVERLAP_TOLERANCE && apart <= OVERLAP_TOLERANCE));
+        const bool is_first = slot == WORDS_PER_GROUP * GROUP_CVC || slot == WORDS_PER_GROUP * GROUP_CVE;
+        expect(device, is_first || distance(code, (uint16_t)device->work) <= OVERLAP_TOLERANCE);
         device->work = code;
     } else if (slot < SLOT_STACK) {
-        device->flags = (uint8_t)(device->flags | (code == LTC_MAX_CODE ? FLAG_CLIPPED : 0U));
+        if (code == LTC_MAX_CODE) {
+            device->flags |= FLAG_CLIPPED;
+        }
         device->work += code;
         (void)note_movement(ltc, device, slot, code);
     } else if (slot == SLOT_ANALOG_SUPPLY) {
@@ -187,8 +190,7 @@ OUT_OF_LINE static void judge_result(bms_ltc_t *ltc, bms_ltc_device_t *device, u
     }
 }
 
-static void take_result(bms_ltc_t *ltc, bms_ltc_device_t *device, unsigned slot, uint16_t code,
-                        unsigned cause)
+static void take_result(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t slot, uint16_t code, uint8_t cause)
 {
     const uint16_t stored = bms_ltc_accept(ltc, code, cause);
     if (is_self_test(ltc->checks.running) && cause == BMS_OK && code != LTC_CLEARED) {
@@ -241,15 +243,15 @@ static bool take_plain_check(const bms_ltc_t *ltc, bms_ltc_device_t *device, con
 
 static void take_check(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
-    const unsigned cause = graver((uint8_t)link, device->fault);
+    const uint8_t cause = graver((uint8_t)link, device->fault);
     if (!SMALL_CODE && cause == BMS_OK && ltc->link.group < GROUP_AUXD &&
         take_plain_check(ltc, device, group)) {
         return;
     }
-    for (unsigned i = 0; i < WORDS_PER_GROUP; i++) {
-        const unsigned slot = WORDS_PER_GROUP * ltc->link.group + i;
-        if (is_wanted(ltc, slot)) {
-            take_result(ltc, device, slot, get_le16(&group[(size_t)2 * i]), cause);
+    for (uint8_t word = 0; word < WORDS_PER_GROUP; word++) {
+        const uint8_t slot = (uint8_t)(WORDS_PER_GROUP * ltc->link.group + word);
+        if (is_wanted(ltc, word)) {
+            take_result(ltc, device, slot, get_le16(&group[(size_t)2 * word]), cause);
         }
     }
     if (cause != BMS_OK) {
@@ -258,7 +260,9 @@ static void take_check(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group,
     /* A broken chip can answer with nothing but ones. */
     if (link == BMS_OK && ltc->link.group == GROUP_STATB &&
         (get_le16(group) & get_le16(group + 4)) != LTC_CLEARED) {
-        device->flags = (uint8_t)(device->flags | ((get_le16(group + 4) & STATB4_THSD) != 0 ? FLAG_THSD : 0));
+        if ((get_le16(group + 4) & STATB4_THSD) != 0) {
+            device->flags |= FLAG_THSD;
+        }
         expect(device,
                ltc->checks.running != BMS_LTC_CHECK_DECODER || (get_le16(group + 4) & STATB4_MUXFAIL) == 0);
     }

@@ -4,7 +4,6 @@
 #define MAX_ADDRESS 15U
 #define MAX_CALL_INTERVAL_US 500000UL
 #define DEFAULT_BUS_TIME_US 2500U
-#define REFERENCE_START_US 4400U
 
 static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
 {
@@ -52,12 +51,6 @@ static bms_status_t check_config(const bms_ltc_t *ltc, const char **refused)
     }
     if (hal->now_us == NULL) {
         return refuse_field(refused, bms_field_now_us);
-    }
-    /* Times that are brought along do not say whether steps wait for their frames, or how cycles are paced.
-     */
-    if (config->timing != NULL && ((LTC_MAY_HAVE_DMA && hal->spi_poll != NULL) ||
-                                   (config->multiplexing == NULL && bleeding_sets_the_pace(config)))) {
-        return REFUSE(refused, "ltc.timing");
     }
     if (hal->spi_poll != NULL && hal->delay_us == NULL) {
         return REFUSE(refused, "hal.delay_us");
@@ -110,9 +103,6 @@ static void derive(bms_ltc_t *ltc)
                                 : max_u32(DEFAULT_BUS_TIME_US, ltc->link.call_interval_us / 5U * 4U);
     ltc->layout.aux_groups = aux_groups_of(ltc, ltc->layout.gpio_mask) | GROUP(AUXB);
     ltc->layout.config_groups = config->chip->gpio_count > 5 ? GROUP(CFGA) | GROUP(CFGB) : GROUP(CFGA);
-    /* A conversion from before a reset of the MCU must not end within the first scan. */
-    ltc->cycle.setup_us =
-        max_u32(REFERENCE_START_US, bms_ltc_inputs_us(config->mode, aux_inputs_of(config->chip)));
 }
 
 /* Without `cycles` has each feature check its configuration; with them, add to the timing. */
@@ -133,7 +123,8 @@ FOLDED bms_status_t bms_ltc_add_up(bms_ltc_t *ltc, ltc_cycles_t *cycles, const c
 {
     bms_ltc_timing_t *timing = &ltc->timing;
 
-    timing->cycle_ms = max_u32(cycles->full_ms, cycles->hurried_ms) + cycles->retries_ms;
+    timing->cycle_ms =
+max_unsigned(cycles->full_ms, cycles->hurried_ms) + cycles->retries_ms;
     timing->cell_ms = timing->cycle_ms + cycles->scan_ms;
     timing->gpio_ms = timing->cell_ms;
     timing->startup_ms = cycles->hurried_ms + timing->cell_ms;
@@ -152,10 +143,6 @@ static bms_status_t work_out_timing(bms_ltc_t *ltc, const char **refused)
     const bms_ltc_config_t *config = config_of(ltc);
     ltc_cycles_t cycles;
 
-    if (!IS_NULL(config->timing)) {
-        ltc->timing = *config->timing;
-        return ltc->timing.cell_ms != 0 ? BMS_OK : REFUSE(refused, "ltc.timing");
-    }
     if (!LTC_PLANS || config->diagnostics == NULL) {
         bms_ltc_rehearse(ltc, &cycles);
     } else if (config->diagnostics->find_plan(ltc, &cycles)) {
@@ -189,10 +176,10 @@ bms_status_t bms_ltc_start(bms_ltc_t *ltc, const char **refused)
 {
     bms_status_t status = check_config(ltc, refused);
     if (status == BMS_OK) {
+        derive(ltc);
         status = lay_out(ltc, refused);
     }
     if (status == BMS_OK) {
-        derive(ltc);
         status = ask_features(ltc, NULL, refused);
     }
     return status == BMS_OK ? bms_ltc_plan(ltc, refused) : status;

@@ -11,6 +11,21 @@ static uint32_t now_us(const bms_ltc_t *ltc)
     return ltc->hal->now_us(ltc->hal->context);
 }
 
+OUT_OF_LINE void bms_ltc_advance(bms_ltc_t *ltc, uint32_t time_us)
+{
+    if (is_dry(ltc)) {
+        ltc->cycle.now_ms = time_us / 1000U;
+    } else {
+        bms_snapshot_advance(ltc->snapshot, time_us);
+        ltc->cycle.now_ms = ltc->snapshot->now_ms;
+    }
+}
+
+OUT_OF_LINE uint32_t bms_ltc_frame_us(const bms_ltc_t *ltc, unsigned size)
+{
+    return isospi_frame_us(ltc->link.bytes_us, size);
+}
+
 OUT_OF_LINE void bms_ltc_read(bms_ltc_t *ltc, unsigned groups, ltc_handler_t *take)
 {
     ltc->link.groups = (uint16_t)groups;
@@ -20,20 +35,20 @@ OUT_OF_LINE void bms_ltc_read(bms_ltc_t *ltc, unsigned groups, ltc_handler_t *ta
     ltc->link.handler = take;
 }
 
-void bms_ltc_write(bms_ltc_t *ltc, unsigned groups, ltc_handler_t *fill)
+OUT_OF_LINE void bms_ltc_write(bms_ltc_t *ltc, unsigned groups, ltc_handler_t *fill)
 {
     bms_ltc_read(ltc, groups, fill);
     ltc->link.writing = true;
 }
 
-void bms_ltc_convert(bms_ltc_t *ltc, uint16_t command, uint32_t duration_us)
+OUT_OF_LINE void bms_ltc_convert(bms_ltc_t *ltc, uint16_t command, uint32_t duration_us)
 {
     bms_ltc_await(ltc);
     ltc->link.command = command;
     ltc->link.conversion_us = duration_us;
 }
 
-static void start_timer(bms_ltc_t *ltc, uint32_t duration_us)
+OUT_OF_LINE static void start_timer(bms_ltc_t *ltc, uint32_t duration_us)
 {
     ltc->link.wait_from_us = now_us(ltc);
     ltc->link.wait_us = duration_us;
@@ -80,7 +95,7 @@ static unsigned frame_size(const bms_ltc_t *ltc)
     return ltc->link.command == BMS_LTC_STCOMM ? STCOMM_SIZE : BMS_LTC_COMMAND_SIZE;
 }
 
-static void skip_to_group(bms_ltc_t *ltc)
+OUT_OF_LINE static void skip_to_group(bms_ltc_t *ltc)
 {
     unsigned groups = ltc->link.groups;
     unsigned group = ltc->link.group;
@@ -91,7 +106,7 @@ static void skip_to_group(bms_ltc_t *ltc)
     ltc->link.group = (uint8_t)group;
 }
 
-static void build_frame(bms_ltc_t *ltc, unsigned size)
+OUT_OF_LINE static void build_frame(bms_ltc_t *ltc, unsigned size)
 {
     const bms_ltc_config_t *config = config_of(ltc);
     uint8_t *const frame = config->frame;
@@ -116,7 +131,7 @@ static void build_frame(bms_ltc_t *ltc, unsigned size)
     bms_ltc_put_command(frame, command, address);
 }
 
-bool bms_ltc_take_retry(bms_ltc_t *ltc)
+OUT_OF_LINE bool bms_ltc_take_retry(bms_ltc_t *ltc)
 {
     if (ltc->link.retries_left == 0) {
         ltc->cycle.troubled = true;
@@ -171,7 +186,7 @@ static void finish_frame(bms_ltc_t *ltc, bms_status_t status)
     const bms_ltc_config_t *config = config_of(ltc);
     unsigned next = config->chip->addressed ? ltc->link.device + 1U : config->device_count;
 
-    ltc->link.spoke_ms = ltc->snapshot->now_ms;
+    ltc->link.spoke_ms = ltc->cycle.now_ms;
     if (ltc->link.groups != 0 && !ltc->link.writing && !is_dry(ltc)) {
         next = take_replies(ltc, next, status);
     } else if (status != BMS_OK && bms_ltc_take_retry(ltc)) {
@@ -211,17 +226,18 @@ static bool exchange(bms_ltc_t *ltc, uint8_t kind, unsigned size)
 {
     const bms_hal_t *hal = ltc->hal;
     const bms_ltc_config_t *config = config_of(ltc);
-    uint32_t left_us = 0;
 
     ltc->link.transfer = kind;
     bms_status_t status = isospi_start(hal, config->bus, config->frame, size);
+    uint32_t left_us = 0;
     if (status == BMS_PENDING) {
         left_us = bms_ltc_frame_us(ltc, size);
         if (bms_ltc_waits_for_frame(ltc, size)) {
             status = isospi_await(hal, config->bus, &left_us);
+            left_us = status == BMS_PENDING ? left_us : 0;
         }
     }
-    ltc->link.quiet_us = now_us(ltc) + (status == BMS_PENDING ? left_us : 0);
+    ltc->link.quiet_us = now_us(ltc) + left_us;
     return conclude(ltc, status);
 }
 
@@ -274,7 +290,7 @@ uint32_t bms_ltc_work(bms_ltc_t *ltc)
             ltc->link.waiting = false;
         }
         if (ltc->link.command == 0 && ltc->link.groups == 0) {
-            bms_snapshot_advance(ltc->snapshot, time_us);
+            bms_ltc_advance(ltc, time_us);
             bms_ltc_next_request(ltc);
         } else {
             const unsigned size = frame_size(ltc);

@@ -116,7 +116,7 @@ static void take_outputs(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *grou
         if (result == NULL) {
             continue;
         }
-        unsigned cause = graver((uint8_t)link, device->fault);
+        uint8_t cause = graver((uint8_t)link, device->fault);
         if (cause == BMS_OK && (device->work & BMS_LTC_BIT(gpio)) != 0) {
             cause = BMS_ERR_MUX;
         }
@@ -369,7 +369,7 @@ static bool next(bms_ltc_t *ltc)
         break;
     case CLEAR:
     case CLEAR_AGAIN:
-        ltc->mux.sampled_ms = ltc->snapshot->now_ms;
+        ltc->mux.sampled_ms = ltc->cycle.now_ms;
         ltc->cycle.repeats = conversion_options(ltc);
         bms_ltc_send(ltc, BMS_LTC_CLRAUX);
         break;

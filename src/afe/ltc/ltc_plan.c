@@ -39,10 +39,11 @@ static void lengthen_cycles(bms_ltc_t *ltc, const ltc_cycles_t *shortest)
 {
     ltc_cycles_t cycles = *shortest;
     const uint32_t spare_ms = bms_time_left(ltc->timing.cell_ms + blocking_ms(ltc), 0, ltc->room.cell_ms);
-    uint32_t length_ms = min_u32(max_u32(cycles.wanted_ms, cycles.plain_ms), cycles.full_ms + spare_ms);
+    uint16_t length_ms =
+        (uint16_t)min_u32(max_u32(cycles.wanted_ms, cycles.plain_ms), cycles.full_ms + spare_ms);
     do {
         cycles.plain_ms = length_ms--;
-        cycles.full_ms = max_u32(shortest->full_ms, cycles.plain_ms);
+        cycles.full_ms = (uint16_t)max_unsigned(shortest->full_ms, cycles.plain_ms);
     } while (!fits(ltc, &cycles));
 }
 

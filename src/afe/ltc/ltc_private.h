@@ -53,6 +53,8 @@ enum {
 #define LTC_PULSE 0xFFFFU      /* In place of a command: a frame that only wakes. */
 #define LTC_MAX_PAUSE_MS 1000U /* Well inside the chips' watchdog. */
 
+#define DEFAULT_BLEED_SETTLE_US 5000U
+
 /* With steps further apart than this, each must do all that it can. */
 #define BRISK_CALLS_US 2000U
 
@@ -77,13 +79,16 @@ enum {
 /* For a supervisor to come round and open the circuit, apart from its lateness. */
 #define ACTING_MS 8U
 
-/* The longest times that `init` has found. Only `retries_ms` has retries in it. */
+/*
+ * The longest times that `init` has found. Only `retries_ms` has retries in it. The others stop at
+ * UINT16_MAX. A stage sees them only if they are within BMS_MAX_AGE_MS, so that two add up in 16 bits.
+ */
 typedef struct {
-    uint32_t full_ms;    /* With bleeding and rest. */
-    uint32_t plain_ms;   /* The same, but with no sum check and its delay. */
-    uint32_t hurried_ms; /* With neither, but with the chips woken and configured. */
-    uint32_t scan_ms;    /* The scan alone. */
-    uint32_t wanted_ms;  /* What bleeding would like `plain_ms` to be. */
+    uint16_t full_ms;    /* With bleeding and rest. */
+    uint16_t plain_ms;   /* The same, but with no sum check and its delay. */
+    uint16_t hurried_ms; /* With neither, but with the chips woken and configured. */
+    uint16_t scan_ms;    /* The scan alone. */
+    uint16_t wanted_ms;  /* What bleeding would like `plain_ms` to be. */
     uint32_t retries_ms; /* What all the retries of a cycle add. */
 } ltc_cycles_t;
 
@@ -136,15 +141,15 @@ static inline const bms_ltc_config_t *config_of(const bms_ltc_t *ltc)
     return ONLY(bms_ltc, ltc->config);
 }
 
-/* Whether `init` is rehearsing, and in which half.  */
-static FOLDED_INLINE bool is_dry(const bms_ltc_t *ltc)
+/* Whether `init` is rehearsing, and in which half. */
+static inline bool is_dry(const bms_ltc_t *ltc)
 {
-    return ltc->link.dry && AVR_ALSO(config_of(ltc)->timing == NULL);
+    return ltc->link.dry;
 }
 
-static FOLDED_INLINE bool is_calm(const bms_ltc_t *ltc)
+static inline bool is_calm(const bms_ltc_t *ltc)
 {
-    return ltc->cycle.calm && AVR_ALSO(config_of(ltc)->timing == NULL);
+    return ltc->cycle.calm;
 }
 
 static inline bool may_have_muxes(const bms_ltc_t *ltc)
@@ -202,6 +207,9 @@ static inline void bms_ltc_linger(bms_ltc_t *ltc, unsigned duration_us)
 /* Carries out requests for one step's bus time, and returns the microseconds until it can go on. */
 uint32_t bms_ltc_work(bms_ltc_t *ltc);
 
+/* Brings `cycle.now_ms` up to a time of the HAL's, and the snapshot too unless this is a rehearsal. */
+void bms_ltc_advance(bms_ltc_t *ltc, uint32_t time_us);
+
 /* Uses up one of the cycle's retries. Without one, the chips count as troubled. */
 bool bms_ltc_take_retry(bms_ltc_t *ltc);
 
@@ -209,10 +217,10 @@ bool bms_ltc_take_retry(bms_ltc_t *ltc);
 void bms_ltc_reset_link(bms_ltc_t *ltc);
 
 /* The time of a frame, with the select line's margins. */
-static inline uint32_t bms_ltc_frame_us(const bms_ltc_t *ltc, unsigned size)
-{
-    return isospi_frame_us(ltc->link.bytes_us, size);
-}
+uint32_t bms_ltc_frame_us(const bms_ltc_t *ltc, unsigned size);
+
+/* When a step comes at the latest that was asked for at a time, unless the steps are on a grid. */
+uint32_t bms_ltc_late_us(const bms_ltc_t *ltc, uint32_t time_us);
 
 /* With DMA, a short frame is over sooner than a step could come back for it. */
 static inline bool bms_ltc_waits_for_frame(const bms_ltc_t *ltc, unsigned size)
@@ -228,7 +236,7 @@ static inline unsigned bms_ltc_chain_length(const bms_ltc_config_t *config)
 }
 
 /* What the configuration has for an optional stage, or NULL. */
-static inline const ltc_feature_t *bms_ltc_feature(const bms_ltc_config_t *config, unsigned stage)
+static inline const ltc_feature_t *bms_ltc_feature(const bms_ltc_config_t *config, uint8_t stage)
 {
     if (stage == STAGE_MUX) {
         return (const ltc_feature_t *)config->multiplexing;
@@ -288,7 +296,7 @@ static inline bool is_fast(bms_ltc_mode_t mode)
 }
 
 /* A result as a reading holds it: the code plus READING_FIRST_CODE, or the reason why there is none. */
-uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause);
+uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, uint8_t cause);
 
 /* bms_ltc_init() in two halves. Between them the monitor part sets `gpio_mask`, `call_interval_us` and
  * `room`. */
@@ -307,7 +315,7 @@ bms_status_t bms_ltc_add_up(bms_ltc_t *ltc, ltc_cycles_t *cycles, const char **r
 
 static inline uint32_t blocking_ms(const bms_ltc_t *ltc)
 {
-    return ceil_us_to_ms(ltc->timing.busy_us + ltc->link.others_us);
+    return bms_ceil_us_to_ms(ltc->timing.busy_us + ltc->link.others_us);
 }
 
 /* By how much an age, with a step's blocking, is more than protection has room for. */
@@ -327,10 +335,10 @@ static inline void roll_dither(bms_ltc_t *ltc)
 }
 
 /*
- * What is left of `scan_period_ms`, less up to 7 ms, so that scans cannot lock onto the gaps of a fault. It
- * is never less than the cycle's random rest.
+ * Pauses for what is left of `scan_period_ms`, less up to 7 ms, so that scans cannot lock onto the gaps of a
+ * fault. That is never less than `least_ms` or the cycle's random rest, except that a hurried cycle has none.
  */
-uint32_t bms_ltc_period_left_us(const bms_ltc_t *ltc);
+void bms_ltc_rest(bms_ltc_t *ltc, unsigned least_ms);
 
 static inline unsigned aux_slot(const bms_ltc_t *ltc, unsigned gpio)
 {
@@ -353,6 +361,11 @@ static inline uint16_t aux_groups_of(const bms_ltc_t *ltc, unsigned gpios)
 static inline unsigned or_default(unsigned value, unsigned fallback)
 {
     return value != 0 ? value : fallback;
+}
+
+static inline uint16_t bleed_settle_us(const bms_ltc_config_t *config)
+{
+    return (uint16_t)or_default(config->bleed_settle_us, DEFAULT_BLEED_SETTLE_US);
 }
 
 #endif

@@ -8,42 +8,52 @@
 /* Enough for each kind of diagnostic to have a turn. */
 #define CYCLES 16U
 
-/* When a call comes at the latest that was asked for at a time. */
-static uint32_t late_us(const bms_ltc_t *ltc, uint32_t time_us)
+OUT_OF_LINE uint32_t bms_ltc_late_us(const bms_ltc_t *ltc, uint32_t time_us)
 {
-    const uint32_t interval_us = ltc->link.call_interval_us;
-    time_us += ltc->link.others_us + interval_us;
-    return config_of(ltc)->periodic ? time_us - time_us % interval_us : time_us;
+    return time_us + ltc->link.others_us + ltc->link.call_interval_us;
 }
 
-/* Returns the longest cycle, and raises `scan_ms` to the longest scan. */
-static uint32_t time_cycles(bms_ltc_t *ltc, dry_bus_t *bus, ltc_cycles_t *cycles)
+static uint32_t next_call_us(const bms_ltc_t *ltc, uint32_t asked_us)
 {
-    uint32_t longest_ms = 0;
-    for (unsigned count = 0; count <= CYCLES;) {
-        const uint32_t start_us = bus->now_us;
+    const uint32_t time_us = bms_ltc_late_us(ltc, asked_us);
+    return config_of(ltc)->periodic ? time_us - time_us % ltc->link.call_interval_us : time_us;
+}
+
+static void time_step(bms_ltc_t *ltc, dry_bus_t *bus)
+{
+    const uint32_t start_us = bus->now_us;
+    const uint32_t delay_us = bms_ltc_work(ltc);
+
+    ltc->timing.busy_us = max_u32(ltc->timing.busy_us, bus->now_us - start_us);
+    bus->now_us = next_call_us(ltc, bus->now_us + delay_us);
+}
+
+/* Times the calm cycles, or the hurried ones. */
+static void time_cycles(bms_ltc_t *ltc, dry_bus_t *bus, ltc_cycles_t *cycles, bool calm)
+{
+    ltc->cycle.calm = calm;
+    for (uint8_t count = 0; count <= CYCLES;) {
         const uint32_t began_ms = ltc->cycle.scan_ms;
         const bool scanning = ltc->cycle.stage == STAGE_SCAN;
 
-        const uint32_t delay_us = bms_ltc_work(ltc);
-        ltc->timing.busy_us = max_u32(ltc->timing.busy_us, bus->now_us - start_us);
-        bus->now_us = late_us(ltc, bus->now_us + delay_us);
+        time_step(ltc, bus);
         if (scanning) {
-            cycles->scan_ms = max_u32(cycles->scan_ms, ltc->snapshot->now_ms - began_ms);
+            bms_raise_u16(&cycles->scan_ms, ltc->cycle.now_ms - began_ms);
         }
         if (ltc->cycle.scan_ms != began_ms) {
-            longest_ms = max_u32(longest_ms, ltc->cycle.scan_ms - began_ms);
-            if (ltc->checks.running != BMS_LTC_CHECK_SUM && ltc->cycle.calm) {
-                cycles->plain_ms = max_u32(cycles->plain_ms, ltc->cycle.scan_ms - began_ms + 1U);
+            const uint32_t cycle_ms = ltc->cycle.scan_ms - began_ms + 1U; /* The clock drops parts of one. */
+            bms_raise_u16(calm ? &cycles->full_ms : &cycles->hurried_ms, cycle_ms);
+            if (calm && ltc->checks.running != BMS_LTC_CHECK_SUM) {
+                bms_raise_u16(&cycles->plain_ms, cycle_ms);
             }
             count++;
         }
     }
-    return longest_ms + 1U; /* The clock drops parts of a millisecond. */
+    ltc->cycle.calm = false;
 }
 
 /* Wherever they fall, they may push work into a later step. A multiplexer's retry is two frames. */
-static uint32_t time_retries(const bms_ltc_t *ltc, bool dma)
+OUT_OF_LINE static uint32_t time_retries(const bms_ltc_t *ltc, bool dma)
 {
     const bms_ltc_config_t *config = config_of(ltc);
     const unsigned size = BMS_LTC_FRAME_SIZE(bms_ltc_chain_length(config));
@@ -55,23 +65,20 @@ static uint32_t time_retries(const bms_ltc_t *ltc, bool dma)
         spent_us += frame_us;
         if (left == 1 || spent_us + frame_us > ltc->link.bus_time_us ||
             (dma && !bms_ltc_waits_for_frame(ltc, size))) {
-            time_us = late_us(ltc, time_us + spent_us);
+            time_us = next_call_us(ltc, time_us + spent_us);
             spent_us = 0;
         }
     }
-    return ceil_us_to_ms(time_us);
+    return bms_ceil_us_to_ms(time_us);
 }
 
 void bms_ltc_rehearse(bms_ltc_t *ltc, ltc_cycles_t *cycles)
 {
     const bms_hal_t *real_hal = ltc->hal;
-    bms_snapshot_t *real_snapshot = ltc->snapshot;
     dry_bus_t bus;
-    bms_snapshot_t snapshot = {.config = real_snapshot->config};
     const bms_hal_t hal = dry_bus_hal(&bus, real_hal, ltc->link.bytes_us);
 
     ltc->hal = &hal;
-    ltc->snapshot = &snapshot;
     ltc->link.dry = true;
     bms_ltc_restart(ltc);
     ltc->cycle.scan_ms = 0;
@@ -79,17 +86,12 @@ void bms_ltc_rehearse(bms_ltc_t *ltc, ltc_cycles_t *cycles)
     memset(&ltc->longest_turn_ms, 0, sizeof ltc->longest_turn_ms);
     ltc->timing.busy_us = 0;
     *cycles = (ltc_cycles_t){0};
-    /* First the hurried cycles, then the calm ones. */
-    for (unsigned pass = 0; pass < 2; pass++) {
-        ltc->cycle.calm = pass != 0;
-        cycles->hurried_ms = cycles->full_ms;
-        cycles->full_ms = time_cycles(ltc, &bus, cycles);
+    for (uint8_t pass = 0; pass < 2; pass++) {
+        time_cycles(ltc, &bus, cycles, pass != 0);
     }
     cycles->retries_ms = time_retries(ltc, bus.dma);
-    ltc->cycle.calm = false;
     ltc->link.dry = false;
     ltc->link.transfer = 0;
     memset(&ltc->counters, 0, sizeof ltc->counters);
     ltc->hal = real_hal;
-    ltc->snapshot = real_snapshot;
 }

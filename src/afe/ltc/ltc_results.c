@@ -1,10 +1,10 @@
 /* Stores the results of a scan. */
 #include "ltc_private.h"
 
-uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause)
+uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, uint8_t cause)
 {
     if (cause == BMS_OK) {
-        cause = bms_ltc_check_code(code);
+        cause = (uint8_t)bms_ltc_check_code(code);
         if (cause == BMS_OK) {
             return (uint16_t)(code + READING_FIRST_CODE);
         }
@@ -16,7 +16,7 @@ uint16_t bms_ltc_accept(bms_ltc_t *ltc, uint16_t code, unsigned cause)
             ltc->cycle.hurried = config_of(ltc)->diagnostics != NULL;
         }
     }
-    return (uint16_t)cause;
+    return cause;
 }
 
 static unsigned first_slot(const bms_ltc_t *ltc)
@@ -49,7 +49,7 @@ void bms_ltc_take_gpios(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group
 void bms_ltc_take_cells(bms_ltc_t *ltc, bms_ltc_device_t *device, uint8_t *group, bms_status_t link)
 {
     const uint16_t time_ms = (uint16_t)ltc->cycle.scan_ms;
-    const unsigned cause = graver(graver((uint8_t)link, device->fault), device->diagnosis);
+    const uint8_t cause = graver(graver((uint8_t)link, device->fault), device->diagnosis);
     bms_reading_t *cells = layout_of(ltc->snapshot)->cells;
     unsigned used = (unsigned)(device->channels >> WORDS_PER_GROUP * ltc->link.group) & 7U;
     unsigned cell = ltc->link.group == GROUP_CVA ? device->first_cell : (unsigned)device->work;

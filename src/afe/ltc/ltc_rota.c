@@ -21,6 +21,7 @@ static const uint8_t rota[] ROM = {
 /* In pulls, each of which is followed by one check of the rota. */
 #define PULLS_PER_DIRECTION 2U
 #define PULLS_PER_CELL_TEST 4U
+#define PULLS_PER_ROTA ((unsigned)sizeof rota + 1U) /* With one to spare. */
 
 #define SHORT_CHECKS (CHECK(AUX_TEST_1) | CHECK(AUX_TEST_2) | CHECK(OVERLAP))
 /* With an extra pull these take as long as a test of the wires, for which only multiplexers leave no time. */
@@ -130,7 +131,7 @@ static bool needs_open_switches(const bms_ltc_t *ltc)
 /* `init` only wants to know how long a turn takes. The sum is kept apart: its bound has a turn to spare. */
 static void conclude(bms_ltc_t *ltc, unsigned groups)
 {
-    const uint16_t taken_ms = (uint16_t)(ltc->snapshot->now_ms - ltc->checks.began_ms);
+    const uint16_t taken_ms = (uint16_t)(ltc->cycle.now_ms - ltc->checks.began_ms);
     const unsigned check = ltc->checks.running;
     uint16_t *longest_ms = &ltc->longest_turn_ms[is_of_wires(check)           ? TURN_OF_WIRES
                                                  : check == BMS_LTC_CHECK_SUM ? TURN_OF_SUM
@@ -152,7 +153,7 @@ bool bms_ltc_next_of_checks(bms_ltc_t *ltc)
     switch (ltc->checks.phase++) {
     case BEGIN:
         if (is_dry(ltc)) {
-            ltc->checks.began_ms = (uint16_t)ltc->snapshot->now_ms;
+            ltc->checks.began_ms = (uint16_t)ltc->cycle.now_ms;
         }
         choose_check(ltc);
         break;
@@ -184,11 +185,9 @@ bool bms_ltc_next_of_checks(bms_ltc_t *ltc)
     return true;
 }
 
-static bool is_in_time(const bms_ltc_t *ltc, uint32_t found_ms, unsigned deadline_ms)
+OUT_OF_LINE static uint32_t times(unsigned count, unsigned duration_ms)
 {
-    return found_ms + ACTING_MS +
-               ceil_us_to_ms(ltc->link.call_interval_us + ltc->link.others_us + ltc->timing.busy_us) <=
-           deadline_ms;
+    return (uint32_t)count * duration_ms;
 }
 
 /*
@@ -200,29 +199,30 @@ bms_status_t bms_ltc_prepare_checks(bms_ltc_t *ltc, ltc_cycles_t *cycles, const 
 {
     const bms_ltc_config_t *config = config_of(ltc);
     bms_ltc_timing_t *timing = &ltc->timing;
-    if (cycles == NULL || config->timing != NULL) {
+    if (cycles == NULL) {
         return config->filter_nf <= MAX_FILTER_NF ? BMS_OK : REFUSE(refused, "ltc.filter_nf");
     }
-    const uint32_t wires_ms = ltc->longest_turn_ms[TURN_OF_WIRES] + 1U;
-    const uint32_t turn_ms = max_u32(wires_ms, ltc->longest_turn_ms[TURN_OF_OTHER] + 1U);
-    const uint32_t pull_ms = has_two_turns(ltc) ? cycles->plain_ms : 2U * cycles->plain_ms;
-    const uint32_t sum_ms = cycles->full_ms - cycles->plain_ms; /* Once in four pulls. */
-    const uint32_t to_next_scan_ms = ceil_us_to_ms(ltc->link.call_interval_us + ltc->link.others_us +
-                                                   (config->bleeding != NULL ? timing->busy_us : 0));
+    const unsigned wires_ms = ltc->longest_turn_ms[TURN_OF_WIRES] + 1U;
+    const unsigned turn_ms = max_unsigned(wires_ms, ltc->longest_turn_ms[TURN_OF_OTHER] + 1U);
+    const unsigned pull_ms = has_two_turns(ltc) ? cycles->plain_ms : 2U * cycles->plain_ms;
+    const unsigned sum_ms = (unsigned)cycles->full_ms - cycles->plain_ms; /* Once in four pulls. */
+    const uint32_t lateness_ms = bms_ceil_us_to_ms(bms_ltc_late_us(ltc, timing->busy_us));
+    const uint32_t to_next_scan_ms =
+        config->bleeding != NULL ? lateness_ms : bms_ceil_us_to_ms(bms_ltc_late_us(ltc, 0));
     const uint32_t confirming_ms =
-        sum_ms + to_next_scan_ms + cycles->scan_ms + cycles->retries_ms + ltc->checks.stall_ms;
+        to_next_scan_ms + cycles->retries_ms + ltc->checks.stall_ms + (sum_ms + cycles->scan_ms);
 
-    timing->startup_ms += STARTUP_TURNS * cycles->hurried_ms;
-    timing->open_wire_ms = PULLS_PER_DIRECTION * pull_ms + confirming_ms + 3U * wires_ms;
-    timing->converter_ms = PULLS_PER_CELL_TEST * pull_ms + confirming_ms + 2U * turn_ms;
+    timing->startup_ms += times(STARTUP_TURNS, cycles->hurried_ms);
+    timing->open_wire_ms = confirming_ms + times(PULLS_PER_DIRECTION, pull_ms) + times(3, wires_ms);
+    timing->converter_ms = confirming_ms + times(PULLS_PER_CELL_TEST, pull_ms) + 2U * turn_ms;
     timing->any_check_ms =
-        ((uint32_t)sizeof rota + 1U) * pull_ms + 3U * sum_ms + confirming_ms + 2U * turn_ms;
-    if (!is_in_time(ltc, timing->open_wire_ms,
-                    or_default(config->open_wire_deadline_ms, DEFAULT_OPEN_WIRE_DEADLINE_MS))) {
+        timing->converter_ms + times(PULLS_PER_ROTA - PULLS_PER_CELL_TEST, pull_ms) + times(3, sum_ms);
+    if (timing->open_wire_ms + lateness_ms + ACTING_MS >
+        or_default(config->open_wire_deadline_ms, DEFAULT_OPEN_WIRE_DEADLINE_MS)) {
         return REFUSE(refused, "ltc.open_wire_deadline_ms");
     }
-    if (!is_in_time(ltc, timing->converter_ms,
-                    or_default(config->converter_deadline_ms, DEFAULT_CONVERTER_DEADLINE_MS))) {
+    if (timing->converter_ms + lateness_ms + ACTING_MS >
+        or_default(config->converter_deadline_ms, DEFAULT_CONVERTER_DEADLINE_MS)) {
         return REFUSE(refused, "ltc.converter_deadline_ms");
     }
     return BMS_OK;

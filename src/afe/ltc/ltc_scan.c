@@ -2,6 +2,7 @@
 #include "ltc_private.h"
 
 #define WAKE_US 400U
+#define REFERENCE_START_US 4400U
 /* The chips' watchdog may reset them after 1.8 s. */
 #define WATCHDOG_MS 1700U
 
@@ -101,7 +102,7 @@ void bms_ltc_deliver_gpios(bms_ltc_t *ltc, uint32_t sampled_ms)
     }
 }
 
-static FOLDED void convert(bms_ltc_t *ltc, unsigned command, bms_ltc_mode_t mode, unsigned inputs)
+static FOLDED APART void convert(bms_ltc_t *ltc, unsigned command, bms_ltc_mode_t mode, unsigned inputs)
 {
     bms_ltc_convert(ltc, bms_ltc_in_mode(command, mode),
                     max_u32(bms_ltc_inputs_us(mode, inputs), ltc->cycle.settle_us));
@@ -119,6 +120,16 @@ static void convert_cells(bms_ltc_t *ltc)
     const bms_ltc_mode_t mode =
         spreads(ltc) ? config_of(ltc)->diagnostics->aim_scan(ltc) : config_of(ltc)->mode;
     convert(ltc, BMS_LTC_ADCV, mode, config_of(ltc)->chip->channels_per_adc);
+}
+
+/*
+ * From configuring the chips to the next scan. That may be what opens their bleed switches, and a conversion
+ * from before a reset of the MCU must not end within the scan.
+ */
+static uint32_t setup_us(const bms_ltc_config_t *config)
+{
+    return max_u32(max_unsigned(REFERENCE_START_US, config->bleeding != NULL ? bleed_settle_us(config) : 0),
+                   bms_ltc_inputs_us(config->mode, aux_inputs_of(config->chip)));
 }
 
 OUT_OF_LINE static bool set_up(bms_ltc_t *ltc)
@@ -139,7 +150,7 @@ OUT_OF_LINE static bool set_up(bms_ltc_t *ltc)
         bms_ltc_write(ltc, ltc->layout.config_groups, bms_ltc_fill_config);
         return true;
     case 2:
-        bms_ltc_pause(ltc, ltc->cycle.setup_us);
+        bms_ltc_pause(ltc, setup_us(config));
         return true;
     default:
         return false;
@@ -167,7 +178,7 @@ OUT_OF_LINE static bool scan(bms_ltc_t *ltc)
     };
     switch (ltc->cycle.phase++) {
     case CLEAR_CELLS:
-        ltc->cycle.scan_ms = ltc->snapshot->now_ms;
+        ltc->cycle.scan_ms = ltc->cycle.now_ms;
         roll_dither(ltc);
         bms_ltc_send(ltc, BMS_LTC_CLRCELL);
         break;
@@ -197,7 +208,7 @@ OUT_OF_LINE static bool scan(bms_ltc_t *ltc)
     case DELIVER_GPIOS:
         bms_ltc_deliver_gpios(ltc, ltc->cycle.scan_ms);
         ltc->cycle.bursting = AVR_ALSO(config_of(ltc)->burst_ms != 0) &&
-                              ltc->snapshot->now_ms - ltc->cycle.scan_ms < config_of(ltc)->burst_ms;
+                              ltc->cycle.now_ms - ltc->cycle.scan_ms < config_of(ltc)->burst_ms;
         if (ltc->cycle.bursting) {
             bms_ltc_send(ltc, BMS_LTC_CLRAUX);
         } else {
@@ -210,7 +221,9 @@ OUT_OF_LINE static bool scan(bms_ltc_t *ltc)
         break;
     default:
         ltc->counters.scans++;
-        ltc->snapshot->updates[BMS_CELL_UV]++;
+        if (!is_dry(ltc)) {
+            ltc->snapshot->updates[BMS_CELL_UV]++;
+        }
         if (!ltc->cycle.bursting) {
             return false;
         }
@@ -226,7 +239,7 @@ static bool rest(bms_ltc_t *ltc)
     if (ltc->cycle.phase++ != 0 || bms_ltc_is_hurried(ltc) || ltc->cycle.settle_us != 0) {
         return false;
     }
-    bms_ltc_pause(ltc, bms_ltc_period_left_us(ltc));
+    bms_ltc_rest(ltc, 0);
     return true;
 }
 
@@ -245,7 +258,7 @@ static bool run_stage(bms_ltc_t *ltc)
     return feature != NULL && feature->next(ltc);
 }
 
-void bms_ltc_next_request(bms_ltc_t *ltc)
+OUT_OF_LINE void bms_ltc_next_request(bms_ltc_t *ltc)
 {
     while (!run_stage(ltc)) {
         ltc->cycle.stage = (uint8_t)(ltc->cycle.stage == STAGE_REST ? STAGE_SETUP : ltc->cycle.stage + 1);
@@ -274,17 +287,22 @@ uint32_t bms_ltc_step(bms_ltc_t *ltc)
     if (ltc->cycle.stage == STAGE_OFF) {
         return BMS_IDLE_US;
     }
-    bms_snapshot_advance(ltc->snapshot, ltc->hal->now_us(ltc->hal->context));
-    if (ltc->snapshot->now_ms - ltc->link.spoke_ms > WATCHDOG_MS) {
+    bms_ltc_advance(ltc, ltc->hal->now_us(ltc->hal->context));
+    if (ltc->cycle.now_ms - ltc->link.spoke_ms > WATCHDOG_MS) {
         bms_ltc_restart(ltc);
     }
     return bms_ltc_work(ltc);
 }
 
-uint32_t bms_ltc_period_left_us(const bms_ltc_t *ltc)
+void bms_ltc_rest(bms_ltc_t *ltc, unsigned least_ms)
 {
-    const uint32_t left_ms =
-        bms_time_left(ltc->snapshot->now_ms + (is_calm(ltc) ? 0U : ltc->cycle.dither >> 13U),
-                      ltc->cycle.scan_ms, config_of(ltc)->scan_period_ms);
-    return 1000U * (LTC_RANDOM_INSTANTS ? max_u32(left_ms, ltc->ripple.rest_ms) : left_ms);
+    const uint32_t taken_ms =
+        ltc->cycle.now_ms - ltc->cycle.scan_ms + (is_calm(ltc) ? 0U : ltc->cycle.dither >> 13U);
+    const unsigned period_ms = config_of(ltc)->scan_period_ms;
+    unsigned rest_ms = max_unsigned(least_ms, LTC_RANDOM_INSTANTS ? ltc->ripple.rest_ms : 0);
+
+    if (taken_ms < period_ms) {
+        rest_ms = max_unsigned(rest_ms, period_ms - (unsigned)taken_ms);
+    }
+    bms_ltc_pause(ltc, bms_ltc_is_hurried(ltc) ? 0 : (uint32_t)rest_ms * 1000U);
 }

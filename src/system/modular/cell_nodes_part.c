@@ -70,7 +70,7 @@ static void declare(const bms_cell_nodes_config_t *config, bms_pack_t *pack, uin
 {
     const uint32_t round_us = (config->node_count + 1U) * bms_node_bus_duration_us(BMS_NODE_MEASURE, late_us);
     const uint32_t refresh_ms =
-        ceil_us_to_ms(round_us + bms_node_bus_duration_us(BMS_NODE_WRITE_MEMORY, late_us));
+        bms_ceil_us_to_ms(round_us + bms_node_bus_duration_us(BMS_NODE_WRITE_MEMORY, late_us));
     bms_pack_declare(pack, &(bms_source_t){BMS_CELL_UV, refresh_ms, refresh_ms, busy_us});
     if (pack->snapshot.config->temperature_count != 0) {
         bms_pack_declare(pack, &(bms_source_t){BMS_TEMPERATURE_CDEG, refresh_ms, refresh_ms, 0});

@@ -6,16 +6,14 @@
 #include "../pack_config.h"
 #include "monitor_shared.h"
 
-/* The converter saturates at 5.73 V, which would hide an open sensor. A dead rail gives any ratio. */
-#define MAX_SUPPLY_MV 5600U
-#define MIN_SUPPLY_MV 1000U
+#define MAX_SUPPLY_MV 5600U /* The converter saturates at 5.73 V. */
 
 static const bms_monitor_config_t *settings_of(const bms_monitor_t *monitor)
 {
     return ONLY(bms_monitor, monitor->config);
 }
 
-static FOLDED thermistors_t thermistors_in(const bms_monitor_config_t *config)
+static FOLDED APART thermistors_t thermistors_in(const bms_monitor_config_t *config)
 {
     return (thermistors_t){.ntc = config->ntc,
                            .masks = config->thermistor_masks,
@@ -30,10 +28,7 @@ static uint16_t supply_of(const bms_monitor_t *monitor, const bms_ltc_device_t *
     const bms_monitor_config_t *config = settings_of(monitor);
     const unsigned supply = config->supply_mv != 0 ? config->supply_mv * CODES_PER_MV + READING_FIRST_CODE
                                                    : gpio_result(&monitor->ltc, device, config->supply_gpio);
-    const unsigned code = supply - READING_FIRST_CODE;
-    const bool in_range = code >= MIN_SUPPLY_MV * CODES_PER_MV && code <= MAX_SUPPLY_MV * CODES_PER_MV;
-
-    return (uint16_t)(supply < READING_FIRST_CODE || in_range ? supply : (unsigned)BMS_ERR_RANGE);
+    return vet_supply(supply, MAX_SUPPLY_MV);
 }
 
 static void read_gpios(const bms_ltc_t *ltc, const bms_ltc_device_t *device, uint16_t *results)
@@ -70,12 +65,16 @@ static void on_gpios(void *context)
 static bool describe(const void *driver, uint8_t index, bms_chip_t *chip)
 {
     const bms_ltc_t *ltc = driver;
-    int32_t die_cdeg = INT16_MAX;
-
-    if (bms_ltc_die_temperature(ltc, index, &die_cdeg) == BMS_ERR_ARGUMENT) {
+    if (index >= config_of(ltc)->device_count) {
         return false;
     }
     const bms_ltc_device_t *device = &config_of(ltc)->devices[index];
+    const unsigned die = vet_result(ltc, device, device->die);
+    const int32_t die_cdeg =
+        die >= READING_FIRST_CODE
+            ? bms_ltc_die_cdeg(config_of(ltc)->chip, (uint16_t)(die - READING_FIRST_CODE))
+            : INT16_MAX;
+
     chip->channels = device->channels;
     chip->die_cdeg = (int16_t)(die_cdeg < INT16_MAX ? die_cdeg : INT16_MAX);
     chip->open_pin = device->open_pin;
@@ -106,8 +105,8 @@ static void find_room(bms_ltc_t *ltc, const bms_pack_t *pack)
         return;
     }
     const bms_protection_config_t *limits = &pack_config(pack)->protection;
-    const uint32_t taken_ms =
-        pack->plan.tick_ms + ceil_us_to_ms(ltc->link.call_interval_us) + 2U * (uint32_t)ltc->checks.stall_ms;
+    const uint32_t taken_ms = pack->plan.tick_ms + bms_ceil_us_to_ms(ltc->link.call_interval_us) +
+                              2U * (uint32_t)ltc->checks.stall_ms;
     ltc->room.cell_ms =
         bms_protection_room_ms(&limits->electrical_timing, BMS_ELECTRICAL_DEADLINE_MS, taken_ms);
     ltc->room.borrowed = limits->electrical_timing.ride_through_ms == 0;
@@ -120,17 +119,15 @@ static bms_status_t start_driver(bms_monitor_t *monitor, bms_pack_t *pack, const
     const bms_monitor_config_t *config = settings_of(monitor);
     bms_ltc_t *ltc = &monitor->ltc;
 
+    monitor_limit_tick(pack, config->ltc.periodic, ACTING_MS);
     bms_ltc_bind(ltc, &config->ltc, pack->hal, &pack->snapshot);
-    ltc->link.call_interval_us = pack_config(pack)->call_interval_us;
     if (config->supply_mv > MAX_SUPPLY_MV || config->supply_gpio > 9) {
         return REFUSE(refused, "monitor.supply");
     }
     const thermistors_t thermistors = thermistors_in(config);
     const unsigned gpios = 1U << config->supply_gpio >> 1 | bms_thermistors_gpios(&thermistors);
-    ltc->layout.gpio_mask = (uint16_t)(ltc->layout.gpio_mask | gpios);
-    /* The diagnostics have deadlines of their own. On a slow task, protection runs in every step anyway. */
-    const bool slow = config->ltc.periodic && pack_config(pack)->call_interval_us >= 1000UL * ACTING_MS;
-    pack_limit_tick(pack, slow ? 1U : ACTING_MS - 1U);
+    ltc->layout.gpio_mask = (uint16_t)(config->ltc.gpio_mask | gpios);
+    ltc->link.call_interval_us = pack_config(pack)->call_interval_us;
     find_room(ltc, pack);
     return bms_ltc_start(ltc, refused);
 }
@@ -141,10 +138,10 @@ static void claim(const void *config, bms_pack_t *pack)
     bms_monitor_claim(&thermistors, pack);
 }
 
-static void declare(const bms_monitor_t *monitor, bms_pack_t *pack, uint32_t busy_us)
+static void declare(const bms_monitor_t *monitor, bms_pack_t *pack)
 {
     const bms_ltc_timing_t *timing = &monitor->ltc.timing;
-    bms_source_t source = {BMS_CELL_UV, timing->cell_ms, timing->startup_ms, busy_us};
+    bms_source_t source = {BMS_CELL_UV, timing->cell_ms, timing->startup_ms, timing->busy_us};
 
     bms_pack_declare(pack, &source);
     if (monitor->ltc.gpios.listener != NULL) {
@@ -176,13 +173,14 @@ static bms_status_t init(void *state, const void *config, bms_pack_t *pack, cons
     }
     monitor->chips = (bms_chips_t){&monitor->ltc, describe, bleed, cannot_bleed(&settings_of(monitor)->ltc)};
     pack->chips = &monitor->chips;
-    declare(monitor, pack, monitor->ltc.timing.busy_us);
+    declare(monitor, pack);
     return BMS_OK;
 }
 
 /* The first plan may have used more room than is left now. No other source's time can be above that either.
  */
-static void take_back(const bms_ltc_t *ltc, uint16_t *refresh_ms, uint32_t declared_ms, uint16_t room_ms)
+static APART void take_back(const bms_ltc_t *ltc, uint16_t *refresh_ms, uint32_t declared_ms,
+                            uint16_t room_ms)
 {
     if (LTC_PLANS && *refresh_ms == declared_ms) {
         *refresh_ms = (uint16_t)bms_time_left(overrun_ms(ltc, declared_ms, room_ms), 0, declared_ms);
@@ -196,20 +194,19 @@ static bms_status_t start(void *state, bms_pack_t *pack, const char **refused)
     bms_ltc_t *ltc = &monitor->ltc;
     uint16_t *refresh_ms = pack->sampling.refresh_ms;
 
-    if (settings_of(monitor)->ltc.timing != NULL) {
-        return BMS_OK;
-    }
-    const bms_ltc_timing_t declared = ltc->timing;
-    ltc->link.others_us = pack->busy_us - declared.busy_us;
-    ltc->checks.stall_ms = saturate_u16(ceil_us_to_ms(bms_pack_declare_rare(pack, 0)));
+    ltc->link.others_us = pack->busy_us - ltc->timing.busy_us;
+    bms_raise_u16(&ltc->checks.stall_ms, bms_ceil_us_to_ms(bms_pack_declare_rare(pack, 0)));
     if (ltc->link.others_us == 0 && ltc->checks.stall_ms == 0) {
         return BMS_OK;
     }
+    const uint32_t cell_ms = ltc->timing.cell_ms;
+    const uint32_t gpio_ms = ltc->timing.gpio_ms;
     find_room(ltc, pack);
     const bms_status_t status = bms_ltc_plan(ltc, refused);
-    take_back(ltc, &refresh_ms[BMS_CELL_UV], declared.cell_ms, ltc->room.cell_ms);
-    take_back(ltc, &refresh_ms[BMS_TEMPERATURE_CDEG], declared.gpio_ms, ltc->room.gpio_ms);
-    declare(monitor, pack, ltc->timing.busy_us - declared.busy_us);
+    take_back(ltc, &refresh_ms[BMS_CELL_UV], cell_ms, ltc->room.cell_ms);
+    take_back(ltc, &refresh_ms[BMS_TEMPERATURE_CDEG], gpio_ms, ltc->room.gpio_ms);
+    pack->busy_us = ltc->link.others_us;
+    declare(monitor, pack);
     return status;
 }
 

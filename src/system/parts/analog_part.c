@@ -20,8 +20,8 @@ static uint32_t busy_us(const bms_analog_config_t *config)
 /* From the start of one burst to the end of the next, when both the start and the end come late. */
 static uint32_t refresh_ms(const bms_analog_config_t *config, uint32_t lateness_us)
 {
-    const uint32_t late_ms = ceil_us_to_ms(lateness_us) + ceil_us_to_ms(busy_us(config));
-    const uint32_t burst_ms = ceil_us_to_ms(analog_burst_us(config)) + late_ms;
+    const uint32_t late_ms = bms_ceil_us_to_ms(lateness_us) + bms_ceil_us_to_ms(busy_us(config));
+    const uint32_t burst_ms = bms_ceil_us_to_ms(analog_burst_us(config)) + late_ms;
     return max_u32(analog_period_ms(config, true), burst_ms) + late_ms + burst_ms + CLOCK_ROUNDING_MS;
 }
 

@@ -35,7 +35,8 @@ static bms_status_t input_init(void *state, const void *configuration, bms_pack_
     const bms_source_t source = {
         .quantity = config->quantity,
         /* A frame waits in the HAL's queue until the next step. */
-        .refresh_ms = timeout_ms(config) + ceil_us_to_ms(poll_us(config) + pack->config->call_interval_us),
+        .refresh_ms =
+            timeout_ms(config) + bms_ceil_us_to_ms(poll_us(config) + pack->config->call_interval_us),
         .startup_ms = config->startup_ms != 0 ? config->startup_ms : DEFAULT_STARTUP_MS,
     };
     const char *lacking =

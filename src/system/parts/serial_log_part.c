@@ -24,7 +24,7 @@ static bms_status_t log_init(void *state, const void *config, bms_pack_t *pack, 
 
 static uint16_t period_ms(const bms_serial_log_t *log)
 {
-    return log->config->period_ms != 0 ? log->config->period_ms : DEFAULT_PERIOD_MS;
+    return log_config(log)->period_ms != 0 ? log_config(log)->period_ms : DEFAULT_PERIOD_MS;
 }
 
 /* Makes the lowest kind in `set` the subject, and returns its bit. */

@@ -58,8 +58,6 @@ TEST(the_scan_and_the_hal)
     REFUSED(ltc->spi_khz = 1001, "ltc.spi_khz");
     REFUSED(ltc->spi_khz = 49, "ltc.spi_khz");
     REFUSED(ltc->scan_period_ms = 1001, "ltc.scan_period_ms");
-    REFUSED(ltc->timing = &(bms_ltc_timing_t){0}, "ltc.timing");
-    REFUSED((ltc->timing = &(bms_ltc_timing_t){.cell_ms = 50}, hal.spi_poll = never_done), "ltc.timing");
     REFUSED(ltc->burst_ms = 1001, "ltc.burst_ms");
     REFUSED(rig->config.call_interval_us = 500001, "call_interval_us");
     REFUSED(hal.spi_transfer = NULL, "hal.spi_transfer");

@@ -1,6 +1,5 @@
 /* A Formula Student accumulator with every timing at its default: 10 LTC6813, each with three multiplexers.
  */
-#include "../../../ports/arduino_avr/bench_16s/bench_16s_pack.h"
 #include "ltc_rig.h"
 #include "testing.h"
 
@@ -260,38 +259,6 @@ TEST(a_multiplexer_that_misses_its_byte_once_costs_no_reading)
     }
 }
 
-TEST(timing_that_is_brought_along_protects_in_the_same_way)
-{
-    ltc_rig_t *rig = describe(10000, 800);
-    assert_int_equal(rig_init(rig, NULL), BMS_OK);
-    const bms_ltc_timing_t timing = rig->monitor.ltc.timing;
-    rig->monitor_config.ltc.timing = &timing;
-    check_deadlines(rig, 0);
-}
-
-TEST(the_unos_sketch_has_the_timing_that_init_works_out)
-{
-    const bench_16s_board_t uno = {BMS_PIN(UNO_SHUTDOWN),
-                                   BMS_PIN(UNO_RELAY),
-                                   BMS_PIN(UNO_ERROR_LED),
-                                   BMS_PIN_INVERTED(UNO_BUTTON),
-                                   1000,
-                                   5000};
-    const bms_ltc_timing_t brought = UNO_TIMING;
-    ltc_rig_t *rig = rig_describe(BMS_SIM_LTC6813, 1);
-
-    assert_int_equal(rig_init(rig, NULL), BMS_OK);
-    bms_hal_t hal = *bms_sim_hal(rig->sim);
-    hal.delay_us = NULL; /* An AVR makes no random delays. */
-    assert_int_equal(bench_16s_init(&rig->pack, &uno, &hal, NULL), BMS_OK);
-    const bms_monitor_t *monitor = rig->pack.config->parts[0].state;
-    const bms_ltc_timing_t *timing = &monitor->ltc.timing;
-    print_message("UNO_TIMING {%u, %u, %u, %u, %u, %u, %u, %u}\n", timing->busy_us, timing->cycle_ms,
-                  timing->cell_ms, timing->gpio_ms, timing->startup_ms, timing->open_wire_ms,
-                  timing->converter_ms, timing->any_check_ms);
-    assert_memory_equal(&brought, timing, sizeof brought);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -305,8 +272,6 @@ int main(void)
         cmocka_unit_test(a_low_supply_is_named_before_the_shortest_ride_through_is_over),
         cmocka_unit_test(with_dma_and_a_task_that_sleeps_steps_take_under_15_percent),
         cmocka_unit_test(a_multiplexer_that_misses_its_byte_once_costs_no_reading),
-        cmocka_unit_test(timing_that_is_brought_along_protects_in_the_same_way),
-        cmocka_unit_test(the_unos_sketch_has_the_timing_that_init_works_out),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

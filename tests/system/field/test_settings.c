@@ -207,13 +207,45 @@ static void configure_twin(owner_t *twin, const bms_change_t *changes, const uin
     }
 }
 
+static bms_pack_config_t first_config;
+
+static bms_status_t init_as_at_first(void *state, const void *config, bms_pack_t *pack, const char **refused)
+{
+    const bms_pack_config_t *present = pack->config;
+    pack->config = &first_config;
+    const bms_status_t status = bms_monitor_part.init(state, config, pack, refused);
+    pack->config = present;
+    return status;
+}
+
+static bms_status_t start_as_at_first(void *state, bms_pack_t *pack, const char **refused)
+{
+    const bms_pack_config_t *present = pack->config;
+    pack->config = &first_config;
+    const bms_status_t status = bms_monitor_part.start(state, pack, refused);
+    pack->config = present;
+    return status;
+}
+
+/* A running pack's chips keep their schedule, so the twin's must go on being planned for the first limits. */
+static void keep_schedule(rig_t *twin)
+{
+    static bms_part_type_t monitor_part;
+    monitor_part = bms_monitor_part;
+    monitor_part.init = init_as_at_first;
+    monitor_part.start = start_as_at_first;
+    first_config = twin->config;
+    assert_ptr_equal(twin->parts[0].type, &bms_monitor_part);
+    twin->parts[0].type = &monitor_part;
+}
+
 static void compare_with_init(arrangement_t arrangement, uint64_t seed, char *seen, size_t seen_size)
 {
     static owner_t twin;
     offer_everything(&owner, arrangement, &guards[0]);
     offer_everything(&twin, arrangement, &guards[1]);
     rig_start(rig);
-    twin.rig.monitor_config.ltc.timing = &rig->monitor.ltc.timing; /* The chips keep their schedule. */
+    keep_schedule(&twin.rig);
 
     for (int round = 0; round < 500; round++) {
         const uint32_t count = owner.settings_config.count;

@@ -22,11 +22,10 @@ COMMITTED = [("boards/formula-144s-due.ini", "ports/arduino_due/firmware", "form
              ("benchmarks/diagnostics.ini", "bench/firmware/diagnostics", "pack"),
              ("benchmarks/bq.ini", "bench/firmware/bq", "pack"),
              ("benchmarks/full.ini", "bench/firmware/full", "pack")]
-# The fields that no key sets: memory, counts and links between parts, which the export works out. And
-# `ltc.timing`, which only saves flash on AVR.
+# The fields that no key sets: memory, counts and links between parts, which the export works out.
 WORKED_OUT = set("""
     pack.snapshot pack.parts pack.part_count ltc.devices ltc.frame ltc.frame_size ltc.channel_masks ltc.call_interval_us
-    ltc.multiplexing ltc.mux_count ltc.bleeding ltc.timing monitor.thermistor_masks analog.channels analog.input_count
+    ltc.multiplexing ltc.mux_count ltc.bleeding monitor.thermistor_masks analog.channels analog.input_count
     can_input.quantity can_input.index can_input.divisor guard.memory guard.memory_count balancing.ltc balancing.memory
     supply.balancing charger.balancing elcon.charger relay.supply storage.item_count storage.buffer storage.buffer_size
     storage.log store.page serial_log.vehicle_soc serial_log.more_columns
