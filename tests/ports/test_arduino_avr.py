@@ -22,6 +22,7 @@ CORE = HARDWARE / "arduino/avr"
 ADAPTER = ROOT / "ports/arduino/include/bms/arduino.h"
 DEBIAN_FIX = "-DDECIMAL_DIG=__DECIMAL_DIG__"  # its core does not compile with its own avr-gcc otherwise
 FLASH_BUDGET, RAM_BUDGET = 31744, 1800
+CHIP_FLASH, CHIP_RAM = 32256, 2048  # beside the boot loader
 ONSET_S = 1.5
 
 
@@ -44,6 +45,13 @@ def build_sketch(folder):
         "-tools", "/usr/bin", "-libraries", libraries, "-fqbn", "arduino:avr:uno", "-warnings", "all",
         f"-prefs=compiler.cpp.extra_flags={DEBIAN_FIX}", "-build-path", build,
         libraries / "libbms/ports/arduino_avr/bench_16s/bench_16s.ino")
+
+
+def figures_of(image, *traces):
+    sizes = {name: int(size) for name, size in re.findall(r"^\.(\w+) +(\d+)", output_of("avr-size", "-A", image), re.M)}
+    stack = max(int(trace.values("stack")[0]) for trace in traces)
+    return {"flash_bytes_uno": sizes["text"] + sizes["data"], "ram_bytes_uno": sizes["data"] + sizes["bss"] + stack,
+            "stack_bytes_uno": stack}
 
 
 def run(image, seconds, events=""):
@@ -72,7 +80,8 @@ class Uno(PortCase):
         folders = [self.scratch, ROOT / "src", CORE / "cores/arduino", CORE / "variants/standard",
                    CORE / "libraries/SPI/src", ADAPTER.parent]
         output_of("avr-g++", "-mmcu=atmega328p", "-Os", "-flto", "-std=gnu++11", "-fno-exceptions", "-Wl,--gc-sections",
-                  "-DF_CPU=16000000L", "-DARDUINO_ARCH_AVR", DEBIAN_FIX, *(f"-I{folder}" for folder in folders),
+                  "-ffunction-sections", "-fdata-sections", "-DF_CPU=16000000L", "-DARDUINO_ARCH_AVR", DEBIAN_FIX,
+                  *(f"-I{folder}" for folder in folders),
                   "-x", "c++", source, "-x", "none", *words, *self.build.glob("libraries/SPI/*.o"),
                   self.build / "core/core.a", "-o", self.scratch / "image.elf")
         return self.scratch / "image.elf"
@@ -91,15 +100,24 @@ class Uno(PortCase):
         self.assertEqual(re.findall(r".*(?:libbms|bench_16s).*warning:.*", self.messages), [])
 
     def test_it_fits_its_budget(self):
-        sections = re.findall(r"^\.(\w+) +(\d+)", output_of("avr-size", "-A", self.image), re.M)
-        sizes = {name: int(size) for name, size in sections}
-        stack = max(int(trace.values("stack")[0]) for trace in (self.rest, self.charge, self.open_wire))
-        figures = {"flash_bytes_uno": sizes["text"] + sizes["data"],
-                   "ram_bytes_uno": sizes["data"] + sizes["bss"] + stack, "stack_bytes_uno": stack}
+        figures = figures_of(self.image, self.rest, self.charge, self.open_wire)
         (BUILD / "uno.json").write_text(json.dumps(figures) + "\n")
         print(json.dumps(figures))
         self.assertLessEqual(figures["flash_bytes_uno"], FLASH_BUDGET)
         self.assertLessEqual(figures["ram_bytes_uno"], RAM_BUDGET)
+
+    def test_the_sketch_of_release_1_0_still_fits_and_protects(self):
+        sketch = ROOT / "tests/ports/avr/release_1_0"  # as it was released: do not edit it
+        image = self.compile(sketch / "bench_16s.ino", "-x", "c", sketch / "bench_16s_pack.c", "-x", "none",
+                             *self.library())
+        trace = run(image, 2.1, f"{press(0.8)} {ONSET_S}:cell:4:4.3")
+        figures = figures_of(image, trace)
+        print("release 1.0:", json.dumps(figures))
+        self.assertLessEqual(figures["flash_bytes_uno"], CHIP_FLASH)
+        self.assertLessEqual(figures["ram_bytes_uno"], CHIP_RAM)
+        self.assert_clean(trace)
+        self.assert_opens_in_time(trace, ONSET_S, "release 1.0")
+        self.assertEqual((len(trace.rises(RELAY)), len(trace.falls(RELAY))), (1, 1))
 
     def test_it_logs_the_true_value_of_each_cell_and_sensor(self):
         self.assert_clean(self.rest)
