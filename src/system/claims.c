@@ -87,7 +87,7 @@ static OUT_OF_LINE void deny_pin(bms_claims_t *claims, const char *field)
 bool bms_pack_reserve_pin(bms_pack_t *pack, bms_pin_t pin, const char *field)
 {
     bms_claims_t *claims = pack->claims;
-    const uint8_t byte = (uint8_t)pin / 8U;
+    const unsigned byte = (uint8_t)pin / 8U;
     const uint8_t bit = bit_of((uint8_t)pin);
     if (pin == 0) {
         return false;
