@@ -158,8 +158,7 @@ static bool is_wanted(const bms_ltc_t *ltc, uint8_t word)
     case BMS_LTC_CHECK_DECODER:
         return false;
     default:
-        return word == 0 ||
-               (ltc->link.group != GROUP_AUXD && ltc->link.group != GROUP_STATB);
+        return word == 0 || (ltc->link.group != GROUP_AUXD && ltc->link.group != GROUP_STATB);
     }
 }
 

@@ -123,8 +123,7 @@ FOLDED bms_status_t bms_ltc_add_up(bms_ltc_t *ltc, ltc_cycles_t *cycles, const c
 {
     bms_ltc_timing_t *timing = &ltc->timing;
 
-    timing->cycle_ms =
-max_unsigned(cycles->full_ms, cycles->hurried_ms) + cycles->retries_ms;
+    timing->cycle_ms = max_unsigned(cycles->full_ms, cycles->hurried_ms) + cycles->retries_ms;
     timing->cell_ms = timing->cycle_ms + cycles->scan_ms;
     timing->gpio_ms = timing->cell_ms;
     timing->startup_ms = cycles->hurried_ms + timing->cell_ms;
