@@ -396,6 +396,16 @@ bms_status_t bms_ltc_die_temperature(const bms_ltc_t *ltc, uint8_t device, int32
 /** The voltage across a device's cells as it measured it in one piece. Likewise. */
 bms_status_t bms_ltc_stack_mv(const bms_ltc_t *ltc, uint8_t device, int32_t *stack_mv);
 
+/** What the scans do against ripple on the cells. docs/reference/ltc.md says what holds with each. */
+typedef enum {
+    BMS_LTC_RIPPLE_IGNORED = 0,  /**< Nothing, so ripple in step with the task can hide a cell. */
+    BMS_LTC_RIPPLE_SAMPLED = 1,  /**< They convert the cells at random instants. */
+    BMS_LTC_RIPPLE_FILTERED = 2, /**< They also switch to the chip's 422 Hz filter. */
+} bms_ltc_ripple_t;
+
+/** After `init`: the most that the configuration, the HAL and the deadlines have allowed. */
+bms_ltc_ripple_t bms_ltc_ripple(const bms_ltc_t *ltc);
+
 /** Fills in a device's health and returns its `status`; #BMS_ERR_ARGUMENT if there is no such device. */
 bms_status_t bms_ltc_health(const bms_ltc_t *ltc, uint8_t device, bms_ltc_health_t *health);
 

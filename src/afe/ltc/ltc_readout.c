@@ -44,6 +44,14 @@ uint8_t bms_ltc_mux_input(const bms_ltc_t *ltc, uint8_t mux)
     return ltc->mux.ready && mux < config_of(ltc)->mux_count ? ltc->mux.inputs[mux] : BMS_NOWHERE;
 }
 
+bms_ltc_ripple_t bms_ltc_ripple(const bms_ltc_t *ltc)
+{
+    if (ltc->ripple.care == CARE_FILTERED_SCAN) {
+        return BMS_LTC_RIPPLE_FILTERED;
+    }
+    return ltc->ripple.care >= CARE_SPREAD ? BMS_LTC_RIPPLE_SAMPLED : BMS_LTC_RIPPLE_IGNORED;
+}
+
 bms_status_t bms_ltc_die_temperature(const bms_ltc_t *ltc, uint8_t device, int32_t *temperature_cdeg)
 {
     const bms_ltc_device_t *found = find_device(ltc, device);

@@ -48,6 +48,56 @@ TEST(above_1300_hz_a_limit_is_judged_on_the_mean_to_10_mv)
     }
 }
 
+/* A steady error shows that the scans meet the ripple in one phase, and a wide range that they do not. */
+static bms_ltc_ripple_t observe_scans(ltc_rig_t *rig)
+{
+    int32_t lowest_uv = INT32_MAX;
+    int32_t highest_uv = 0;
+
+    bms_sim_force_voltage(rig->sim, BMS_SIM_ALL, 3.7);
+    assert_int_equal(bms_sim_set_ripple(rig->sim, &(bms_sim_ripple_t){.hz = 2000, .cell_v = 0.25}), BMS_OK);
+    rig_run_ms(rig, 2000);
+    for (unsigned look = 0; look < 30; look++) {
+        int32_t cell_uv;
+        rig_run_ms(rig, 100);
+        assert_int_equal(bms_snapshot_get(&rig->pack.snapshot, BMS_CELL_UV, 0, &cell_uv), BMS_OK);
+        lowest_uv = cell_uv < lowest_uv ? cell_uv : lowest_uv;
+        highest_uv = cell_uv > highest_uv ? cell_uv : highest_uv;
+    }
+    if (lowest_uv > BMS_UV(3.67) && highest_uv < BMS_UV(3.73)) {
+        return BMS_LTC_RIPPLE_FILTERED;
+    }
+    return highest_uv - lowest_uv > BMS_UV(0.3) ? BMS_LTC_RIPPLE_SAMPLED : BMS_LTC_RIPPLE_IGNORED;
+}
+
+TEST(the_driver_says_what_its_scans_do_about_ripple)
+{
+    static const struct {
+        bms_sim_chip_t chip;
+        uint8_t count;
+        uint32_t period_us;
+        bool may_delay;
+    } packs[] = {{BMS_SIM_LTC6811_1, 2, 1000, true},
+                 {BMS_SIM_LTC6811_1, 2, 10000, true},
+                 {BMS_SIM_LTC6811_1, 12, 10000, true},
+                 {BMS_SIM_LTC6804_1, 2, 1000, true},
+                 {BMS_SIM_LTC6811_1, 2, 10000, false}};
+    unsigned kinds = 0;
+    for (size_t i = 0; i < BMS_COUNT(packs); i++) {
+        ltc_rig_t *rig = rig_describe(packs[i].chip, packs[i].count);
+        rig_call_every(rig, packs[i].period_us);
+        assert_int_equal(rig_init(rig, NULL), BMS_OK);
+        bms_hal_t hal = *bms_sim_hal(rig->sim);
+        hal.delay_us = packs[i].may_delay ? hal.delay_us : NULL;
+        assert_int_equal(bms_pack_init(&rig->pack, &rig->config, &hal, NULL), BMS_OK);
+
+        const bms_ltc_ripple_t claimed = bms_ltc_ripple(&rig->monitor.ltc);
+        assert_int_equal(observe_scans(rig), claimed);
+        kinds |= 1U << claimed;
+    }
+    assert_int_equal(kinds, 7);
+}
+
 /* There the readings are random samples, so only their likelihood can be held to the deadline. */
 TEST(below_that_a_cell_30_mv_beyond_a_limit_mostly_trips_in_time_and_the_rest_soon_after)
 {
@@ -227,6 +277,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(above_1300_hz_a_limit_is_judged_on_the_mean_to_10_mv),
+        cmocka_unit_test(the_driver_says_what_its_scans_do_about_ripple),
         cmocka_unit_test(below_that_a_cell_30_mv_beyond_a_limit_mostly_trips_in_time_and_the_rest_soon_after),
         cmocka_unit_test(
             a_cell_whose_troughs_are_beyond_a_limit_trips_in_time_and_one_whose_peaks_are_inside_never),

@@ -71,6 +71,14 @@ class Check(testing.TestCase):
                 self.assertLessEqual(max(result["electrical_reaction_ms"], result["open_wire_reaction_ms"]), 500)
                 self.assertLessEqual(result["temperature_reaction_ms"], 1000)
 
+    def test_it_says_what_ltc_chips_do_about_ripple(self):
+        self.assertEqual(self.check("bench-16s")["ripple"], "filtered")
+        self.assertEqual(self.check("bench-16s", {"monitor.diagnostics": "no", "balancing.enabled": "no"})["ripple"],
+                         "ignored")
+        self.assertIn("Ripple on the cells is sampled",
+                      self.bmstool("check", "--pack", "bench-16s", "--set", "monitor.mode=27kHz").stdout)
+        self.assertNotIn("ripple", self.check("ebike-13s"))
+
     def test_an_adbms6830_refuses_the_keys_that_it_has_no_use_for(self):
         for key, value in [("monitor.mode", "3kHz"), ("monitor.diagnostics", "no"), ("monitor.retries", 2),
                            ("monitor.unused_channels", 17), ("balancing.bleed_ms", 30)]:

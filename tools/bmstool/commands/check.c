@@ -60,6 +60,19 @@ static void put_parts(cJSON *json, const verdict_t *verdict)
     put_time(json, "startup", "ms", "Start-up", verdict->sampling.startup_ms);
 }
 
+static void put_ripple(cJSON *json, const verdict_t *verdict)
+{
+    if (!verdict->accepted || verdict->scan.ripple == NULL) {
+        return;
+    }
+    if (json != NULL) {
+        cJSON_AddStringToObject(json, "ripple", verdict->scan.ripple);
+    } else {
+        printf("\nRipple on the cells is %s. docs/reference/ltc.md says what then holds.\n",
+               verdict->scan.ripple);
+    }
+}
+
 static void print_verdict(const verdict_t *verdict, const char *name)
 {
     text_write(stdout, name, AS_TERMINAL);
@@ -70,6 +83,7 @@ static void print_verdict(const verdict_t *verdict, const char *name)
         puts("\nWhere it goes. A limit takes its ride-through, and twice both its oldest reading and the "
              "gap:");
         put_parts(NULL, verdict);
+        put_ripple(NULL, verdict);
     }
 }
 
@@ -119,6 +133,7 @@ static void report(const job_t *job, const verdict_t *verdict)
     put_time(result, "reaction", "ms", NULL, verdict->needed_ms[MISSED_ELECTRICAL]);
     put_reactions(result, verdict);
     put_parts(result, verdict);
+    put_ripple(result, verdict);
     if (!verdict->accepted) {
         add_refusal(cJSON_AddObjectToObject(result, "refusal"), verdict, job->settings);
         add_advice(result, &advice, job->settings);
@@ -163,7 +178,7 @@ const command_t command_check = {
              "temperature, open_wire and converter; reaction_ms is the first. NAME_ride_through_ms for "
              "electrical and temperature. NAME_age_ms, the oldest that a reading gets, for cell, "
              "temperature, current, pack and link. interval_ms, scan_cycle_ms and startup_ms. A time that "
-             "does not apply is left out.\n"
+             "does not apply is left out. With LTC chips, ripple is ignored, sampled or filtered.\n"
              "A refused pack has refusal, with key, file, line, cause and needed_ms; next_refusal for a "
              "second mistake; and remedies, each with the keys and values to set.",
     .example =

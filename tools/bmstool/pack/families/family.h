@@ -17,6 +17,7 @@ typedef struct {
     unsigned cycle_ms, open_wire_ms, converter_ms;
     unsigned open_wire_deadline_ms, converter_deadline_ms; /* as configured */
     unsigned retries;
+    const char *ripple; /* what its scans do about that; NULL if every pack gets the same */
 } monitor_report_t;
 
 typedef struct {

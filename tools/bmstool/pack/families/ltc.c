@@ -8,6 +8,10 @@ static const choice_t ADC_MODES[] = {{"7kHz", "BMS_LTC_7KHZ"},   {"3kHz", "BMS_L
                                      {"422Hz", "BMS_LTC_422HZ"}, {"1kHz", "BMS_LTC_1KHZ"},
                                      {"27kHz", "BMS_LTC_27KHZ"}, {"14kHz", "BMS_LTC_14KHZ"}};
 
+static const char *const RIPPLE[] = {[BMS_LTC_RIPPLE_IGNORED] = "ignored",
+                                     [BMS_LTC_RIPPLE_SAMPLED] = "sampled",
+                                     [BMS_LTC_RIPPLE_FILTERED] = "filtered"};
+
 static const form_t ADC_MODE = {.kind = FORM_CHOICE, CHOICES(ADC_MODES)};
 
 static const pack_key_t KEYS[] = {
@@ -116,7 +120,8 @@ static monitor_report_t report(const bms_part_t *part)
                               .converter_ms = ltc->timing.converter_ms,
                               .open_wire_deadline_ms = config->open_wire_deadline_ms,
                               .converter_deadline_ms = config->converter_deadline_ms,
-                              .retries = ltc->counters.retries};
+                              .retries = ltc->counters.retries,
+                              .ripple = RIPPLE[bms_ltc_ripple(ltc)]};
 }
 
 const family_t FAMILY_LTC = {.name = "ltc",
