@@ -29,7 +29,7 @@ BUDGETS = {
 }
 
 # Budgets that the library has never met. Each is reported as missed, and fails only above this figure.
-CEILINGS = {"flash_bytes_monitor_m4": 16900, "flash_bytes_full_m4": 75100}
+CEILINGS = {"flash_bytes_monitor_m4": 15900, "flash_bytes_full_m4": 73300}
 
 # The most that one more device may add. Its nine replies take 576 µs on the wire.
 PER_DEVICE = {"verified_scan_period_us": 576, "verified_scan_instructions_m4": 1000, "driver_ram_bytes": 144}
