@@ -41,7 +41,7 @@ uint16_t bms_to_cpct(float share);
 /* sqrtf() links the C library's errno. An ARM with an FPU has the same result in one instruction. */
 static inline float square_root(float value)
 {
-#if defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP)
+#if defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP) && !defined(__CC_ARM)
     __asm__("vsqrt.f32 %0, %0" : "+t"(value));
     return value;
 #else
