@@ -143,7 +143,6 @@ struct bms_pack {
     bool dozing;           /**< @private A part has put the pack to sleep without a request. */
     uint8_t interrupted;   /**< @private Steps for which the pins stay released, so that the parts notice. */
     uint8_t failed_output; /**< @private 1 + the index of a pin that could not be written, or 0. */
-    uint8_t seal;          /**< @private Of the plan. */
     uint8_t unclaimed;     /**< @private A bit for each quantity that an own part writes without a claim. */
     bool encore;           /**< @private The plan's `step_again` is due at the end of this step. */
     bool charged;          /**< @private Set by the part that charges: the charge is done. */
@@ -157,6 +156,7 @@ struct bms_pack {
     struct bms_claims *claims; /**< @private Only during `init`. */
     uint32_t busy_us;          /**< @private The longest that all parts block in one step. */
     uintptr_t pointer_sum;     /**< @private Of the pointers that every step follows. */
+    unsigned seal;             /**< @private Of the plan. */
     int32_t full_uv;           /**< @private Set by the part that charges: a full cell's voltage; or 0. */
 
     bms_protection_t protection;    /**< The verdict. */
@@ -180,7 +180,9 @@ struct bms_pack {
  * nothing and every pin stays released. It kicks the watchdog between the parts.
  *
  * It may be called on a running pack, and then also releases the pins of the former configuration. To know
- * them it looks at `*pack`, so a memory checker is content only if that starts as zeros.
+ * them it looks at `*pack`, so a memory checker is content only if that starts as zeros. Zero it yourself if
+ * it may still hold a pack whose BQ769x2 has lost its state, as on the stack or in RAM that a reset leaves
+ * alone.
  */
 bms_status_t bms_pack_init(bms_pack_t *pack, const bms_pack_config_t *config, const bms_hal_t *hal,
                            const char **refused);

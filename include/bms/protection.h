@@ -141,9 +141,9 @@ typedef struct {
     bms_fault_set_t reported;              /**< @private As `causes`, for those that are watched elsewhere. */
     int32_t zero_ma;            /**< @private The size of the current sensor's offset; 0 until it is known. */
     uint32_t stepped_ms;        /**< @private */
+    unsigned seal;              /**< @private Of the plan. */
     uint16_t level[BMS_LIMITS]; /**< @private In half milliseconds. */
     uint16_t upheld;            /**< @private The limits in `reported` that a chip's comparators hold. */
-    uint8_t seal;               /**< @private Of the plan. */
     bool awaiting;              /**< @private Something besides the readings is not ready yet. */
     bool seen_charging;         /**< @private As the latest valid current showed. */
     bool charger_on;            /**< @private */

@@ -75,7 +75,7 @@ typedef struct {
     bms_storage_t *storage;              /**< @private */
     uint32_t chosen;                     /**< @private A bit for each setting that the owner has set. */
     uint32_t looked_ms;                  /**< @private When the seal was last checked. */
-    uint8_t seal;                        /**< @private Of the configuration, which lies in RAM. */
+    unsigned seal;                       /**< @private Of the configuration, which lies in RAM. */
     uint8_t id;                          /**< @private Of the item. */
     bool changed;                        /**< @private Since `init`. */
 } bms_settings_t;

@@ -5,7 +5,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* A sum of the bytes, which any one flipped bit changes. */
-uint8_t bms_seal(const void *bytes, size_t size);
+/*
+ * A hash of the bytes, which any one flipped bit changes. It is a whole word wide, because it must also tell
+ * a plan from whatever else lies in memory when `init` is called.
+ */
+unsigned bms_seal(const void *bytes, size_t size);
 
 #endif

@@ -15,7 +15,7 @@ static FOLDED_INLINE bool has_charge_window(const bms_protection_config_t *confi
     return config->charge_temperature_cdeg.min != config->charge_temperature_cdeg.max;
 }
 
-static inline uint8_t protection_seal(const bms_protection_t *protection)
+static inline unsigned protection_seal(const bms_protection_t *protection)
 {
     return bms_seal(&protection->plan, sizeof protection->plan);
 }

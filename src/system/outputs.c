@@ -7,7 +7,7 @@
 #define PATHS (ROLE_BIT(BMS_ROLE_DISCHARGE) | ROLE_BIT(BMS_ROLE_BOTH_WAYS))
 #define EITHER_WAY (ROLE_BIT(BMS_ROLE_BOTH_WAYS) | ROLE_BIT(BMS_ROLE_SEGMENT))
 
-static uint8_t plan_seal(const bms_plan_t *plan)
+static unsigned plan_seal(const bms_plan_t *plan)
 {
     return bms_seal(plan, sizeof *plan);
 }

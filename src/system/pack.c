@@ -78,8 +78,8 @@ static inline uint32_t step_parts(bms_pack_t *pack, bool measuring)
             const uint32_t asked_us = part->type->step(part->state, pack);
             delay_us = min_u32(delay_us, asked_us);
             if (measuring) {
-                bms_pack_read_clock(
-                    pack); /* It may have blocked, and the next must date its samples truly. */
+                /* It may have blocked, and the next must date its samples truly. */
+                bms_pack_read_clock(pack);
             } else {
                 let_rest(pack, part, place, asked_us);
             }

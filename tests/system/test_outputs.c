@@ -269,6 +269,30 @@ TEST(another_configuration_releases_the_pins_of_the_former)
     }
 }
 
+/* A pack on the stack may lie where an earlier one did, of which other calls have overwritten a part. */
+TEST(init_believes_nothing_of_a_former_pack_that_is_partly_overwritten)
+{
+    prepare();
+    start();
+    const bms_pack_t former = rig.pack;
+    assert_int_equal(rig_init(&rig, NULL), BMS_OK);
+    assert_int_equal(active(), 0);
+    bool released[RIG_PINS];
+    memcpy(released, rig.pins, sizeof released);
+
+    uint32_t random = 1;
+    for (unsigned run = 0; run < 20000; run++) {
+        rig.pack = former;
+        uint8_t *bytes = (uint8_t *)&rig.pack;
+        for (size_t i = sizeof former / 2U + run % (sizeof former / 2U); i < sizeof former; i++) {
+            random = random * 1664525U + 1013904223U;
+            bytes[i] = (uint8_t)(random >> 24);
+        }
+        assert_int_equal(rig_init(&rig, NULL), BMS_OK);
+        assert_memory_equal(rig.pins, released, sizeof released);
+    }
+}
+
 static void follow_link(rig_t *pack)
 {
     int32_t *link_mv = &pack->value[BMS_LINK_MV][0];
@@ -485,6 +509,7 @@ int main(void)
         cmocka_unit_test(a_refusal_releases_every_pin_of_a_running_pack),
         cmocka_unit_test(a_refusal_releases_the_pins_that_a_restart_left_active),
         cmocka_unit_test(another_configuration_releases_the_pins_of_the_former),
+        cmocka_unit_test(init_believes_nothing_of_a_former_pack_that_is_partly_overwritten),
         cmocka_unit_test(contactors_precharge_anew_after_a_pause_or_sleep_without_a_step),
         cmocka_unit_test(the_shutdown_pin_closes_last_and_opens_first),
         cmocka_unit_test(a_pin_that_is_disturbed_is_written_again_within_a_tick),

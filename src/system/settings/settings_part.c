@@ -88,7 +88,7 @@ static bms_status_t init(void *state, const void *configuration, bms_pack_t *pac
 }
 
 /* The pack's configuration, and the named fields that lie outside it. */
-static uint8_t seal_of(const bms_settings_t *settings)
+static unsigned seal_of(const bms_settings_t *settings)
 {
     const bms_pack_config_t *config = pack_config(settings->pack);
     unsigned sum = bms_seal(config, sizeof *config);
@@ -100,7 +100,7 @@ static uint8_t seal_of(const bms_settings_t *settings)
             sum += bms_seal(&value, sizeof value);
         }
     }
-    return (uint8_t)sum;
+    return sum;
 }
 
 /* Storage has started, and has restored the item if it could. */

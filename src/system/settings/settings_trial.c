@@ -119,7 +119,7 @@ static bms_status_t try_pack(trial_t *trial, const bms_pack_t *pack, const char 
 static void renew_protection(bms_pack_t *pack, const bms_protection_t *tried)
 {
     bms_protection_t *protection = &pack->protection;
-    const uint8_t old_seal = protection_seal(protection);
+    const unsigned old_seal = protection_seal(protection);
 
     protection->electrical_reaction_ms = tried->electrical_reaction_ms;
     protection->temperature_reaction_ms = tried->temperature_reaction_ms;
@@ -127,7 +127,7 @@ static void renew_protection(bms_pack_t *pack, const bms_protection_t *tried)
     protection->temperature_ride_through_ms = tried->temperature_ride_through_ms;
     memcpy(protection->plan.threshold_ms, tried->plan.threshold_ms, sizeof protection->plan.threshold_ms);
     /* By the difference, so that a bit that has flipped still shows. */
-    protection->seal = (uint8_t)(protection->seal + protection_seal(protection) - old_seal);
+    protection->seal += protection_seal(protection) - old_seal;
 
     /* As at start-up, the pack is safe only once a whole scan is within the limits. */
     if (protection->started) {
