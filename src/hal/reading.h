@@ -6,6 +6,7 @@
 
 /* A code below this is a status, with 0 for no data. From here on it is a value: for a cell, in 100 µV. */
 #define READING_FIRST_CODE 32U
+#define CODES_PER_MV 10U /* The isoSPI drivers keep all their voltages in the same way. */
 
 #define READING_MIN_CDEG (-19900L)
 

@@ -35,9 +35,6 @@ enum {
 #define AUX_REFERENCE BMS_ADBMS_GPIOS
 #define AUX_DIE (BMS_ADBMS_GPIOS + 1U)
 
-/* Voltages are kept as in a bms_reading_t: READING_FIRST_CODE plus steps of 100 µV. */
-#define CODES_PER_MV 10U
-
 /* The first two are the passes of the wire test. */
 typedef enum {
     CHECK_EVEN_WIRES,

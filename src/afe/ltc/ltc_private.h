@@ -48,7 +48,6 @@ enum {
 #define CHECK(name) (1U << BMS_LTC_CHECK_##name)
 #define WIRE_CHECKS (CHECK(WIRES_UP) | CHECK(WIRES_DOWN))
 #define WORDS_PER_GROUP 3U
-#define CODES_PER_MV 10U
 #define REFERENCE_SLOT 5U      /* In bms_ltc_device_t::aux, between GPIO5 and GPIO6. */
 #define LTC_PULSE 0xFFFFU      /* In place of a command: a frame that only wakes. */
 #define LTC_MAX_PAUSE_MS 1000U /* Well inside the chips' watchdog. */
@@ -58,22 +57,17 @@ enum {
 /* With steps further apart than this, each must do all that it can. */
 #define BRISK_CALLS_US 2000U
 
-/*
- * An AVR has no room for ltc_ripple.c, ltc_nudges.c or ltc_plan.c. There AVR_ALSO() adds a
- * test of the configuration that changes nothing, but with only.h lets the linker drop what is not used.
- */
+/* An AVR has no room for ltc_ripple.c, ltc_nudges.c or ltc_plan.c. */
 #ifdef __AVR__
 #define LTC_RANDOM_INSTANTS 0
 #define LTC_FINDS_NUDGES 0
 #define LTC_PLANS 0
 #define LTC_MAY_HAVE_DMA 0
-#define AVR_ALSO(condition) (condition)
 #else
 #define LTC_RANDOM_INSTANTS 1
 #define LTC_FINDS_NUDGES 1
 #define LTC_PLANS 1
 #define LTC_MAY_HAVE_DMA 1
-#define AVR_ALSO(condition) true
 #endif
 
 /* For a supervisor to come round and open the circuit, apart from its lateness. */
@@ -155,7 +149,7 @@ static inline bool is_calm(const bms_ltc_t *ltc)
 static inline bool may_have_muxes(const bms_ltc_t *ltc)
 {
     (void)ltc;
-    return AVR_ALSO(config_of(ltc)->multiplexing != NULL);
+    return ONLY_IF(config_of(ltc)->multiplexing != NULL);
 }
 
 static inline bool spreads(const bms_ltc_t *ltc)

@@ -207,7 +207,7 @@ OUT_OF_LINE static bool scan(bms_ltc_t *ltc)
         break;
     case DELIVER_GPIOS:
         bms_ltc_deliver_gpios(ltc, ltc->cycle.scan_ms);
-        ltc->cycle.bursting = AVR_ALSO(config_of(ltc)->burst_ms != 0) &&
+        ltc->cycle.bursting = ONLY_IF(config_of(ltc)->burst_ms != 0) &&
                               ltc->cycle.now_ms - ltc->cycle.scan_ms < config_of(ltc)->burst_ms;
         if (ltc->cycle.bursting) {
             bms_ltc_send(ltc, BMS_LTC_CLRAUX);

@@ -48,9 +48,8 @@ static inline unsigned thermistors_of(const thermistors_t *thermistors, unsigned
  */
 static inline uint16_t vet_supply(unsigned result, unsigned most_mv)
 {
-    const unsigned codes_per_mv = 10;
     const unsigned code = result - READING_FIRST_CODE;
-    const bool in_range = code >= MIN_SUPPLY_MV * codes_per_mv && code <= most_mv * codes_per_mv;
+    const bool in_range = code >= MIN_SUPPLY_MV * CODES_PER_MV && code <= most_mv * CODES_PER_MV;
     return (uint16_t)(result < READING_FIRST_CODE || in_range ? result : (unsigned)BMS_ERR_RANGE);
 }
 
