@@ -129,11 +129,12 @@ static void trip_on_reading(bms_protection_t *protection, const look_t *look, ui
     trip(protection, &fault, has_to_latch(protection, &fault));
 }
 
-/* The kinds follow each other as their causes do: communication, sensor, open wire and monitor chip. */
 static uint8_t kind_of_loss(bms_status_t cause)
 {
-    return (uint8_t)(BMS_FAULT_COMMUNICATION + (cause >= BMS_ERR_RANGE) + (cause >= BMS_ERR_OPEN_WIRE) +
-                     (cause > BMS_ERR_OPEN_WIRE));
+    if (cause >= BMS_ERR_OPEN_WIRE) {
+        return cause == BMS_ERR_OPEN_WIRE ? BMS_FAULT_OPEN_WIRE : BMS_FAULT_MONITOR_CHIP;
+    }
+    return cause >= BMS_ERR_RANGE ? BMS_FAULT_SENSOR : BMS_FAULT_COMMUNICATION;
 }
 
 /*

@@ -143,8 +143,8 @@ static bool fill_from_state(uint8_t *data, uint16_t id, const bms_inverter_batte
     switch (id) {
     case INVERTER_LIMITS:
         put_limits(data, &report->limits, sma);
-        return report->limits.charge_mv >=
-               BMS_MV(1); /* Inverters take a voltage of 0 for an order to discharge. */
+        /* Inverters take a voltage of 0 for an order to discharge. */
+        return report->limits.charge_mv >= BMS_MV(1);
     case INVERTER_SOC:
         put_soc(data, report, sma);
         return report->limits.has_soc;
