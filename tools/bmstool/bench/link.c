@@ -11,7 +11,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -141,7 +140,7 @@ static bool open_device(link_t *link, const place_t *place)
         return problem("cannot open: %s", strerror(errno));
     }
     link->kind = kind;
-    if (flock(link->descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    if (!serial_lock(link->descriptor)) {
         return problem("the device is already in use");
     }
     if (kind == LINK_USBTMC) {

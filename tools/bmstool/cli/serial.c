@@ -1,5 +1,7 @@
 #include "cli/serial.h"
 
+#include <errno.h>
+#include <sys/file.h>
 #include <termios.h>
 
 #include "cli/memory.h"
@@ -24,6 +26,15 @@ static speed_t speed_of(long baud)
 bool serial_has_baud(long baud)
 {
     return speed_of(baud) != B0;
+}
+
+bool serial_lock(int descriptor)
+{
+    if (flock(descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+        errno = EBUSY;
+        return false;
+    }
+    return true;
 }
 
 bool serial_set_up(int descriptor, long baud)

@@ -7,7 +7,6 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <termios.h>
 #include <time.h>
@@ -101,22 +100,14 @@ static void read_backlog(source_t *source)
                      steady_time_s() - fmax(0, time_on(CLOCK_REALTIME) - seconds_of(file.st_mtim)));
 }
 
-/* A port that is plugged in again may be another device. If `bench` has it, a second reader would take the
- * replies of a load that is on. */
-static bool lock_port(const source_t *source)
-{
-    if (flock(source->descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
-        errno = EBUSY;
-        return false;
-    }
-    return true;
-}
-
-/* DTR stays up when the port is closed, since many boards restart when it rises. */
+/*
+ * A port that is plugged in again may be another device, such as a load whose replies `bench` awaits.
+ * DTR stays up when the port is closed, since many boards restart when it rises.
+ */
 static bool set_up_port(const source_t *source)
 {
     struct termios mode;
-    if (!lock_port(source) || !serial_set_up(source->descriptor, source->baud) ||
+    if (!serial_lock(source->descriptor) || !serial_set_up(source->descriptor, source->baud) ||
         tcgetattr(source->descriptor, &mode) != 0) {
         return false;
     }
