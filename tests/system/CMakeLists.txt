@@ -1,5 +1,5 @@
 bms_add_test(pack LIBRARIES support_core_rig)
-foreach(name claims own_parts source_timing outputs)
+foreach(name claims own_parts source_timing outputs reinit watchdog)
   bms_add_test(${name} SOURCES own_part.c LIBRARIES support_core_rig)
 endforeach()
 # It crashes on purpose, which the sanitizers would report.

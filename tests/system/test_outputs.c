@@ -1,72 +1,7 @@
-/* The output stage: when each role is granted, and when the watchdog is kicked. */
-#include <string.h>
+/* The output stage: when each role is granted, and in which order the pins change. */
+#include "wishers.h"
 
-#include "bms/bms.h"
-
-#include "own_part.h"
-#include "testing.h"
-
-/* A pin for each role that lets current flow, from BMS_ROLE_WHILE_SAFE up, and one that was not claimed. */
-enum { FIRST_PIN = 10, ROLE_PINS = 6, COIL = 20, PRECHARGE_COIL, WAKE_PIN };
-enum {
-    WHILE_SAFE = 1,
-    CHARGE = 2,
-    DISCHARGE = 4,
-    BOTH_WAYS = 8,
-    SEGMENT = 16,
-    UNCLAIMED = 32,
-    SHUTDOWN = 64
-};
-enum { EITHER_WAY = BOTH_WAYS | SEGMENT | UNCLAIMED, ALL = 127 };
-
-#define OWN(...) own_add(&rig, (own_part_t){__VA_ARGS__})
-
-static rig_t rig;
-static own_part_t *wishers[ROLE_PINS];
 static const bms_sleep_config_t sleep_config = {.period_s = 2};
-
-static bool is_inverted(unsigned i)
-{
-    return i % 2 != 0;
-}
-
-static void prepare(void)
-{
-    rig_prepare(&rig);
-    for (unsigned i = 0; i < ROLE_PINS; i++) {
-        wishers[i] = OWN(.name = "wisher",
-                         .pin = is_inverted(i) ? BMS_PIN_INVERTED(FIRST_PIN + i) : BMS_PIN(FIRST_PIN + i),
-                         .role = (bms_pin_role_t)((BMS_ROLE_WHILE_SAFE + i) % ROLE_PINS),
-                         .unclaimed = i == ROLE_PINS - 1);
-        rig.pins[FIRST_PIN + i] = is_inverted(i);
-    }
-}
-
-static unsigned active(void)
-{
-    unsigned pins = rig.pins[RIG_SHUTDOWN] ? SHUTDOWN : 0;
-    for (unsigned i = 0; i < ROLE_PINS; i++) {
-        pins |= (unsigned)(rig.pins[FIRST_PIN + i] != is_inverted(i)) << i;
-    }
-    return pins;
-}
-
-static void start(void)
-{
-    rig_start(&rig);
-    assert_int_equal(active(), ALL);
-}
-
-/* Runs, and returns every pin that was active after any step. */
-static unsigned active_during(uint32_t duration_ms)
-{
-    unsigned pins = active();
-    for (uint32_t i = 0; i < duration_ms; i++) {
-        rig_run(&rig, 1);
-        pins |= active();
-    }
-    return pins;
-}
 
 TEST(before_the_first_scan_only_a_segment_is_granted)
 {
@@ -188,111 +123,6 @@ TEST(the_checks_of_a_gauge_close_nothing_until_a_tool_is_attached)
     assert_int_equal(active(), ALL);
 }
 
-static const char *break_config(int flaw)
-{
-    switch (flaw) {
-    case 0:
-        rig.config.protection.cell_uv.max = 0;
-        return "protection.cell_uv.max";
-    case 1:
-        rig.config.call_interval_us = 0;
-        return "call_interval_us";
-    case 2:
-        rig.config.snapshot.cells = NULL;
-        return "snapshot.cells";
-    case 3:
-        rig.parts[0].state = NULL;
-        return "parts";
-    case 4:
-        wishers[0]->refuses_init = true;
-        return "wisher";
-    case 5:
-        wishers[0]->refuses_start = true;
-        return "wisher";
-    case 6:
-        rig.config.fault_pin = BMS_PIN_INVERTED(FIRST_PIN);
-        return "fault_pin";
-    case 7:
-        rig.config.parts = NULL;
-        return "parts";
-    case 8:
-        memset(&rig.config, 0, sizeof rig.config);
-        return "shutdown_pin";
-    default:
-        return NULL;
-    }
-}
-
-TEST(a_refusal_releases_every_pin_of_a_running_pack)
-{
-    for (int flaw = 0;; flaw++) {
-        prepare();
-        start();
-        const char *field = break_config(flaw);
-        if (field == NULL) {
-            break;
-        }
-        assert_refuses(rig_init(&rig, &refused), field);
-        rig.config.call_interval_us = 1000;
-        rig.kicks = 0;
-        bms_pack_wish(&rig.pack, wishers[0]->pin, true);
-        bms_pack_keep_alive(&rig.pack);
-        assert_int_equal(active_during(100), 0);
-        assert_true(!rig.pack.closed && rig.kicks == 0);
-    }
-}
-
-TEST(a_refusal_releases_the_pins_that_a_restart_left_active)
-{
-    for (int flaw = 0; flaw < 7; flaw++) {
-        prepare();
-        start();
-        memset(&rig.pack, 0, sizeof rig.pack);
-        const char *field = break_config(flaw);
-        assert_refuses(rig_init(&rig, &refused), field);
-        assert_int_equal(active(), UNCLAIMED); /* Nothing can know of that one. */
-    }
-}
-
-TEST(another_configuration_releases_the_pins_of_the_former)
-{
-    for (int other_table = 0; other_table < 2; other_table++) {
-        prepare();
-        start();
-        const bms_hal_t hal = rig.hal;
-        bms_pack_config_t other = rig.config;
-        other.part_count = 1;
-        other.shutdown_pin = BMS_PIN(COIL);
-        assert_int_equal(bms_pack_init(&rig.pack, &other, other_table ? &hal : &rig.hal, NULL), BMS_OK);
-        assert_int_equal(active_during(200), 0);
-        assert_true(rig.pins[COIL]);
-    }
-}
-
-/* A pack on the stack may lie where an earlier one did, of which other calls have overwritten a part. */
-TEST(init_believes_nothing_of_a_former_pack_that_is_partly_overwritten)
-{
-    prepare();
-    start();
-    const bms_pack_t former = rig.pack;
-    assert_int_equal(rig_init(&rig, NULL), BMS_OK);
-    assert_int_equal(active(), 0);
-    bool released[RIG_PINS];
-    memcpy(released, rig.pins, sizeof released);
-
-    uint32_t random = 1;
-    for (unsigned run = 0; run < 20000; run++) {
-        rig.pack = former;
-        uint8_t *bytes = (uint8_t *)&rig.pack;
-        for (size_t i = sizeof former / 2U + run % (sizeof former / 2U); i < sizeof former; i++) {
-            random = random * 1664525U + 1013904223U;
-            bytes[i] = (uint8_t)(random >> 24);
-        }
-        assert_int_equal(rig_init(&rig, NULL), BMS_OK);
-        assert_memory_equal(rig.pins, released, sizeof released);
-    }
-}
-
 static void follow_link(rig_t *pack)
 {
     int32_t *link_mv = &pack->value[BMS_LINK_MV][0];
@@ -360,83 +190,6 @@ TEST(a_pin_that_is_disturbed_is_written_again_within_a_tick)
     assert_int_equal(active(), 0);
 }
 
-TEST(any_pin_that_cannot_be_written_starves_the_watchdog_and_opens_the_others)
-{
-    for (unsigned i = 0; i < 2 * (ROLE_PINS + 1); i++) {
-        const unsigned pin = i / 2 < ROLE_PINS ? FIRST_PIN + i / 2 : RIG_SHUTDOWN;
-        const bool pauses = i % 2 != 0;
-        prepare();
-        start();
-        rig.broken[pin] = true;
-        bms_pack_pause(&rig.pack, pauses);
-        rig_run(&rig, 7);
-        rig.kicks = 0;
-        assert_int_equal(active_during(500), 1U << i / 2);
-        bms_pack_keep_alive(&rig.pack);
-        assert_int_equal(rig.kicks, 0);
-        assert_between(rig.delay_us, 0, 1000);
-        assert_int_equal(rig.pack.protection.latched, FAULT(OUTPUT));
-        rig.broken[pin] = false;
-        rig_run(&rig, 1);
-        assert_int_equal(active_during(100), 0);
-        assert_int_equal(rig.kicks, 100);
-    }
-}
-
-TEST(a_failed_write_names_the_switch)
-{
-    static const bms_relay_config_t relay_config = {.charge = {BMS_PIN(COIL)},
-                                                    .discharge = {BMS_PIN(COIL + 1)}};
-    static bms_relay_t relay;
-    for (unsigned i = 0; i < 2; i++) {
-        prepare();
-        RIG_ADD(&rig, relay);
-        start();
-        rig.broken[COIL + i] = rig.broken[COIL + 1] = true;
-        rig_run(&rig, 7);
-        assert_int_equal(rig.pack.protection.first.kind, BMS_FAULT_OUTPUT);
-        assert_int_equal(rig.pack.protection.first.index, BMS_RELAY_CHARGE + i);
-        rig.kicks = 0;
-        assert_int_equal(rig_init(&rig, NULL), BMS_ERR_HAL);
-        assert_int_equal(rig.kicks, 0);
-    }
-}
-
-static uint32_t kicked_us;
-
-static void kick_in_time(void *context)
-{
-    (void)context;
-    assert_between(rig.now_us - kicked_us, 0, 250000);
-    kicked_us = rig.now_us;
-}
-
-TEST(a_long_init_kicks_the_watchdog_between_the_parts)
-{
-    prepare();
-    rig.hal.watchdog_kick = kick_in_time;
-    for (unsigned i = 0; i < ROLE_PINS; i++) {
-        wishers[i]->init_us = 200000;
-    }
-    start();
-    assert_between(kicked_us, 2400000, 2400000);
-}
-
-TEST(a_part_can_keep_the_watchdog_alive_only_while_every_pin_is_released)
-{
-    prepare();
-    start();
-    rig.kicks = 0;
-    bms_pack_keep_alive(&rig.pack);
-    assert_int_equal(rig.kicks, 0);
-    bms_pack_pause(&rig.pack, true);
-    bms_pack_keep_alive(&rig.pack);
-    assert_int_equal(rig.kicks, 1);
-    rig.hal.watchdog_kick = NULL;
-    bms_pack_keep_alive(&rig.pack);
-    start();
-}
-
 TEST(without_a_current_frost_opens_the_shutdown_pin_unless_a_switch_bars_the_charge)
 {
     for (unsigned role = BMS_ROLE_WHILE_SAFE; role <= BMS_ROLE_SEGMENT; role++) {
@@ -480,23 +233,6 @@ TEST(a_step_asks_for_the_next_at_the_tick)
     assert_int_equal(rig.pack.late_calls, 0);
 }
 
-TEST(the_watchdog_of_a_refused_pack_runs_from_the_refusal_in_any_order)
-{
-    static bms_button_t button;
-    static const bms_button_config_t button_config = {.mode = BMS_MODE_DRIVE};
-
-    for (int refused_first = 0; refused_first < 2; refused_first++) {
-        rig_prepare(&rig);
-        RIG_ADD(&rig, button);
-        const bms_part_t parts[] = {rig.parts[refused_first], rig.parts[!refused_first]};
-        rig.config.parts = parts;
-        rig.hal.watchdog_kick = kick_in_time;
-        kicked_us = rig.now_us - 5000;
-        assert_refuses(rig_init(&rig, &refused), "button.pin");
-        assert_int_equal(kicked_us, rig.now_us);
-    }
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -506,22 +242,13 @@ int main(void)
         cmocka_unit_test(a_raised_fault_a_pause_and_sleep_release_every_pin_within_the_call),
         cmocka_unit_test(the_checks_of_a_sleeping_pack_close_nothing_and_keep_its_latch),
         cmocka_unit_test(the_checks_of_a_gauge_close_nothing_until_a_tool_is_attached),
-        cmocka_unit_test(a_refusal_releases_every_pin_of_a_running_pack),
-        cmocka_unit_test(a_refusal_releases_the_pins_that_a_restart_left_active),
-        cmocka_unit_test(another_configuration_releases_the_pins_of_the_former),
-        cmocka_unit_test(init_believes_nothing_of_a_former_pack_that_is_partly_overwritten),
         cmocka_unit_test(contactors_precharge_anew_after_a_pause_or_sleep_without_a_step),
         cmocka_unit_test(the_shutdown_pin_closes_last_and_opens_first),
         cmocka_unit_test(a_pin_that_is_disturbed_is_written_again_within_a_tick),
-        cmocka_unit_test(any_pin_that_cannot_be_written_starves_the_watchdog_and_opens_the_others),
-        cmocka_unit_test(a_failed_write_names_the_switch),
-        cmocka_unit_test(a_long_init_kicks_the_watchdog_between_the_parts),
-        cmocka_unit_test(a_part_can_keep_the_watchdog_alive_only_while_every_pin_is_released),
         cmocka_unit_test(without_a_current_frost_opens_the_shutdown_pin_unless_a_switch_bars_the_charge),
         cmocka_unit_test(
             without_a_current_a_charge_window_that_ends_at_0_degrees_still_opens_the_shutdown_pin),
         cmocka_unit_test(a_step_asks_for_the_next_at_the_tick),
-        cmocka_unit_test(the_watchdog_of_a_refused_pack_runs_from_the_refusal_in_any_order),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

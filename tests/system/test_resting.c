@@ -14,21 +14,30 @@ static void step_briskly(rig_t *rig, unsigned steps)
     }
 }
 
+static void charge_into_a_tick(rig_t *rig, unsigned steps)
+{
+    rig_enter(rig, BMS_MODE_CHARGE);
+    rig_run(rig, 0.3);
+    step_briskly(rig, steps);
+    assert_true(rig->charger.command.enable);
+}
+
+static void assert_stops_in_one_step(rig_t *rig)
+{
+    step_briskly(rig, 1);
+    assert_int_equal(rig_coils(rig), 0);
+    assert_false(rig->charger.command.enable);
+}
+
 TEST(the_step_after_a_request_opens_the_contactors_and_stops_the_charger)
 {
     rig_t rig;
     rig_car(&rig);
     rig_start(&rig);
     for (unsigned run = 0; run < RUNS; run++) {
-        rig_enter(&rig, BMS_MODE_CHARGE);
-        rig_run(&rig, 0.3);
-        step_briskly(&rig, run);
-        assert_true(rig.charger.command.enable);
-
+        charge_into_a_tick(&rig, run);
         assert_int_equal(bms_pack_request(&rig.pack, BMS_MODE_STANDBY), BMS_OK);
-        step_briskly(&rig, 1);
-        assert_int_equal(rig_coils(&rig), 0);
-        assert_false(rig.charger.command.enable);
+        assert_stops_in_one_step(&rig);
         rig_run(&rig, 0.5);
     }
     rig_finish(&rig);
@@ -42,15 +51,9 @@ TEST(the_step_after_an_emergency_stop_does_the_same)
     rig.contactors_config.interlock_pin = INTERLOCK_PIN;
     rig_start(&rig);
     for (unsigned run = 0; run < RUNS; run++) {
-        rig_enter(&rig, BMS_MODE_CHARGE);
-        rig_run(&rig, 0.3);
-        step_briskly(&rig, run);
-        assert_true(rig.charger.command.enable);
-
+        charge_into_a_tick(&rig, run);
         bms_sim_power_stop(rig.power, true);
-        step_briskly(&rig, 1);
-        assert_int_equal(rig_coils(&rig), 0);
-        assert_false(rig.charger.command.enable);
+        assert_stops_in_one_step(&rig);
         rig_run(&rig, 0.5);
         bms_sim_power_stop(rig.power, false);
         rig_run(&rig, 0.1);
